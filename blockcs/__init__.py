@@ -1,0 +1,11 @@
+"""Block compressive sensing of images that withstands outliers and tunes itself.
+
+The public interface is the list of names in ``__init__.pyi``; every submodule is internal. The
+names load on first use, so importing the package costs nothing.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

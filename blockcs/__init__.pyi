@@ -1,0 +1,19 @@
+from .errors import BlockcsError as BlockcsError
+from .errors import BlockcsWarning as BlockcsWarning
+from .errors import DivergenceError as DivergenceError
+from .errors import InputError as InputError
+from .io.images import read_image as read_image
+from .pipeline.image import Reconstruction as Reconstruction
+from .pipeline.image import reconstruct as reconstruct
+from .pipeline.sparse import solve as solve
+from .sensing.acquisition import Acquisition as Acquisition
+from .sensing.acquisition import measure as measure
+from .sensing.measurements import Measurements as Measurements
+from .solvers.protocols import BlockSolver as BlockSolver
+from .solvers.protocols import Solution as Solution
+from .solvers.registry import get_solver as get_solver
+from .solvers.registry import solver_names as solver_names
+from .studies.metrics import psnr as psnr
+from .studies.metrics import ssim as ssim
+
+__version__: str

@@ -1,0 +1,80 @@
+"""Flags that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from blockcs.errors import InputError
+
+Jobs = Annotated[int, typer.Option("--jobs", "-j", help="Parallel jobs; -1 uses every core.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="OPTION=VALUE", help="A solver's option; see 'solvers NAME'."),
+]
+
+# Keyword of `Acquisition`: flag, type, help. An unset flag leaves the default to that class.
+_ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
+    "block_size": ("--block-size", int, "Side of a block, 4 to 128.  [default: 32]"),
+    "n_measurements": ("--measurements", int, "Per block.  [default: 500 of 1024]"),
+    "ratio": ("--ratio", str, "Measurements per pixel, as 0.25 or 25%."),
+    "sparsity": ("--sparsity", int, "Keep this many DCT coefficients of each block."),
+    "patterns": ("--patterns", str, "gaussian.  [default: gaussian]"),
+    "noise": ("--noise", str, "gmm, gaussian, alpha-stable or none.  [default: gmm]"),
+    "noise_level": ("--noise-level", float, "M times the noise's variance.  [default: 0.04]"),
+    "outlier_rate": ("--outlier-rate", float, "Share of outliers (gmm).  [default: 0.02]"),
+    "outlier_variance": ("--outlier-variance", float, "Of the outliers (gmm).  [default: 10]"),
+    "alpha": ("--alpha", float, "Exponent of alpha-stable noise.  [default: 1]"),
+    "gamma": ("--gamma", float, "Scale of alpha-stable noise.  [default: 0.01]"),
+    "seed": ("--seed", int, "Seed of the patterns and the noise.  [default: 0]"),
+}
+
+
+def with_acquisition_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the acquisition flags to a command, which gets those given as ``acquisition``."""
+    own = inspect.signature(command).parameters
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, typer.Option(flag, help=text)],
+        )
+        for name, (flag, kind, text) in _ACQUISITION_FLAGS.items()
+    ]
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in _ACQUISITION_FLAGS}
+        if given["ratio"] is not None:
+            given["ratio"] = parse_ratio(given["ratio"])
+        acquisition = {name: value for name, value in given.items() if value is not None}
+        command(**arguments, acquisition=acquisition)
+
+    parameters = [*(own[name] for name in own if name != "acquisition"), *added]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {entry.name: entry.annotation for entry in parameters}
+    return with_flags
+
+
+def parse_ratio(text: str) -> float:
+    """``0.25`` or ``25%``."""
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise InputError(f"a ratio is a number such as 0.25 or 25%, not {text!r}") from None
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    """The ``--set`` flags as keyword arguments."""
+    from blockcs.options import parse_value
+
+    options = {}
+    for setting in settings or []:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value:
+            raise InputError(f"--set takes OPTION=VALUE, not {setting!r}")
+        options[name.replace("-", "_")] = parse_value(value)
+    return options

@@ -1,0 +1,79 @@
+"""``blockcs reconstruct``."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import blockcs
+from blockcs.cli.console import progress_bar, show
+from blockcs.cli.flags import Jobs, Settings, parse_settings, with_acquisition_flags
+
+
+@with_acquisition_flags
+def command(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="An image.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A picture, or .npy.  [default: STEM.SOLVER.png]"),
+    ] = None,
+    solver: Annotated[str | None, typer.Option(help="See 'blockcs solvers'.")] = None,
+    settings: Settings = None,
+    jobs: Jobs = -1,
+    figure: Annotated[Path | None, typer.Option(help="Also draw a figure in this file.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Report as one JSON object.")] = False,
+    *,
+    acquisition: dict[str, Any],
+) -> None:
+    """Measure an image and reconstruct it."""
+    from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
+    from blockcs.io.files import check_distinct, check_input, check_output
+    from blockcs.io.image_output import OUTPUT_SUFFIXES, write_image
+    from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER
+
+    solver = solver or DEFAULT_IMAGE_SOLVER
+    chosen = blockcs.get_solver(solver, **parse_settings(settings))
+    check_input(source)
+    output = check_output(output or f"{source.stem}.{solver}.png", OUTPUT_SUFFIXES)
+    if figure:
+        check_output(figure, FIGURE_SUFFIXES)
+    check_distinct([output, figure], [source])
+    camera = blockcs.Acquisition(**acquisition)
+    original = blockcs.read_image(source)
+    measured = camera.measure(original)
+
+    with progress_bar(solver) as progress:
+        result = blockcs.reconstruct(measured, chosen, n_jobs=jobs, progress=progress)
+    write_image(output, result.image, data_range=measured.data_range, bit_depth=measured.bit_depth)
+    if figure:
+        from blockcs.studies.pictures import reconstruction_figure
+
+        write_figure(figure, reconstruction_figure(result, original))
+
+    report = {
+        "solver": solver,
+        "shape": list(measured.shape),
+        "psnr": blockcs.psnr(original, result.image),
+        "ssim": blockcs.ssim(original, result.image),
+        "seconds": result.seconds,
+        "output": str(output),
+    }
+    show(_as_json(report) if as_json else _as_text(report))
+
+
+def _as_json(report: dict[str, Any]) -> str:
+    return json.dumps(
+        {
+            name: None if isinstance(value, float) and not math.isfinite(value) else value
+            for name, value in report.items()
+        }
+    )
+
+
+def _as_text(report: dict[str, Any]) -> str:
+    forms = {"psnr": "PSNR {:.2f} dB", "ssim": "SSIM {:.4f}", "seconds": "{:.2f} s"}
+    known = (name for name in forms if report[name] is not None and not math.isnan(report[name]))
+    figures = ", ".join(forms[name].format(report[name]) for name in known)
+    return f"{report['solver']}: {figures}\nwrote {report['output']}"

@@ -1,0 +1,40 @@
+"""What the package raises and warns of."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class BlockcsError(Exception):
+    """Base of the errors that blockcs raises on purpose. The message is meant for the user."""
+
+
+class InputError(BlockcsError, ValueError):
+    """A file, an array or an option cannot be used."""
+
+
+class DivergenceError(BlockcsError, ArithmeticError):
+    """A solver's iterates grew without bound."""
+
+
+class BlockcsWarning(UserWarning):
+    """The work goes on, but the user should know of something."""
+
+
+def note(message: str) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BlockcsWarning, stacklevel=level)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f" (did you mean '{close[0]}'?)" if close else ""
+    return InputError(f"unknown {kind} {name!r}{hint}; choose from: {', '.join(names) or 'none'}")

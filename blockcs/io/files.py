@@ -1,0 +1,90 @@
+"""Checks on paths before the work starts, and writing a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from blockcs.errors import BlockcsError, InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_input(path: PathLike) -> Path:
+    """Require a file that is there and has something in it."""
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    if not path.exists():
+        raise InputError(f"{path} does not exist; check the name and the folder")
+    if not path.is_file() or path.stat().st_size == 0:
+        raise InputError(f"{path} is empty; copy or export it again")
+    return path
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a decoder raises into a line that names the file."""
+    try:
+        yield
+    except InputError as error:
+        if str(path) in str(error):
+            raise
+        raise InputError(f"{path}: {error}") from error
+    except PermissionError as error:
+        raise InputError(f"{path} may not be read; check its permissions") from error
+    except (BlockcsError, MemoryError, Warning):
+        raise
+    except Exception as error:  # decoders have no common error type for a damaged file
+        detail = (str(error).splitlines() or [type(error).__name__])[0][:100]
+        raise InputError(
+            f"{path} is damaged or is not {kind} ({detail}); copy or export it again"
+        ) from error
+
+
+def check_output(path: PathLike, suffixes: Collection[str]) -> Path:
+    """Require a name of a known type in a folder that can be written to."""
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give the name of a file to write")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: end its name in one of {', '.join(suffixes)}")
+    folder = path.resolve().parent
+    if not folder.is_dir():
+        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist; create it")
+    if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+        raise InputError(f"cannot write {path}: no permission; choose another place")
+    return path
+
+
+def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse an output that is an input or another output, under whatever name."""
+    taken = [(path, "an input") for path in inputs if path]
+    for output in filter(None, outputs):
+        for other, role in taken:
+            both_exist = output.exists() and other.exists()
+            if output.samefile(other) if both_exist else output.resolve() == other.resolve():
+                raise InputError(f"{output} would overwrite {role}; choose another name")
+        taken.append((output, "another output"))
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A stream that takes the place of ``path`` only once it is complete."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".blockcs-{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("xb+") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,79 @@
+"""Writing a reconstruction as a picture or as an array."""
+
+from typing import IO
+
+import imagecodecs
+import numpy as np
+from PIL import Image
+
+from blockcs.arrays import Array
+from blockcs.errors import note
+from blockcs.io.files import PathLike, check_output, writing
+from blockcs.sensing.intensity import UNIT_RANGE, DataRange, checked_range, robust_range, to_unit
+
+_EIGHT_BIT_FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP"}
+_TIFF = (".tif", ".tiff")
+OUTPUT_SUFFIXES = (".png", *_TIFF, ".npy", ".pgm", ".ppm", *_EIGHT_BIT_FORMATS)
+
+
+def write_image(
+    path: PathLike,
+    image: Array,
+    *,
+    data_range: float | DataRange | None = UNIT_RANGE,
+    bit_depth: int = 8,
+) -> None:
+    """Write a floating-point image in the format that the name's ending asks for.
+
+    Parameters
+    ----------
+    data_range : white or (black, white) or None
+        What a picture is clipped to. None, for uncalibrated data, takes a robust range.
+    bit_depth : 8, 16 or 32
+        32 is floating point, which TIFF holds. Other formats get the most bits that they can
+        hold. ``.npy`` always gets the array as it is.
+    """
+    suffix = check_output(path, OUTPUT_SUFFIXES).suffix.lower()
+    with writing(path) as stream:
+        if suffix == ".npy":
+            np.save(stream, image)
+        elif suffix in _TIFF and bit_depth == 32:
+            _write_picture(stream, suffix, image.astype(np.float32))
+        else:
+            if suffix in _EIGHT_BIT_FORMATS and bit_depth > 8:
+                note(f"{suffix} holds 8 bits; write .png or .tif to keep more")
+            wide = bit_depth > 8 and suffix not in _EIGHT_BIT_FORMATS
+            pixels = _quantised(image, data_range, np.uint16 if wide else np.uint8)
+            _write_picture(stream, suffix, pixels)
+
+
+def _quantised(
+    image: Array, data_range: float | DataRange | None, dtype: type[np.uint8 | np.uint16]
+) -> Array:
+    if data_range is None:
+        data_range = robust_range(image)
+        note(
+            f"the data is uncalibrated, so the picture runs from {data_range[0]:.3g} (black) to "
+            f"{data_range[1]:.3g} (white); write .npy or .tif to keep the units"
+        )
+    levels = to_unit(image, checked_range(data_range))
+    np.clip(levels, 0, 1, out=levels)
+    levels *= np.iinfo(dtype).max
+    return np.rint(levels, out=levels).astype(dtype)
+
+
+def _write_picture(stream: IO[bytes], suffix: str, pixels: Array) -> None:
+    is_colour = pixels.ndim == 3
+    if suffix == ".png":  # Pillow cannot write 16-bit colour
+        stream.write(imagecodecs.png_encode(pixels, level=3))
+    elif suffix in _TIFF:
+        import tifffile
+
+        photometric = "rgb" if is_colour else "minisblack"
+        tifffile.imwrite(stream, pixels, photometric=photometric, compression="zlib")
+    elif suffix in _EIGHT_BIT_FORMATS:
+        Image.fromarray(pixels).save(stream, _EIGHT_BIT_FORMATS[suffix], quality=95)
+    else:
+        height, width = pixels.shape[:2]
+        header = f"P{6 if is_colour else 5}\n{width} {height}\n{np.iinfo(pixels.dtype).max}\n"
+        stream.write(header.encode() + pixels.astype(pixels.dtype.newbyteorder(">")).tobytes())

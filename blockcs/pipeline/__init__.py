@@ -1,0 +1,1 @@
+"""Runs a solver over all the blocks, in parallel."""

@@ -1,0 +1,87 @@
+"""From measurements to an image."""
+
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.errors import InputError
+from blockcs.pipeline.chunks import solve_in_chunks
+from blockcs.pipeline.parallel import Progress
+from blockcs.sensing.blocks import dct, from_blocks, from_planes, idct
+from blockcs.sensing.intensity import UNIT_RANGE
+from blockcs.sensing.measurements import Measurements
+from blockcs.solvers.protocols import BlockSolver, Solver
+from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
+from blockcs.solvers.stopwatch import STOPWATCH
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """A reconstructed image.
+
+    Attributes
+    ----------
+    image : (height, width) or (height, width, 3) array
+        Unclipped, in the units of the input: 0..1 for an 8- or 16-bit image.
+    seconds : float
+        The time taken, without that of compiling or loading kernels.
+    solver : str
+        The solver's name.
+    """
+
+    image: Array = field(repr=False)
+    _: KW_ONLY
+    seconds: float
+    solver: str
+
+
+def reconstruct(
+    measured: Measurements,
+    solver: str | Solver = DEFAULT_IMAGE_SOLVER,
+    *,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+) -> Reconstruction:
+    """Reconstruct an image from its measurements.
+
+    Parameters
+    ----------
+    measured : `Measurements`
+    solver : name or solver object
+        See `solver_names` and `get_solver`.
+    n_jobs : int
+        Parallel jobs, as in joblib; -1 uses every core. The result does not depend on it.
+    progress : function, optional
+        Called with the work done and the work in all.
+
+    Examples
+    --------
+    >>> from blockcs import measure
+    >>> reconstruct(measure(np.full((20, 50), 0.5))).image.shape
+    (20, 50)
+    """
+    if not isinstance(measured, Measurements):
+        raise InputError(
+            f"reconstruct takes Measurements, not {type(measured).__name__}; "
+            "pass an image through blockcs.measure first"
+        )
+    chosen = as_solver(solver)
+    started = STOPWATCH.now()
+    planes = _solve_blocks(chosen, measured, n_jobs, progress)
+    image = from_planes(planes, measured.shape)
+    if measured.data_range not in (None, UNIT_RANGE):
+        black, white = measured.data_range or UNIT_RANGE
+        image *= white - black
+        image += black
+    return Reconstruction(image, seconds=STOPWATCH.now() - started, solver=name_of(chosen))
+
+
+def _solve_blocks(
+    solver: BlockSolver, measured: Measurements, n_jobs: int, progress: Progress | None
+) -> Array:
+    blocks = np.empty((len(measured.values), measured.block_size**2))
+    matrix = dct(measured.patterns)
+    for chunk, solution in solve_in_chunks(solver, matrix, measured.values, n_jobs, progress):
+        blocks[chunk] = idct(solution.coefficients)
+    return from_blocks(blocks, measured.grid)

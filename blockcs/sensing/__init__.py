@@ -1,0 +1,1 @@
+"""Acquisition: blocks, patterns, noise and the measurements that they give."""

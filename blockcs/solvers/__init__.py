@@ -1,0 +1,1 @@
+"""The solvers. They see patterns and measured values, and nothing else."""

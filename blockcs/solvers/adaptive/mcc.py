@@ -1,0 +1,87 @@
+"""l0-MCC and MB-l0-MCC.
+
+Y. He, F. Wang, S. Wang, J. Cao and B. Chen, "Maximum Correntropy Adaptive Filtering Approach for
+Robust Compressive Sensing Reconstruction", sections III and V.
+"""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.errors import InputError
+from blockcs.options import option, options
+from blockcs.solvers.adaptive import tuning
+from blockcs.solvers.adaptive.filter import AdaptiveFilter
+from blockcs.solvers.adaptive.kernels import CORRENTROPY
+from blockcs.solvers.adaptive.rows import RowOrder
+from blockcs.solvers.robust import quantile_width, robust_deviation
+
+_PUBLISHED_KERNEL_FLOOR = 0.03
+
+
+@options
+class CorrentropyFilter(AdaptiveFilter):
+    """A filter that weighs each error by a Gaussian kernel, which narrows as it runs.
+
+    ``sigma(i) = sigma_max exp(-theta i / C) + sigma_min``
+    """
+
+    loss: ClassVar[int] = CORRENTROPY
+    published_step_size: ClassVar[float] = 0.2
+
+    kernel_floor: float | None = option(None, "sigma_min in the paper.", above=0)
+    kernel_start: float | None = option(
+        None, "sigma_max in the paper; 0 gives a kernel of constant width.", at_least=0
+    )
+    kernel_decay: float = option(20.0, "theta in the paper.", at_least=0)
+
+    def _first_kernel_width(self, values: Array) -> Array:
+        if self.kernel_start is not None:
+            return np.full(len(values), self.kernel_start, np.float32)
+        if self.tunes_itself:  # the paper's quantiles give way at about 20% outliers
+            return robust_deviation(values)
+        floor = self.kernel_floor or _PUBLISHED_KERNEL_FLOOR
+        return np.maximum(quantile_width(values) - floor, 0)
+
+    def _kernel_decay(self, progress: Array) -> Array:
+        return np.exp(-np.minimum(self.kernel_decay * progress, 60))
+
+    def _kernel_floor(self, spread: Array) -> Array:
+        if self.kernel_floor is None and self.tunes_itself:
+            return tuning.KERNEL_WIDTHS * spread
+        return np.full(len(spread), self.kernel_floor or _PUBLISHED_KERNEL_FLOOR)
+
+
+@options
+class L0MCC(CorrentropyFilter):
+    """Maximum correntropy with a zero attractor, one row a step (the paper's Algorithm 1).
+
+    With ``e = y_k - phi_k' w`` for the rows k in turn::
+
+        w <- w + mu exp(-e^2 / 2 sigma^2) e phi_k + mu lambda z(w)
+    """
+
+
+@options
+class MiniBatchL0MCC(CorrentropyFilter):
+    """l0-MCC on a batch of rows a step (the paper's Algorithm 2).
+
+    With ``e = d - X w`` for S rows X and their values d, and ``G = diag exp(-e^2 / 2 sigma^2)``::
+
+        w <- w + mu X' G e + mu lambda z(w)
+    """
+
+    published_iterations: ClassVar[int] = 10_000
+
+    batch_size: int | None = option(None, "S in the paper; a tenth of the rows.", at_least=1)
+    sampling: Literal["random", "window"] = option(
+        "random", "random rows, or window for the S latest (the paper's MCC-APA)."
+    )
+    seed: int = option(0, "The seed of the random rows.", at_least=0)
+
+    def row_order(self, count: int) -> RowOrder:
+        size = self.batch_size or max(1, round(count / 10))
+        if size > count:
+            raise InputError(f"batch_size must be at most the {count} measurements, not {size}")
+        return RowOrder(count, size, seed=self.seed if self.sampling == "random" else None)

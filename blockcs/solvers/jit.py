@@ -1,0 +1,52 @@
+"""How kernels are compiled: cached where possible, free of the GIL, and not in silence."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import scipy.linalg.cython_blas  # noqa: F401  (numba's BLAS must be loaded for its threads to be limited)
+from numba.core import event
+
+from blockcs.solvers.stopwatch import STOPWATCH
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Enough to vectorise sums. NaN and infinity keep their meaning, so divergence stays visible.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def kernel(function: F) -> F:
+    """Compile a plain function on arrays when it is first called."""
+    settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **settings)(function))
+    except RuntimeError:  # no cache folder is writable
+        return cast(F, numba.njit(**settings)(function))
+
+
+class _AnnounceCompiling(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, compiling: Any) -> None:
+        function = compiling.data["dispatcher"].py_func
+        if not self.announced and function.__module__.startswith("blockcs."):
+            self.announced = True
+            logging.getLogger("blockcs").info(
+                "compiling this solver's kernels for its first run; later runs start faster"
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+class _PauseStopwatch(event.Listener):  # type: ignore[misc]
+    def on_start(self, locking: Any) -> None:
+        STOPWATCH.pause()
+
+    def on_end(self, locking: Any) -> None:
+        STOPWATCH.resume()
+
+
+event.register("numba:compile", _AnnounceCompiling())
+event.register("numba:compiler_lock", _PauseStopwatch())

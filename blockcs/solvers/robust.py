@@ -1,0 +1,75 @@
+"""Estimates that outliers do not move."""
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.solvers.jit import kernel
+
+_MEDIAN_TO_DEVIATION = 1.4826
+
+
+def robust_deviation(rows: Array) -> Array:
+    """The standard deviation of each row's zero-mean Gaussian bulk, from its median magnitude."""
+    middle = rows.shape[-1] // 2
+    magnitudes = np.abs(rows)
+    magnitudes.partition(middle, axis=-1)
+    return np.asarray(_MEDIAN_TO_DEVIATION * magnitudes[..., middle])
+
+
+def quantile_width(rows: Array) -> Array:
+    """Half of each row's range from 12.5% to 87.5%: LIHT's scale, which the paper borrows."""
+    low, high = np.quantile(rows, [0.125, 0.875], axis=-1)
+    return np.asarray((high - low) / 2, rows.dtype)
+
+
+@kernel
+def weighted_quantile(points: Array, weights: Array, target: float) -> float:
+    """The least point at which the weights of the points up to it reach ``target``.
+
+    Quickselect, in linear time. It overwrites both arrays.
+    """
+    count = len(points)
+    while True:
+        pivot = points[count // 2]
+        below = at = 0.0
+        for i in range(count):
+            below += weights[i] * (points[i] < pivot)
+            at += weights[i] * (points[i] == pivot)
+        if below < target <= below + at:
+            return float(pivot)
+        go_left = target <= below
+        if not go_left:
+            target -= below + at
+        kept = 0
+        for i in range(count):  # without a branch, which the processor could not predict
+            point = points[i]
+            points[kept], weights[kept] = point, weights[i]
+            kept += point < pivot if go_left else point > pivot
+        if kept == 0:  # rounding put the target just past the end
+            return float(pivot)
+        count = kept
+
+
+@kernel
+def l1_fit(target: Array, atom: Array, scratch: Array) -> float:
+    """The m that minimises ``|target - m atom|_1``: a weighted median of the ratios.
+
+    ``scratch`` is a (2, M) array to work in.
+    """
+    ratios, weights = scratch[0], scratch[1]
+    total = 0.0
+    for i in range(len(atom)):
+        ratios[i] = target[i] / atom[i] if atom[i] != 0 else 0.0
+        weights[i] = abs(atom[i])
+        total += weights[i]
+    return weighted_quantile(ratios, weights, total / 2) if total > 0 else 0.0
+
+
+@kernel
+def l1_fit_rows(targets: Array, atom: Array) -> Array:
+    """`l1_fit` for each row."""
+    fits = np.empty(len(targets))
+    scratch = np.empty((2, len(atom)))
+    for row in range(len(targets)):
+        fits[row] = l1_fit(targets[row], atom, scratch)
+    return fits

@@ -1,0 +1,1 @@
+"""Comparisons of solvers: metrics, tables, experiments and figures."""

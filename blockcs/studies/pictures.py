@@ -1,0 +1,99 @@
+"""Figures that show reconstructed images."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from blockcs.arrays import Array
+from blockcs.pipeline.image import Reconstruction
+from blockcs.sensing.blocks import block_view, to_planes
+from blockcs.sensing.intensity import DataRange, robust_range, to_unit
+from blockcs.studies.metrics import display_ranges, psnr
+
+Crop = tuple[slice, slice]
+
+_PANEL_INCHES = 3.4
+_MOST_PIXELS_A_SIDE = 1600
+_ACCENT = "#f5a623"
+
+
+def reconstruction_figure(
+    result: Reconstruction,
+    original: Array | None = None,
+    *,
+    data_range: DataRange | None = None,
+) -> Figure:
+    """The original, the result, the error map and an enlarged crop, as far as they are known."""
+    title = result.solver
+    if original is None:
+        image_range = data_range or robust_range(result.image)
+    else:
+        original_range, image_range = display_ranges(original, result.image, data_range)
+        title += f": {psnr(original, result.image, data_range=data_range):.2f} dB"
+    crop = _busiest_crop(result.image if original is None else original)
+
+    count = 2 if original is None else 4
+    figure, panels = _panels(count, count, result.image.shape)
+    if original is not None:
+        _show(panels.pop(0), original, original_range, "original")
+    _show(panels[0], result.image, image_range, title)
+    _outline(panels.pop(0), crop)
+    if original is not None:
+        error = np.abs(_shown(result.image, image_range) - _shown(original, original_range))
+        error = np.atleast_3d(error).mean(axis=2)
+        _show_map(panels.pop(0), error, "absolute error", float(np.percentile(error, 99.8)))
+    _show(panels.pop(0), result.image[crop], image_range, "result, enlarged", sharp=True)
+    return figure
+
+
+def _panels(count: int, columns: int, shape: tuple[int, ...]) -> tuple[Figure, list[Axes]]:
+    rows = -(-count // columns)
+    height = _PANEL_INCHES * min(max(shape[0] / shape[1], 0.6), 1.5) + 0.3
+    figure = Figure((_PANEL_INCHES * columns, height * rows), dpi=130, layout="compressed")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _shown(image: Array, data_range: DataRange) -> Array:
+    """In 0..1, and thinned if it has far more pixels than a panel."""
+    stride = -(-max(image.shape[:2]) // _MOST_PIXELS_A_SIDE)
+    return to_unit(image[::stride, ::stride], data_range).clip(0, 1)
+
+
+def _show(
+    axes: Axes, image: Array, data_range: DataRange, title: str, *, sharp: bool = False
+) -> None:
+    axes.imshow(
+        _shown(image, data_range),
+        cmap="gray",
+        vmin=0,
+        vmax=1,
+        extent=(0, image.shape[1], image.shape[0], 0),
+        interpolation="nearest" if sharp else None,
+    )
+    axes.set_title(title, parse_math=False)
+    axes.set(xticks=[], yticks=[])
+
+
+def _show_map(axes: Axes, levels: Array, title: str, top: float) -> None:
+    drawn = axes.imshow(levels, cmap="magma", vmin=0, vmax=top or 1)
+    axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    axes.set(title=title, xticks=[], yticks=[])
+
+
+def _outline(axes: Axes, crop: Crop) -> None:
+    rows, columns = crop
+    size = columns.stop - columns.start, rows.stop - rows.start
+    axes.add_patch(Rectangle((columns.start, rows.start), *size, fill=False, color=_ACCENT))
+
+
+def _busiest_crop(image: Array) -> Crop:
+    """The square, a sixth of the short side wide, with the most detail."""
+    height, width = image.shape[:2]
+    side = min(max(min(height, width) // 6, 16), height, width)
+    grey = np.atleast_3d(image).mean(axis=2, dtype=np.float32)
+    detail = np.abs(np.diff(grey, axis=0, append=grey[-1:]))
+    whole = detail[: height // side * side, : width // side * side]
+    scores = block_view(to_planes(whole, side), side)[0].sum(axis=(2, 3))
+    top, left = (int(index) * side for index in np.unravel_index(scores.argmax(), scores.shape))
+    return slice(top, top + side), slice(left, left + side)

@@ -1,0 +1,54 @@
+"""What only a real process shows."""
+
+import os
+import pty
+import select
+import signal
+import subprocess
+import sys
+
+from tests.helpers import SAMPLES
+
+COMMAND = [sys.executable, "-m", "blockcs"]
+
+
+def test_help_loads_nothing_heavy():
+    script = (
+        "import sys; from blockcs.cli.app import run; run(['reconstruct', '--help']);"
+        "sys.exit(bool({'numpy', 'numba', 'matplotlib'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_only_a_first_run_says_that_it_compiles(cli, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [*COMMAND, "reconstruct", "scene.png", "--solver", "l0-mcc"]
+    first, second = (
+        subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert "compiling" in first.stderr
+    assert second.stderr == ""
+
+
+def test_a_terminal_gets_a_progress_bar_and_ctrl_c_leaves_no_file(tmp_path):
+    endless = ["--solver", "l0-mcc", "--set", "max_iterations=1000000000"]
+    terminal, child_side = pty.openpty()
+    with subprocess.Popen(
+        [*COMMAND, "reconstruct", SAMPLES / "camera.png", *endless],
+        cwd=tmp_path,
+        stderr=child_side,
+        env=os.environ | {"TERM": "xterm"},
+    ) as process:
+        try:
+            os.close(child_side)
+            screen = b""
+            while screen.count(b"l0-mcc") < 15:  # the bar has been drawn for a while
+                assert select.select([terminal], [], [], 60)[0], "no progress bar was drawn"
+                screen += os.read(terminal, 4096)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(timeout=60) == 130
+        finally:
+            process.kill()
+            os.close(terminal)
+    assert not list(tmp_path.iterdir())

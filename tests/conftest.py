@@ -1,0 +1,44 @@
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+from PIL import Image
+
+from blockcs.cli.app import run
+from tests.helpers import camera
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder that holds only scene.png."""
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(camera()).save("scene.png")
+
+    def invoke(*arguments):
+        status = run([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return invoke
+
+
+@pytest.fixture
+def refused(cli, tmp_path):
+    """Runs a command that must fail in one line and write nothing; returns that line."""
+
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    def invoke(*arguments):
+        before = files()
+        result = cli(*arguments)
+        assert result.status != 0
+        assert result.out == ""
+        assert len(result.err.splitlines()) == 1, result.err
+        assert files() == before
+        return result.err
+
+    return invoke

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from blockcs.solvers.robust import l1_fit, robust_deviation
+
+
+@given(st.lists(st.tuples(st.integers(-9, 9), st.integers(-4, 4)), min_size=1, max_size=30))
+def test_weighted_median_matches_brute_force(pairs):
+    """Small integers give ties and zero weights."""
+    target, atom = np.array(pairs, float).T.copy()
+    candidates = [0, *(target[atom != 0] / atom[atom != 0])]
+    best = min(np.abs(target - m * atom).sum() for m in candidates)
+    fit = l1_fit(target, atom, np.empty((2, len(atom))))
+    assert np.abs(target - fit * atom).sum() == pytest.approx(best)
+
+
+def test_robust_deviation_ignores_outliers():
+    draws = 3 * np.random.default_rng(0).standard_normal((2, 20_000))
+    draws[1, :200] = 1e9
+    np.testing.assert_allclose(robust_deviation(draws), 3, rtol=0.04)
