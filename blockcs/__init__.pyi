@@ -10,10 +10,15 @@ from .sensing.acquisition import Acquisition as Acquisition
 from .sensing.acquisition import measure as measure
 from .sensing.measurements import Measurements as Measurements
 from .solvers.protocols import BlockSolver as BlockSolver
+from .solvers.protocols import ImageSolver as ImageSolver
 from .solvers.protocols import Solution as Solution
 from .solvers.registry import get_solver as get_solver
 from .solvers.registry import solver_names as solver_names
 from .studies.metrics import psnr as psnr
 from .studies.metrics import ssim as ssim
+from .studies.pictures import comparison_figure as comparison_figure
+from .studies.pictures import reconstruction_figure as reconstruction_figure
+from .studies.table import Cell as Cell
+from .studies.table import compare as compare
 
 __version__: str

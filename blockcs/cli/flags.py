@@ -2,14 +2,22 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from blockcs.errors import InputError
+import blockcs
+from blockcs.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from blockcs.solvers.protocols import Solver
 
 Jobs = Annotated[int, typer.Option("--jobs", "-j", help="Parallel jobs; -1 uses every core.")]
+SolverNames = Annotated[
+    list[str] | None,
+    typer.Option("--solver", metavar="NAME", help="Run only these solvers; may be repeated."),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="OPTION=VALUE", help="A solver's option; see 'solvers NAME'."),
@@ -33,7 +41,7 @@ _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
 
 
 def with_acquisition_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the acquisition flags to a command, which gets those given as ``acquisition``."""
+    """Add the acquisition flags that a command lacks; it gets those given as ``acquisition``."""
     own = inspect.signature(command).parameters
     added = [
         inspect.Parameter(
@@ -43,12 +51,13 @@ def with_acquisition_flags(command: Callable[..., None]) -> Callable[..., None]:
             annotation=Annotated[kind | None, typer.Option(flag, help=text)],
         )
         for name, (flag, kind, text) in _ACQUISITION_FLAGS.items()
+        if name not in own
     ]
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in _ACQUISITION_FLAGS}
-        if given["ratio"] is not None:
+        given = {flag.name: arguments.pop(flag.name) for flag in added}
+        if given.get("ratio") is not None:
             given["ratio"] = parse_ratio(given["ratio"])
         acquisition = {name: value for name, value in given.items() if value is not None}
         command(**arguments, acquisition=acquisition)
@@ -65,6 +74,23 @@ def parse_ratio(text: str) -> float:
         return float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
         raise InputError(f"a ratio is a number such as 0.25 or 25%, not {text!r}") from None
+
+
+def configured_solvers(names: Iterable[str], settings: list[str] | None) -> list["Solver"]:
+    """The named solvers, each with those of the ``--set`` options that it has."""
+    from blockcs.options import option_names, replace_options
+
+    solvers = {name: blockcs.get_solver(name) for name in names}
+    options = parse_settings(settings)
+    known = {name: option_names(solver) for name, solver in solvers.items()}
+    offered = dict.fromkeys(option for listed in known.values() for option in listed)
+    for option in options:
+        if option not in offered:
+            raise unknown("option of these solvers:", option, offered)
+    return [
+        replace_options(solver, {key: options[key] for key in options if key in known[name]}, name)
+        for name, solver in solvers.items()
+    ]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:

@@ -31,6 +31,7 @@ def command(
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
     from blockcs.io.files import check_distinct, check_input, check_output
     from blockcs.io.image_output import OUTPUT_SUFFIXES, write_image
+    from blockcs.io.records import without_infinities
     from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER
 
     solver = solver or DEFAULT_IMAGE_SOLVER
@@ -60,16 +61,7 @@ def command(
         "seconds": result.seconds,
         "output": str(output),
     }
-    show(_as_json(report) if as_json else _as_text(report))
-
-
-def _as_json(report: dict[str, Any]) -> str:
-    return json.dumps(
-        {
-            name: None if isinstance(value, float) and not math.isfinite(value) else value
-            for name, value in report.items()
-        }
-    )
+    show(json.dumps(without_infinities(report)) if as_json else _as_text(report))
 
 
 def _as_text(report: dict[str, Any]) -> str:

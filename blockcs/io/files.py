@@ -71,6 +71,12 @@ def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None]
         taken.append((output, "another output"))
 
 
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8. Bytes of a file name that are no text are written as escapes."""
+    with writing(path) as stream:
+        stream.write(text.encode(errors="backslashreplace"))
+
+
 @contextmanager
 def writing(path: PathLike) -> Iterator[IO[bytes]]:
     """A stream that takes the place of ``path`` only once it is complete."""

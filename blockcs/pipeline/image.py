@@ -8,11 +8,12 @@ from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.pipeline.chunks import solve_in_chunks
 from blockcs.pipeline.parallel import Progress
+from blockcs.pipeline.tiles import solve_in_tiles
 from blockcs.sensing.blocks import dct, from_blocks, from_planes, idct
 from blockcs.sensing.intensity import UNIT_RANGE
 from blockcs.sensing.measurements import Measurements
-from blockcs.solvers.protocols import BlockSolver, Solver
-from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
+from blockcs.solvers.protocols import BlockSolver, ImageSolver, Solver
+from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of, told_sparsity
 from blockcs.solvers.stopwatch import STOPWATCH
 
 
@@ -66,15 +67,26 @@ def reconstruct(
             f"reconstruct takes Measurements, not {type(measured).__name__}; "
             "pass an image through blockcs.measure first"
         )
-    chosen = as_solver(solver)
+    chosen = told_sparsity(as_solver(solver), _simulated_sparsity(measured))
     started = STOPWATCH.now()
-    planes = _solve_blocks(chosen, measured, n_jobs, progress)
+    if isinstance(chosen, ImageSolver):
+        planes = solve_in_tiles(chosen, measured, n_jobs, progress).planes
+    else:
+        planes = _solve_blocks(chosen, measured, n_jobs, progress)
     image = from_planes(planes, measured.shape)
     if measured.data_range not in (None, UNIT_RANGE):
         black, white = measured.data_range or UNIT_RANGE
         image *= white - black
         image += black
     return Reconstruction(image, seconds=STOPWATCH.now() - started, solver=name_of(chosen))
+
+
+def _simulated_sparsity(measured: Measurements) -> int | None:
+    """The sparsity that the image was cut to, if the measurements can settle so many."""
+    sparsity = measured.record.get("sparsity")
+    return (
+        sparsity if isinstance(sparsity, int) and 0 < sparsity < measured.n_measurements else None
+    )
 
 
 def _solve_blocks(

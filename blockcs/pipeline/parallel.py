@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from blockcs.errors import InputError
+from blockcs.solvers.protocols import Workers
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -62,6 +64,21 @@ def run_tasks(
     parallel = joblib.Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
     with one_blas_thread():
         yield from parallel(joblib.delayed(_run)(work, task) for task in tasks)
+
+
+@contextmanager
+def local_workers(n_jobs: int, progress: Progress | None) -> Iterator[Workers]:
+    """Threads for steps of a millisecond, which joblib's polling would dwarf."""
+    check_jobs(n_jobs)
+
+    def report(share: float) -> None:
+        if progress:
+            progress(round(100 * share), 100)
+
+    count = max(joblib.cpu_count() + 1 + n_jobs, 1) if n_jobs < 0 else n_jobs
+    with one_blas_thread(), ThreadPoolExecutor(count) as pool:
+        yield Workers(pool.map if count > 1 else map, report)
+    report(1)
 
 
 def _run(work: Callable[[Task], Result], task: Task) -> Result:

@@ -10,7 +10,7 @@ from blockcs.errors import InputError
 from blockcs.pipeline.chunks import solve_in_chunks
 from blockcs.pipeline.parallel import Progress
 from blockcs.solvers.protocols import BlockSolver, Solution
-from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, as_solver
+from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, as_block_solver
 
 
 def solve(
@@ -41,7 +41,7 @@ def solve(
     >>> print(solve(matrix, values).coefficients[7].round(2))
     3.0
     """
-    chosen = as_solver(solver)
+    chosen = as_block_solver(solver)
     matrix, values = float_array(matrix, "the matrix"), float_array(values, "the values")
     if matrix.ndim != 2:
         raise InputError(f"the matrix must be M x N, not {shape_text(matrix.shape)}")

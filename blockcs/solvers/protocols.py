@@ -1,9 +1,9 @@
 """What a solver takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.options import Checked, options
+
+Part = TypeVar("Part")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,13 @@ class Solution:
         return np.asarray(np.square(self.iterates - np.expand_dims(truth, -2)).sum(axis=-1))
 
 
+@dataclass(frozen=True, eq=False)
+class ImageSolution:
+    """What a built-in image solver finds."""
+
+    planes: Array  # (channels, height, width)
+
+
 @runtime_checkable
 class BlockSolver(Protocol):
     """Solves each block on its own. It may be called from several threads at once."""
@@ -44,7 +54,18 @@ class BlockSolver(Protocol):
         """Estimate (problems, N) coefficients from an (M, N) matrix and (problems, M) values."""
 
 
-Solver = BlockSolver
+@runtime_checkable
+class ImageSolver(Protocol):
+    """Sees neighbouring blocks too. It may be called from several threads at once."""
+
+    def solve_image(self, patterns: Array, values: Array) -> Array | ImageSolution:
+        """Estimate (channels, rows * B, columns * B) pixels.
+
+        ``patterns`` is (M, B * B), and ``values`` is (channels, rows, columns, M).
+        """
+
+
+Solver = BlockSolver | ImageSolver
 BatchSolver = Callable[[Array], Array | Solution]
 
 
@@ -59,3 +80,32 @@ class PreparedSolver(Checked, ABC):
     def solve(self, matrix: Array, values: Array) -> Solution:
         """Solve one batch; see `BlockSolver`."""
         return self.prepare(matrix)(values)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """What the pipeline lends to an image solver. By default the work is done in place."""
+
+    mapper: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
+    report: Callable[[float], None] = lambda share: None
+    """Takes the share of the work that is done."""
+
+    def each(self, work: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
+        """``work(part)`` for parts that are independent of one another."""
+        return list(self.mapper(work, parts))
+
+
+TileSolver = Callable[[Array, Workers], ImageSolution]
+
+
+@options
+class PreparedImageSolver(Checked, ABC):
+    """An image solver whose work on the patterns is done once, however many tiles follow."""
+
+    @abstractmethod
+    def prepare_image(self, patterns: Array) -> TileSolver:
+        """Return a picklable function from a tile's values to its solution."""
+
+    def solve_image(self, patterns: Array, values: Array) -> ImageSolution:
+        """Solve one tile; see `ImageSolver`."""
+        return self.prepare_image(patterns)(values, Workers())

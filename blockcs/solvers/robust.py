@@ -73,3 +73,36 @@ def l1_fit_rows(targets: Array, atom: Array) -> Array:
     for row in range(len(targets)):
         fits[row] = l1_fit(targets[row], atom, scratch)
     return fits
+
+
+@kernel
+def l1_gain(residual: Array, atom: Array, to_beat: float, scratch: Array) -> tuple[float, float]:
+    """`l1_fit`, and how much it lowers the l1 norm; zeros if that cannot exceed ``to_beat``.
+
+    The norm is convex in m, so the gain is at most its slope at 0 times |m|. If the norm has
+    stopped falling by ``to_beat / slope``, the weighted median can be spared.
+    """
+    slope = kink = zero = np.float32(0)
+    for i in range(len(atom)):
+        slope += (atom[i] if residual[i] > 0 else zero) - (atom[i] if residual[i] < 0 else zero)
+        kink += abs(atom[i]) if residual[i] == 0 else zero
+    if abs(slope) <= kink:
+        return 0.0, 0.0
+    probe = np.float32(np.sign(slope) * to_beat / (abs(slope) - kink))
+    later_slope = zero
+    for i in range(len(atom)):
+        later_slope += atom[i] if residual[i] > probe * atom[i] else -atom[i]
+    if to_beat > 0 and later_slope * slope <= 0:
+        return 0.0, 0.0
+    fit = l1_fit(residual, atom, scratch)
+    gain = 0.0
+    for i in range(len(atom)):
+        gain += abs(np.float64(residual[i])) - abs(residual[i] - fit * atom[i])
+    return fit, gain
+
+
+@kernel
+def median_magnitude(errors: Array) -> float:
+    """The median of ``|errors|``, for use inside kernels."""
+    count = len(errors)
+    return weighted_quantile(np.abs(errors).astype(np.float64), np.ones(count), (count + 1) / 2)

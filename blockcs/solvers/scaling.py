@@ -36,11 +36,11 @@ class ScaledMatrix:
     has_offset: bool
 
     @classmethod
-    def of(cls, matrix: Array, *, centre: bool = True) -> "ScaledMatrix":
+    def of(cls, matrix: Array) -> "ScaledMatrix":
         """Scale an (M, N) matrix."""
         peak = float(np.abs(matrix).max()) or 1.0
         columns = matrix / peak
-        has_offset = centre and _shares_a_mean(columns)
+        has_offset = _shares_a_mean(columns)
         if has_offset:
             columns = np.c_[np.ones(len(columns)), columns - columns.mean(axis=0)]
         norms = np.sqrt(np.einsum("ij,ij->j", columns, columns, dtype=np.float64))
@@ -70,6 +70,13 @@ def leading_coefficient(matrix: Array, values: Array) -> Array:
     fit = l1_fit_rows(np.ascontiguousarray(values, np.float64), column)
     stands_out = np.abs(fit) > 3 * robust_deviation(values - np.outer(fit, column))
     return np.where(stands_out, fit, 0.0)
+
+
+def leading_guess(matrix: Array, values: Array) -> Array:
+    """Coefficients to start from: `leading_coefficient`, and zeros."""
+    guess = np.zeros((len(values), matrix.shape[1]), np.float32)
+    guess[:, 0] = leading_coefficient(matrix, values)
+    return guess
 
 
 def signal_norm(values: Array) -> Array:

@@ -1,5 +1,7 @@
 """Figures that show reconstructed images."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -44,6 +46,37 @@ def reconstruction_figure(
         error = np.atleast_3d(error).mean(axis=2)
         _show_map(panels.pop(0), error, "absolute error", float(np.percentile(error, 99.8)))
     _show(panels.pop(0), result.image[crop], image_range, "result, enlarged", sharp=True)
+    return figure
+
+
+def comparison_figure(
+    original: Array,
+    results: Sequence[Reconstruction],
+    *,
+    labels: Sequence[str] | None = None,
+    data_range: DataRange | None = None,
+) -> Figure:
+    """The original and each result, with its PSNR and an enlarged inset.
+
+    ``labels`` stand in place of the solvers' names.
+    """
+    count, crop = len(results) + 1, _busiest_crop(original)
+    columns = count if count <= 4 else min((5, 4, 3), key=lambda columns: -count % columns)
+    figure, panels = _panels(count, columns, original.shape)
+    entries = [("original", original, display_ranges(original, original, data_range)[0])]
+    for label, result in zip(labels or [r.solver for r in results], results, strict=True):
+        title = f"{label}: {psnr(original, result.image, data_range=data_range):.2f} dB"
+        entries.append((title, result.image, display_ranges(original, result.image, data_range)[1]))
+    for axes, (title, image, image_range) in zip(panels, entries, strict=True):
+        _show(axes, image, image_range, title)
+        _outline(axes, crop)
+        # In the corner that lies farthest from the crop.
+        left = 0.56 if crop[1].start + crop[1].stop < image.shape[1] else 0.0
+        bottom = 0.0 if crop[0].start + crop[0].stop < image.shape[0] else 0.56
+        inset = axes.inset_axes((left, bottom, 0.44, 0.44))
+        _show(inset, image[crop], image_range, "", sharp=True)
+        inset.set_anchor(("N" if bottom else "S") + ("E" if left else "W"))
+        inset.spines[:].set_color(_ACCENT)
     return figure
 
 

@@ -9,6 +9,7 @@ from tests.helpers import sparse_problem, squared_errors
 
 MCC = ["l0-mcc", "mb-l0-mcc"]
 STEPS, MU, LAMBDA, BETA, THETA, SIGMA_MIN = 90, 0.2, 1e-4, 10, 20, 0.03
+SMALL_STEP = {"step_size": MU / 100, "regularization": LAMBDA * 100}
 
 
 def attractor(w):
@@ -51,13 +52,15 @@ def random_batches(size):
         ("l0-mcc", {}, window(1), correntropy),
         ("mb-l0-mcc", {}, random_batches(4), correntropy),
         ("mb-l0-mcc", {"sampling": "window", "batch_size": 3}, window(3), correntropy),
+        ("l0-lms", {}, window(1), lambda y: lambda e, i: e),
+        ("l0-efwlms", {}, window(4), lambda y: lambda e, i: 0.8 ** np.arange(4) * e),
+        ("l0-slms", SMALL_STEP, window(1), lambda y: lambda e, i: np.sign(e) / 100),
     ],
 )
 def test_kernels_follow_the_published_algorithm_step_for_step(name, options, batches, influence):
     matrix, _, values = sparse_problem(101, 40, 5, problems=5)
-    solver = blockcs.get_solver(
-        name, regularization=LAMBDA, step_size=MU, max_iterations=STEPS, record_every=1, **options
-    )
+    options = {"regularization": LAMBDA, "step_size": MU} | options
+    solver = blockcs.get_solver(name, max_iterations=STEPS, record_every=1, **options)
     iterates = blockcs.solve(matrix, values, solver).iterates
     for ours, y in zip(iterates, values, strict=True):
         np.testing.assert_allclose(ours, transcription(matrix, y, batches, influence(y)), atol=2e-6)

@@ -7,11 +7,16 @@ import blockcs
 from blockcs.options import option_names
 from tests.helpers import sparse_problem, squared_errors
 
+BLOCK_SOLVERS = [
+    name
+    for name in blockcs.solver_names()
+    if isinstance(blockcs.get_solver(name), blockcs.BlockSolver)
+]
 SPARSITY = 8
 NOT_ROBUST = {"omp", "l0-lms", "l0-efwlms"}
 
 
-@pytest.fixture(params=blockcs.solver_names())
+@pytest.fixture(params=BLOCK_SOLVERS)
 def name(request):
     return request.param
 

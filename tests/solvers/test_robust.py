@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from blockcs.solvers.robust import l1_fit, robust_deviation
+from blockcs.solvers.robust import l1_fit, l1_gain, robust_deviation
 
 
 @given(st.lists(st.tuples(st.integers(-9, 9), st.integers(-4, 4)), min_size=1, max_size=30))
@@ -14,6 +14,12 @@ def test_weighted_median_matches_brute_force(pairs):
     best = min(np.abs(target - m * atom).sum() for m in candidates)
     fit = l1_fit(target, atom, np.empty((2, len(atom))))
     assert np.abs(target - fit * atom).sum() == pytest.approx(best)
+
+    gain = np.abs(target).sum() - best
+    singles = target.astype(np.float32), atom.astype(np.float32)
+    for to_beat in (0.0, 0.99 * gain):  # pruning never loses a winner
+        found = l1_gain(*singles, to_beat, np.empty((2, len(atom))))[1]
+        assert found == pytest.approx(gain, abs=1e-4)
 
 
 def test_robust_deviation_ignores_outliers():

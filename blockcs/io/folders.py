@@ -1,0 +1,36 @@
+"""Finding the images that a user names, and naming them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from blockcs.errors import InputError
+from blockcs.io.files import check_input
+
+_IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".pbm", ".pnm")
+
+
+def find_images(sources: Iterable[Path]) -> dict[str, Path]:
+    """Files, and the images directly inside folders, by the shortest names that tell them apart."""
+    found: dict[Path, Path] = {}
+    for source in sources:
+        for path in _images_in(source) if source.is_dir() else [check_input(source)]:
+            found.setdefault(path.resolve(), path)
+    paths = list(found.values())
+    for names in ([path.stem for path in paths], [path.name for path in paths]):
+        if len(set(names)) == len(names):
+            return dict(zip(names, paths, strict=True))
+    return {str(path): path for path in paths}
+
+
+def _images_in(folder: Path) -> list[Path]:
+    paths = sorted(
+        path
+        for path in folder.iterdir()
+        if path.suffix.lower() in _IMAGE_SUFFIXES and path.is_file() and path.name[0] != "."
+    )
+    if not paths:
+        raise InputError(
+            f"there are no images in {folder}; name image files, or a folder that holds some "
+            f"({', '.join(_IMAGE_SUFFIXES)})"
+        )
+    return paths

@@ -1,0 +1,40 @@
+"""Lists of flat records as JSON and CSV."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Record = Mapping[str, Any]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def without_infinities(record: Record) -> dict[str, Any]:
+    """Strict JSON has no NaN or infinity, so they become None."""
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in record.items()
+    }
+
+
+def as_json(records: Sequence[Record]) -> str:
+    """A list of objects."""
+    return json.dumps([without_infinities(record) for record in records], indent=1) + "\n"
+
+
+def as_csv(records: Sequence[Record]) -> str:
+    """A header and a row for each record. What is unknown is left empty."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(records[0])
+    writer.writerows(map(_field, record.values()) for record in records)
+    return text.getvalue()
+
+
+def _field(value: Any) -> Any:
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return "'" + value  # or a spreadsheet would run it
+    return None if isinstance(value, float) and math.isnan(value) else value

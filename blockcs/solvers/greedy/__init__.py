@@ -1,0 +1,1 @@
+"""Matching pursuits: they take one column (an atom) at a time, and fit all those taken."""

@@ -1,0 +1,116 @@
+"""Every solver on every image in every scenario: the paper's Table I."""
+
+import dataclasses
+import itertools
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from blockcs.arrays import Array
+from blockcs.errors import BlockcsError
+from blockcs.io.files import PathLike
+from blockcs.io.images import read_image
+from blockcs.pipeline.image import Reconstruction, reconstruct
+from blockcs.pipeline.parallel import check_jobs
+from blockcs.sensing.acquisition import Acquisition
+from blockcs.sensing.measurements import Measurements
+from blockcs.solvers.protocols import Solver
+from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, PAPER_SOLVERS, Solvers, labelled
+from blockcs.studies.metrics import psnr, ssim
+
+PAPER_SCENARIOS = (
+    Acquisition(noise="gaussian", sparsity=100),
+    Acquisition(noise="gmm", sparsity=100),
+    Acquisition(noise="gmm"),
+)
+TABLE_SOLVERS = tuple(dict.fromkeys([*PAPER_SOLVERS, DEFAULT_IMAGE_SOLVER]))
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One solver on one image in one scenario. A failed cell has an ``error``, and NaN figures."""
+
+    image: str
+    solver: str
+    scenario: Acquisition
+    psnr: float = math.nan
+    ssim: float = math.nan
+    seconds: float = math.nan
+    error: str | None = None
+    result: Reconstruction | None = field(default=None, repr=False)
+
+    def record(self) -> dict[str, Any]:
+        """The cell as a flat dictionary, with all the settings of its scenario."""
+        count = self.scenario.pattern_count
+        return {
+            "image": self.image,
+            "solver": self.solver,
+            "noise": self.scenario.noise,
+            "sparsity": self.scenario.sparsity,
+            "psnr": self.psnr,
+            "ssim": self.ssim,
+            "seconds": self.seconds,
+            **dataclasses.asdict(self.scenario),
+            "n_measurements": count,
+            "ratio": self.scenario.ratio or count / self.scenario.block_size**2,
+            "error": self.error,
+        }
+
+
+def compare(
+    images: Mapping[str, Array | PathLike],
+    solvers: Solvers = TABLE_SOLVERS,
+    scenarios: Iterable[Acquisition] = PAPER_SCENARIOS,
+    *,
+    n_jobs: int = -1,
+) -> Iterator[Cell]:
+    """Yield each cell of a comparison as it is finished. All solvers get the same measurements.
+
+    Parameters
+    ----------
+    images : mapping from names to arrays or files
+    solvers : names or solver objects, or a mapping from labels to them
+        By default the paper's eight and the default solver.
+    scenarios : `Acquisition` objects
+        By default the paper's three.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> cells = compare({"grey": np.full((32, 32), 0.5)}, ["hiht"])
+    >>> [(cell.scenario.noise, cell.psnr > 40) for cell in cells]
+    [('gaussian', True), ('gmm', True), ('gmm', True)]
+    """
+    check_jobs(n_jobs)
+    chosen = labelled(solvers)
+    for scenario, (name, source) in itertools.product(scenarios, images.items()):
+        cells = [Cell(name, label, scenario) for label in chosen]
+        try:
+            image = read_image(source) if isinstance(source, str | os.PathLike) else source
+            measured = scenario.measure(image)
+        except (BlockcsError, MemoryError) as error:
+            yield from (_failed(cell, error) for cell in cells)
+            continue
+        for cell in cells:
+            yield _filled(cell, chosen[cell.solver], image, measured, n_jobs)
+
+
+def _filled(cell: Cell, solver: Solver, image: Array, measured: Measurements, n_jobs: int) -> Cell:
+    try:
+        result = reconstruct(measured, solver, n_jobs=n_jobs)
+    except Exception as error:  # a user's solver may raise anything, and the other cells go on
+        return _failed(cell, error)
+    return dataclasses.replace(
+        cell,
+        psnr=psnr(image, result.image),
+        ssim=ssim(image, result.image),
+        seconds=result.seconds,
+        result=result,
+    )
+
+
+def _failed(cell: Cell, error: Exception) -> Cell:
+    reason = str(error) if isinstance(error, BlockcsError) else f"{type(error).__name__}: {error}"
+    return dataclasses.replace(cell, error=reason)
