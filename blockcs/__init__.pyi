@@ -2,7 +2,11 @@ from .errors import BlockcsError as BlockcsError
 from .errors import BlockcsWarning as BlockcsWarning
 from .errors import DivergenceError as DivergenceError
 from .errors import InputError as InputError
+from .io.image_output import write_image as write_image
 from .io.images import read_image as read_image
+from .io.importing import import_measurements as import_measurements
+from .io.measurement_file import load_measurements as load_measurements
+from .io.measurement_file import save_measurements as save_measurements
 from .pipeline.image import Reconstruction as Reconstruction
 from .pipeline.image import reconstruct as reconstruct
 from .pipeline.sparse import solve as solve

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+import blockcs
+
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_images"
 
@@ -17,6 +19,12 @@ def camera(height=64, width=96):
 def astronaut(height=64, width=96):
     """A colour crop of the face."""
     return np.asarray(Image.open(SAMPLES / "astronaut.png"))[70 : 70 + height, 170 : 170 + width]
+
+
+def score(image, solver, **acquisition):
+    """The PSNR of an image that is measured and reconstructed."""
+    result = blockcs.reconstruct(blockcs.measure(image, **acquisition), solver)
+    return blockcs.psnr(image, result.image)
 
 
 def sparse_problem(length=1000, count=300, sparsity=40, problems=4, outlier_rate=0.04, seed=0):

@@ -18,6 +18,12 @@ SolverNames = Annotated[
     list[str] | None,
     typer.Option("--solver", metavar="NAME", help="Run only these solvers; may be repeated."),
 ]
+Grey = Annotated[bool, typer.Option("--grey", "--gray", help="Convert a colour image to grey.")]
+Page = Annotated[int | None, typer.Option(help="The page of a multi-page file, from 1.")]
+Range = Annotated[
+    str | None,
+    typer.Option("--data-range", metavar="[BLACK:]WHITE", help="The image's own scale."),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="OPTION=VALUE", help="A solver's option; see 'solvers NAME'."),
@@ -29,7 +35,7 @@ _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
     "n_measurements": ("--measurements", int, "Per block.  [default: 500 of 1024]"),
     "ratio": ("--ratio", str, "Measurements per pixel, as 0.25 or 25%."),
     "sparsity": ("--sparsity", int, "Keep this many DCT coefficients of each block."),
-    "patterns": ("--patterns", str, "gaussian.  [default: gaussian]"),
+    "patterns": ("--patterns", str, "gaussian (default), rademacher, binary, hadamard or sparse."),
     "noise": ("--noise", str, "gmm, gaussian, alpha-stable or none.  [default: gmm]"),
     "noise_level": ("--noise-level", float, "M times the noise's variance.  [default: 0.04]"),
     "outlier_rate": ("--outlier-rate", float, "Share of outliers (gmm).  [default: 0.02]"),
@@ -74,6 +80,13 @@ def parse_ratio(text: str) -> float:
         return float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
         raise InputError(f"a ratio is a number such as 0.25 or 25%, not {text!r}") from None
+
+
+def parse_range(text: str | None) -> tuple[float, float] | None:
+    """``4095`` or ``-1:1``."""
+    from blockcs.sensing.intensity import checked_range
+
+    return None if text is None else checked_range(text.replace(",", ":").split(":"))
 
 
 def configured_solvers(names: Iterable[str], settings: list[str] | None) -> list["Solver"]:

@@ -9,12 +9,23 @@ import typer
 
 import blockcs
 from blockcs.cli.console import progress_bar, show
-from blockcs.cli.flags import Jobs, Settings, parse_settings, with_acquisition_flags
+from blockcs.cli.flags import (
+    Grey,
+    Jobs,
+    Page,
+    Range,
+    Settings,
+    parse_range,
+    parse_settings,
+    with_acquisition_flags,
+)
 
 
 @with_acquisition_flags
 def command(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="An image.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="INPUT", help="An image, or a measurement file.")
+    ],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="A picture, or .npy.  [default: STEM.SOLVER.png]"),
@@ -22,12 +33,17 @@ def command(
     solver: Annotated[str | None, typer.Option(help="See 'blockcs solvers'.")] = None,
     settings: Settings = None,
     jobs: Jobs = -1,
+    reference: Annotated[Path | None, typer.Option(help="The original, for a PSNR.")] = None,
     figure: Annotated[Path | None, typer.Option(help="Also draw a figure in this file.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Report as one JSON object.")] = False,
+    grey: Grey = False,
+    page: Page = None,
+    data_range: Range = None,
     *,
     acquisition: dict[str, Any],
 ) -> None:
-    """Measure an image and reconstruct it."""
+    """Reconstruct a measurement file, or measure an image and reconstruct it."""
+    from blockcs.cli.scene import load_scene
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
     from blockcs.io.files import check_distinct, check_input, check_output
     from blockcs.io.image_output import OUTPUT_SUFFIXES, write_image
@@ -40,24 +56,25 @@ def command(
     output = check_output(output or f"{source.stem}.{solver}.png", OUTPUT_SUFFIXES)
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
-    check_distinct([output, figure], [source])
-    camera = blockcs.Acquisition(**acquisition)
-    original = blockcs.read_image(source)
-    measured = camera.measure(original)
+    check_distinct([output, figure], [source, reference])
+    scene = load_scene(
+        source, reference, acquisition, grey=grey, page=page, data_range=parse_range(data_range)
+    )
+    measured = scene.measured
 
     with progress_bar(solver) as progress:
         result = blockcs.reconstruct(measured, chosen, n_jobs=jobs, progress=progress)
-    write_image(output, result.image, data_range=measured.data_range, bit_depth=measured.bit_depth)
+    write_image(output, result.image, data_range=scene.white_range, bit_depth=measured.bit_depth)
     if figure:
         from blockcs.studies.pictures import reconstruction_figure
 
-        write_figure(figure, reconstruction_figure(result, original))
+        drawn = reconstruction_figure(result, scene.original, data_range=scene.score_range)
+        write_figure(figure, drawn)
 
     report = {
         "solver": solver,
         "shape": list(measured.shape),
-        "psnr": blockcs.psnr(original, result.image),
-        "ssim": blockcs.ssim(original, result.image),
+        **scene.scores(result.image),
         "seconds": result.seconds,
         "output": str(output),
     }

@@ -2,6 +2,8 @@
 
 import dataclasses
 import shutil
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +12,9 @@ import typer
 import blockcs
 from blockcs.cli.console import progress_bar, say, show
 from blockcs.cli.flags import (
+    Grey,
     Jobs,
+    Page,
     Settings,
     SolverNames,
     configured_solvers,
@@ -37,6 +41,8 @@ def command(
     ] = None,
     settings: Settings = None,
     jobs: Jobs = -1,
+    grey: Grey = False,
+    page: Page = None,
     ratio: Annotated[
         list[str] | None,
         typer.Option("--ratio", "--ratios", help="A scenario for each ratio, as 0.1,0.25 or 10%."),
@@ -57,11 +63,15 @@ def command(
 
     solvers = configured_solvers(solver_names or TABLE_SOLVERS, settings)
     scenarios = _scenarios(acquisition, ratio or [])
-    images = find_images(sources)
+    paths = find_images(sources)
+    images = {
+        name: partial(blockcs.read_image, path, page=page, grey=grey)
+        for name, path in paths.items()
+    }
     outputs = [check_output(output, TABLE_FORMATS) for output in outputs or []]
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
-    check_distinct([*outputs, figure], images.values())
+    check_distinct([*outputs, figure], paths.values())
 
     cells: list[Cell] = []
     drawn = next(iter(images))
@@ -109,12 +119,12 @@ def _report(cells: list["Cell"], outputs: list[Path]) -> None:
         say(f"error: {', '.join(solvers)} failed on {image}: {error}")
 
 
-def _draw(figure: Path, source: Path, cells: list["Cell"]) -> None:
+def _draw(figure: Path, read_original: Callable[[], Any], cells: list["Cell"]) -> None:
     from blockcs.io.figure_output import write_figure
 
     results = [cell.result for cell in cells if cell.result]
     if not results:
-        say(f"error: {figure} was not drawn, since no solver succeeded on {source}")
+        say(f"error: {figure} was not drawn, since no solver succeeded on the first image")
         return
-    write_figure(figure, blockcs.comparison_figure(blockcs.read_image(source), results))
+    write_figure(figure, blockcs.comparison_figure(read_original(), results))
     say(f"wrote {figure}")

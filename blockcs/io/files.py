@@ -25,6 +25,12 @@ def check_input(path: PathLike) -> Path:
     return path
 
 
+def first_bytes(path: Path, count: int = 128) -> bytes:
+    """The start of a file, which says what it is better than its name does."""
+    with reading(path, "a file"), path.open("rb") as stream:
+        return stream.read(count)
+
+
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever a decoder raises into a line that names the file."""

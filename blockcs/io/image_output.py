@@ -2,14 +2,22 @@
 
 from typing import IO
 
-import imagecodecs
 import numpy as np
 from PIL import Image
 
 from blockcs.arrays import Array
 from blockcs.errors import note
 from blockcs.io.files import PathLike, check_output, writing
-from blockcs.sensing.intensity import UNIT_RANGE, DataRange, checked_range, robust_range, to_unit
+from blockcs.sensing.intensity import (
+    UNIT_RANGE,
+    DataRange,
+    checked_range,
+    has_type_range,
+    natural_range,
+    robust_range,
+    to_unit,
+)
+from blockcs.sensing.limits import check_image_shape
 
 _EIGHT_BIT_FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP"}
 _TIFF = (".tif", ".tiff")
@@ -23,7 +31,7 @@ def write_image(
     data_range: float | DataRange | None = UNIT_RANGE,
     bit_depth: int = 8,
 ) -> None:
-    """Write a floating-point image in the format that the name's ending asks for.
+    """Write an image in the format that the name's ending asks for.
 
     Parameters
     ----------
@@ -34,6 +42,9 @@ def write_image(
         hold. ``.npy`` always gets the array as it is.
     """
     suffix = check_output(path, OUTPUT_SUFFIXES).suffix.lower()
+    check_image_shape(image.shape)
+    if has_type_range(image) and data_range == UNIT_RANGE:
+        data_range = natural_range(image)
     with writing(path) as stream:
         if suffix == ".npy":
             np.save(stream, image)
@@ -65,7 +76,9 @@ def _quantised(
 def _write_picture(stream: IO[bytes], suffix: str, pixels: Array) -> None:
     is_colour = pixels.ndim == 3
     if suffix == ".png":  # Pillow cannot write 16-bit colour
-        stream.write(imagecodecs.png_encode(pixels, level=3))
+        import imagecodecs
+
+        stream.write(imagecodecs.png_encode(np.ascontiguousarray(pixels), level=3))
     elif suffix in _TIFF:
         import tifffile
 

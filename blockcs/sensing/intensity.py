@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError, note
@@ -11,7 +12,7 @@ DataRange = tuple[float, float]
 UNIT_RANGE: DataRange = (0.0, 1.0)
 
 
-def checked_range(data_range: float | DataRange) -> DataRange:
+def checked_range(data_range: ArrayLike) -> DataRange:
     """``white`` or ``(black, white)`` as a pair of finite, increasing numbers."""
     try:
         ends = [float(end) for end in np.atleast_1d(data_range)]
@@ -20,7 +21,7 @@ def checked_range(data_range: float | DataRange) -> DataRange:
         black = white = math.nan
     if not 0 < white - black < math.inf:
         raise InputError(
-            f"the data range must be WHITE above 0, or BLACK and a larger WHITE, not {data_range}"
+            f"the data range must be WHITE above 0, or BLACK and a larger WHITE, not {data_range!r}"
         )
     return black, white
 
@@ -39,12 +40,17 @@ def natural_range(image: Array) -> DataRange:
 
 
 def announced_range(image: Array) -> DataRange:
-    """`natural_range`, with a note if it had to be guessed."""
+    """`natural_range`, with a note if it had to be guessed or looks wrong."""
     black, white = natural_range(image)
     if not has_type_range(image) and (black, white) != UNIT_RANGE:
         note(
             f"the image's values run outside 0..1, so {black:g} is taken as black and {white:g} "
             "as white; set the data range (--data-range) to choose others"
+        )
+    elif image.dtype == np.uint16 and 0 < image.max() < 2**12:
+        note(
+            f"the image's values reach only {image.max()} of 65535, so it is nearly black; if the "
+            "camera has fewer bits, set the data range (--data-range) to its white"
         )
     return black, white
 

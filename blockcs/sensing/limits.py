@@ -17,10 +17,13 @@ def check_image_shape(shape: tuple[int, ...]) -> None:
             f"an image's shape must be HEIGHTxWIDTH or HEIGHTxWIDTHx3, not {shape_text(shape)}"
         )
     if shape[0] * shape[1] > MAX_PIXELS:
-        raise InputError(
-            f"an image of {shape_text(shape[:2])} pixels is over the limit of "
-            f"{MAX_PIXELS // 10**6} megapixels; crop it or scale it down"
-        )
+        raise too_many_pixels(f"an image of {shape_text(shape[:2])} pixels")
+
+
+def too_many_pixels(subject: str) -> InputError:
+    """The error for an image over the limit."""
+    limit = MAX_PIXELS // 10**6
+    return InputError(f"{subject} is over the limit of {limit} megapixels; crop or scale it down")
 
 
 def block_size_of(patterns_shape: tuple[int, ...]) -> int:

@@ -11,8 +11,10 @@ import numpy as np
 
 from blockcs.arrays import Array
 
-PatternKind = Literal["gaussian"]
+PatternKind = Literal["gaussian", "rademacher", "binary", "hadamard", "sparse"]
 Shape = tuple[int, int]
+
+_PATTERNS_PER_PIXEL = 8
 
 
 def make_patterns(kind: PatternKind, shape: Shape, rng: np.random.Generator) -> Array:
@@ -26,6 +28,42 @@ def _gaussian(shape: Shape, rng: np.random.Generator) -> Array:
     return rng.standard_normal(shape, dtype=np.float32)
 
 
+def _binary(shape: Shape, rng: np.random.Generator) -> Array:
+    """Mirrors that are on or off."""
+    return 2 * rng.integers(0, 2, shape, dtype=np.int8)
+
+
+def _rademacher(shape: Shape, rng: np.random.Generator) -> Array:
+    return _binary(shape, rng) - 1
+
+
+def _hadamard(shape: Shape, rng: np.random.Generator) -> Array:
+    """The all-ones row and random others of Sylvester's matrix, with the pixels shuffled.
+
+    If N is no power of two, the matrix is cut to N x N, which leaves it invertible.
+    """
+    count, length = shape
+    rows = np.r_[0, 1 + rng.permutation(length - 1)[: count - 1]].astype(np.uint16)
+    pixels = rng.permutation(length).astype(np.uint16)
+    return np.asarray(1 - 2 * (np.bitwise_count(rows[:, None] & pixels) % 2).astype(np.int8))
+
+
+def _sparse(shape: Shape, rng: np.random.Generator) -> Array:
+    """Each pixel enters a few patterns, with random signs."""
+    count, length = shape
+    uses = min(_PATTERNS_PER_PIXEL, -(-count // 2))
+    patterns = np.zeros(shape, np.float32)
+    signs = _rademacher((length, uses), rng)
+    for pixel in range(length):
+        patterns[rng.choice(count, uses, replace=False), pixel] = signs[pixel]
+    patterns *= np.float32(np.sqrt(count / uses))
+    return patterns
+
+
 _UNIT_VARIANCE: dict[str, Callable[[Shape, np.random.Generator], Array]] = {
     "gaussian": _gaussian,
+    "rademacher": _rademacher,
+    "binary": _binary,
+    "hadamard": _hadamard,
+    "sparse": _sparse,
 }

@@ -3,15 +3,12 @@
 import dataclasses
 import itertools
 import math
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from blockcs.arrays import Array
 from blockcs.errors import BlockcsError
-from blockcs.io.files import PathLike
-from blockcs.io.images import read_image
 from blockcs.pipeline.image import Reconstruction, reconstruct
 from blockcs.pipeline.parallel import check_jobs
 from blockcs.sensing.acquisition import Acquisition
@@ -60,7 +57,7 @@ class Cell:
 
 
 def compare(
-    images: Mapping[str, Array | PathLike],
+    images: Mapping[str, Array | Callable[[], Array]],
     solvers: Solvers = TABLE_SOLVERS,
     scenarios: Iterable[Acquisition] = PAPER_SCENARIOS,
     *,
@@ -70,7 +67,7 @@ def compare(
 
     Parameters
     ----------
-    images : mapping from names to arrays or files
+    images : mapping from names to arrays, or to functions that read them when they are due
     solvers : names or solver objects, or a mapping from labels to them
         By default the paper's eight and the default solver.
     scenarios : `Acquisition` objects
@@ -88,7 +85,7 @@ def compare(
     for scenario, (name, source) in itertools.product(scenarios, images.items()):
         cells = [Cell(name, label, scenario) for label in chosen]
         try:
-            image = read_image(source) if isinstance(source, str | os.PathLike) else source
+            image = source() if callable(source) else source
             measured = scenario.measure(image)
         except (BlockcsError, MemoryError) as error:
             yield from (_failed(cell, error) for cell in cells)

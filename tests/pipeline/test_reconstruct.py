@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import blockcs
-from tests.helpers import camera, sparse_problem
+from tests.helpers import camera, score, sparse_problem
 
 
 @dataclass(frozen=True)
@@ -17,12 +17,15 @@ class LeastSquares:
 
 @pytest.mark.parametrize("solver", ["l0-mcc", "mb-l0-mcc"])
 def test_outliers_cost_little(solver):
-    image = camera(50, 70)
-    clean, spoilt = (
-        blockcs.psnr(image, blockcs.reconstruct(blockcs.measure(image, noise=noise), solver).image)
-        for noise in ("gaussian", "gmm")
-    )
+    clean, spoilt = (score(camera(50, 70), solver, noise=noise) for noise in ("gaussian", "gmm"))
     assert spoilt > max(clean - 0.5, 24)
+
+
+@pytest.mark.parametrize("solver", ["l0-mcc", "mb-l0-mcc"])
+@pytest.mark.parametrize("patterns", ["rademacher", "binary", "hadamard", "sparse"])
+def test_hardware_patterns_cost_little(solver, patterns):
+    gaussian, other = (score(camera(), solver, patterns=kind) for kind in ("gaussian", patterns))
+    assert other > gaussian - 1.5
 
 
 @pytest.mark.parametrize("solver", ["l0-mcc", "mb-l0-mcc"])

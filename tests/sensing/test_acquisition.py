@@ -18,6 +18,29 @@ def test_values_are_the_patterns_times_the_pixels():
     np.testing.assert_allclose(measured.values[3], measured.patterns @ block, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("kind", "levels"),
+    [("rademacher", [-1, 1]), ("binary", [0, 1]), ("hadamard", [-1, 1]), ("sparse", [-1, 0, 1])],
+)
+def test_hardware_patterns(kind, levels):
+    patterns = blockcs.measure(camera(), patterns=kind).patterns
+    assert np.unique(patterns / patterns.max()).tolist() == levels
+    assert patterns.var() == pytest.approx(1 / 500, rel=0.01)
+    assert patterns.any(axis=0).all()
+
+
+def test_hadamard_patterns_are_orthogonal_and_start_with_all_ones():
+    patterns = np.sign(blockcs.measure(camera(), patterns="hadamard").patterns)
+    assert (patterns[0] == 1).all()
+    np.testing.assert_array_equal(patterns @ patterns.T, 1024 * np.eye(500))
+
+
+@pytest.mark.parametrize("side", [5, 6, 13])
+def test_full_hadamard_patterns_are_invertible_at_any_size(side):
+    patterns = blockcs.measure(camera(), patterns="hadamard", block_size=side, ratio=1).patterns
+    assert np.linalg.matrix_rank(patterns) == side**2
+
+
 def test_sparsity_keeps_that_many_coefficients():
     measured = blockcs.measure(camera(), block_size=8, ratio=1, sparsity=5, noise="none")
     coefficients = dct(np.linalg.solve(measured.patterns.astype(float), measured.values.T).T)

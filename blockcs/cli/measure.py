@@ -1,0 +1,52 @@
+"""``blockcs measure``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import blockcs
+from blockcs.cli.console import show
+from blockcs.cli.flags import Grey, Page, Range, parse_range, with_acquisition_flags
+
+if TYPE_CHECKING:
+    from blockcs import Measurements
+
+MeasurementOutput = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE.npz", help="The measurement file to write.")
+]
+
+
+@with_acquisition_flags
+def command(
+    source: Annotated[Path, typer.Argument(metavar="IMAGE", help="The scene.")],
+    output: MeasurementOutput,
+    grey: Grey = False,
+    page: Page = None,
+    data_range: Range = None,
+    *,
+    acquisition: dict[str, Any],
+) -> None:
+    """Simulate a compressive camera, and write a measurement file."""
+    check_measurement_output(output, [source])
+    camera, black_white = blockcs.Acquisition(**acquisition), parse_range(data_range)
+    image = blockcs.read_image(source, page=page, grey=grey)
+    save(output, camera.measure(image, data_range=black_white))
+
+
+def check_measurement_output(output: Path, inputs: list[Path]) -> None:
+    """Refuse a name that cannot be written, before any work."""
+    from blockcs.io.files import check_distinct, check_output
+    from blockcs.io.measurement_file import MEASUREMENT_SUFFIXES
+
+    check_distinct([check_output(output, MEASUREMENT_SUFFIXES)], inputs)
+
+
+def save(output: Path, measured: "Measurements") -> None:
+    """Write the file, and say what is in it."""
+    blockcs.save_measurements(output, measured)
+    side, count = measured.block_size, measured.n_measurements
+    show(
+        f"wrote {output}: {len(measured.values)} blocks of {side}x{side}, "
+        f"{count} measurements of each ({count / side**2:.0%})"
+    )

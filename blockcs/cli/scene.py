@@ -1,0 +1,85 @@
+"""What ``blockcs reconstruct`` starts from: measurements, and the original if there is one."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import blockcs
+from blockcs.arrays import Array, shape_text
+from blockcs.errors import InputError, note
+from blockcs.io.measurement_file import is_measurement_file
+from blockcs.sensing.intensity import UNIT_RANGE, DataRange, has_type_range, natural_range, to_unit
+from blockcs.sensing.measurements import Measurements
+
+
+@dataclass(frozen=True)
+class Scene:
+    """``white_range`` is the result's black and white; ``score_range`` goes to the metrics."""
+
+    measured: Measurements
+    original: Array | None
+    white_range: DataRange | None
+    score_range: DataRange | None
+
+    def scores(self, image: Array) -> dict[str, float | None]:
+        """PSNR and SSIM, if there is an original."""
+        if self.original is None:
+            return {"psnr": None, "ssim": None}
+        if self.white_range is None:
+            self._note_other_units(self.original, image)
+        return {
+            "psnr": blockcs.psnr(self.original, image, data_range=self.score_range),
+            "ssim": blockcs.ssim(self.original, image, data_range=self.score_range),
+        }
+
+    @staticmethod
+    def _note_other_units(original: Array, image: Array) -> None:
+        level = np.abs(original).mean()
+        if has_type_range(original):
+            level /= natural_range(original)[1]
+        if not level / 1.5 <= np.abs(image).mean() <= level * 1.5:
+            note(
+                "the measurements are not in the reference's units, so the PSNR means little; "
+                "give their white with --data-range"
+            )
+
+
+def load_scene(
+    source: Path,
+    reference: Path | None,
+    acquisition: dict[str, Any],
+    *,
+    grey: bool,
+    page: int | None,
+    data_range: DataRange | None,
+) -> Scene:
+    """Open a measurement file, or measure an image."""
+    original = None
+    if is_measurement_file(source):
+        if acquisition or (not reference and (grey or page is not None)):
+            raise InputError(f"{source} is measured already; leave out the options for an image")
+        measured = blockcs.load_measurements(source)
+        if data_range and measured.data_range:
+            raise InputError(f"{source} states its own data range; leave out --data-range")
+    else:
+        camera = blockcs.Acquisition(**acquisition)
+        original = blockcs.read_image(source, page=page, grey=grey)
+        measured = camera.measure(original, data_range=data_range)
+    if reference:
+        original = blockcs.read_image(reference, page=page, grey=len(measured.shape) == 2)
+        if original.shape != measured.shape:
+            raise InputError(
+                f"the reference {reference} is {shape_text(original.shape)}, but the measured "
+                f"image is {shape_text(measured.shape)}"
+            )
+
+    white_range = score_range = measured.data_range or data_range
+    if original is not None and has_type_range(original) and white_range:
+        if white_range == UNIT_RANGE and not data_range:
+            score_range = None  # the original goes by its type
+        elif measured.bit_depth == 32:  # a picture beside data in units of its own
+            black, white = white_range
+            original = black + (white - black) * to_unit(original, natural_range(original))
+    return Scene(measured, original, white_range, score_range)

@@ -1,0 +1,97 @@
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+
+import blockcs
+from tests.helpers import astronaut, camera
+
+MEASURED = blockcs.measure(camera(), block_size=16, n_measurements=90, patterns="binary")
+MIRRORS, VALUES, SHAPE = MEASURED.patterns > 0, MEASURED.values, MEASURED.shape
+
+
+def assert_imports(values, patterns, **options):
+    imported = blockcs.import_measurements(values, patterns, SHAPE, **options)
+    np.testing.assert_array_equal(imported.patterns, MIRRORS)
+    np.testing.assert_array_equal(imported.values, VALUES)
+    assert imported.data_range is None
+
+
+def save_version_73(path, arrays):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["title"] = np.uint16([[104], [105]])
+        file["title"].attrs["MATLAB_class"] = np.bytes_("char")
+        for name, array in arrays.items():
+            if scipy.sparse.issparse(array):
+                group = file.create_group(name)
+                group.update(data=array.data, ir=array.indices, jc=array.indptr)
+                group.attrs["MATLAB_sparse"] = array.shape[0]
+            else:
+                file[name] = array.T
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file")
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_version_73])
+@pytest.mark.parametrize(
+    "patterns", [MIRRORS.astype(np.uint8), scipy.sparse.csc_array(1.0 * MIRRORS)]
+)
+def test_matlab_files(tmp_path, save, patterns):
+    path = tmp_path / "run: 1.mat"
+    save(path, {"phi": patterns, "y": VALUES, "gain": np.ones((1, 1))})
+    assert_imports(path, path)
+    assert_imports(f"{path}:y", f"{path}:phi", values_by="row", patterns_by="row")
+
+
+def test_numpy_and_text_files(tmp_path):
+    np.save(tmp_path / "phi.npy", MIRRORS.T)
+    np.savetxt(tmp_path / "y.csv", VALUES.T, delimiter=",")
+    assert_imports(tmp_path / "y.csv", tmp_path / "phi.npy")
+
+
+def test_stacks_of_squares():
+    squares = MIRRORS.reshape(-1, 16, 16)
+    assert_imports(VALUES, squares)
+    assert_imports(VALUES, np.moveaxis(squares, 0, 2))
+
+
+def test_orders():
+    by_columns = MIRRORS.reshape(-1, 16, 16).swapaxes(1, 2).reshape(-1, 256)
+    down_first = VALUES.reshape(4, 6, -1).swapaxes(0, 1).reshape(24, -1)
+    assert_imports(down_first, by_columns, pixel_order="column", block_order="column")
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "binary", "hadamard", "sparse"])
+def test_the_wrong_pixel_order_is_noticed_and_the_right_one_is_not(kind):
+    measured = blockcs.measure(astronaut(128, 160), block_size=16, ratio=0.3, patterns=kind)
+    arrays = measured.values, measured.patterns, measured.shape
+    blockcs.import_measurements(*arrays)
+    with pytest.warns(blockcs.BlockcsWarning, match="--pixel-order row"):
+        blockcs.import_measurements(*arrays, pixel_order="column")
+
+
+def test_what_the_sizes_do_not_settle_is_asked(tmp_path):
+    path = tmp_path / "both.npz"
+    np.savez(path, phi=MIRRORS, y=VALUES, dark=0 * VALUES)
+    with pytest.raises(blockcs.InputError, match=r"--values FILE:VAR.*:y \(24x90\).*:dark"):
+        blockcs.import_measurements(path, path, SHAPE)
+    with pytest.raises(blockcs.InputError, match="choose from: phi, y, dark"):
+        blockcs.import_measurements(f"{path}:z", path, SHAPE)
+
+    square = VALUES[:, :24]
+    with pytest.raises(blockcs.InputError, match=r"--values-by.*24x24"):
+        blockcs.import_measurements(square, MIRRORS[:24], SHAPE)
+    imported = blockcs.import_measurements(square.T, MIRRORS[:24], SHAPE, values_by="column")
+    np.testing.assert_array_equal(imported.values, square)
+
+
+def test_what_does_not_fit_is_explained():
+    with pytest.raises(blockcs.InputError, match=r"call for 16x90 values.*\(24x90\)"):
+        blockcs.import_measurements(VALUES, MIRRORS, (64, 64))
+    with pytest.raises(blockcs.InputError, match=r"M x B\^2"):
+        blockcs.import_measurements(VALUES, MIRRORS[:, 1:], SHAPE)
+    spoilt = VALUES.copy()
+    spoilt[3:5, 7] = np.inf
+    with pytest.raises(blockcs.InputError, match=r"2 entries .* \[3, 7\]"):
+        blockcs.import_measurements(spoilt, MIRRORS, SHAPE)

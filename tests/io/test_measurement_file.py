@@ -1,0 +1,94 @@
+import io
+import json
+import tracemalloc
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import blockcs
+from tests.helpers import astronaut
+
+# Written by the first release. Never regenerate it: every later release must open it.
+FORMAT_1 = Path(__file__).with_name("format_1.npz")
+
+
+def test_format_1_opens_whole_and_reconstructs():
+    measured = blockcs.load_measurements(FORMAT_1)
+    with np.load(FORMAT_1, allow_pickle=False) as fields:
+        assert fields["format_version"] == 1
+        np.testing.assert_array_equal(measured.patterns, fields["patterns"])
+        np.testing.assert_array_equal(measured.values, fields["values"])
+        assert measured.record == json.loads(fields["record"].item())
+    assert (measured.shape, measured.data_range, measured.bit_depth) == ((20, 30, 3), (0, 1), 8)
+    assert blockcs.psnr(astronaut(20, 30), blockcs.reconstruct(measured).image) > 27
+
+
+@given(
+    shape=st.tuples(st.integers(1, 30), st.integers(1, 30)),
+    channels=st.sampled_from([(), (3,)]),
+    side=st.integers(4, 12),
+    ratio=st.floats(0.01, 1),
+    kind=st.sampled_from(["gaussian", "rademacher", "binary", "hadamard", "sparse"]),
+    data_range=st.sampled_from([None, (-2.5, 7.0)]),
+    comment=st.text(),
+)
+def test_round_trip(tmp_path_factory, shape, channels, side, ratio, kind, data_range, comment):
+    made = blockcs.measure(np.ones(shape + channels), block_size=side, ratio=ratio, patterns=kind)
+    saved = blockcs.Measurements(
+        made.patterns, made.values, made.shape, data_range=data_range, record={"a": comment}
+    )
+    path = tmp_path_factory.mktemp("files") / "m.NPZ"
+    blockcs.save_measurements(path, saved)
+    np.testing.assert_equal(vars(blockcs.load_measurements(path)), vars(saved))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format_version": 2, "values": None}, "format version 2.*upgrade"),
+        ({"format_version": None}, "blockcs import"),
+        ({"values": None}, "lacks values"),
+        ({"shape": [20000, 20000]}, "150 megapixels"),
+        ({"shape": ["tall", "wide"]}, "damaged"),
+        ({"patterns": np.ones((1, 129**2))}, "from 4 to 128"),
+        ({"values": np.zeros((36, 40), object)}, "not real numbers"),
+        ({"values": np.full((36, 40), np.nan)}, "1440 entries"),
+        ({"record": np.array({}, object)}, "damaged"),
+        ({"record": np.zeros(2**18)}, "too large"),
+    ],
+)
+def test_bad_fields(tmp_path, changes, message):
+    with np.load(FORMAT_1) as original:
+        fields = {key: value for key, value in {**original, **changes}.items() if value is not None}
+    np.savez(tmp_path / "bad.npz", **fields)
+    with pytest.raises(blockcs.InputError, match=message):
+        blockcs.load_measurements(tmp_path / "bad.npz")
+
+
+@pytest.mark.parametrize(("stored", "message"), [(0, "less data"), (2**26, "calls for 36x40")])
+def test_an_oversized_array_is_refused_from_its_header(tmp_path, stored, message):
+    header = io.BytesIO()
+    description = {"descr": "<f8", "fortran_order": False, "shape": (2**13, 2**10)}
+    np.lib.format.write_array_header_1_0(header, description)
+    path = tmp_path / "big.npz"
+    with zipfile.ZipFile(FORMAT_1) as old, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            big = name == "values.npy"
+            new.writestr(name, header.getvalue() + bytes(stored) if big else old.read(name))
+    tracemalloc.start()
+    with pytest.raises(blockcs.InputError, match=message):
+        blockcs.load_measurements(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**22
+
+
+@pytest.mark.parametrize("length", [0, 1, 100, 9000, -10])
+def test_a_truncated_file_is_refused(tmp_path, length):
+    (tmp_path / "cut.npz").write_bytes(FORMAT_1.read_bytes()[:length])
+    with pytest.raises(blockcs.InputError, match=r"damaged|empty"):
+        blockcs.load_measurements(tmp_path / "cut.npz")
