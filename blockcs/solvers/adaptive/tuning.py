@@ -48,7 +48,8 @@ def taper(progress: float) -> float:
 def row_visits(shape: tuple[int, ...]) -> int:
     """How many rows to visit in all. Convergence slows as the rows get fewer."""
     count, length = shape
-    return max(round(length * min(max(10 * (length / count) ** 2, 40), 200)), 80 * count)
+    visits = length * min(max(10 * (length / count) ** 2, 40), 200)
+    return round(min(max(visits, 80 * count), 1000 * count))
 
 
 def largest_stable_step(matrix: Array, rows: Array, row_weights: Array) -> float:
