@@ -10,6 +10,9 @@ import blockcs
 
 # Solver, options, budget in passes for 512x512 pixels.
 CASES = [
+    ("image-vamp", {"prior": "block-dct"}, 80),
+    ("image-vamp", {"prior": "sliding-dct"}, 400),
+    ("image-vamp", {"prior": "non-local"}, 4000),
     ("mb-l0-mcc", {}, 500),
     ("l0-mcc", {}, 1000),
 ]

@@ -76,6 +76,8 @@ def command(
         "shape": list(measured.shape),
         **scene.scores(result.image),
         "seconds": result.seconds,
+        "noise_std": result.noise_std,
+        "outlier_rate": result.outlier_rate,
         "output": str(output),
     }
     show(json.dumps(without_infinities(report)) if as_json else _as_text(report))
@@ -85,4 +87,9 @@ def _as_text(report: dict[str, Any]) -> str:
     forms = {"psnr": "PSNR {:.2f} dB", "ssim": "SSIM {:.4f}", "seconds": "{:.2f} s"}
     known = (name for name in forms if report[name] is not None and not math.isnan(report[name]))
     figures = ", ".join(forms[name].format(report[name]) for name in known)
-    return f"{report['solver']}: {figures}\nwrote {report['output']}"
+    lines = [f"{report['solver']}: {figures}", f"wrote {report['output']}"]
+    if report["noise_std"] is not None:
+        lines.insert(
+            1, "noise: deviation {noise_std:.3g}, outliers {outlier_rate:.2%}".format(**report)
+        )
+    return "\n".join(lines)

@@ -12,7 +12,7 @@ from blockcs.pipeline.tiles import solve_in_tiles
 from blockcs.sensing.blocks import dct, from_blocks, from_planes, idct
 from blockcs.sensing.intensity import UNIT_RANGE
 from blockcs.sensing.measurements import Measurements
-from blockcs.solvers.protocols import BlockSolver, ImageSolver, Solver
+from blockcs.solvers.protocols import BlockSolver, ImageSolution, ImageSolver, NoiseEstimate, Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of, told_sparsity
 from blockcs.solvers.stopwatch import STOPWATCH
 
@@ -29,12 +29,24 @@ class Reconstruction:
         The time taken, without that of compiling or loading kernels.
     solver : str
         The solver's name.
+    noise_std : float, optional
+        The standard deviation of the ordinary noise, in the values' units, if the solver learns it.
+    outlier_probability : array shaped like ``Measurements.values``, optional
+        The probability that each value is an outlier, likewise.
     """
 
     image: Array = field(repr=False)
     _: KW_ONLY
     seconds: float
     solver: str
+    noise_std: float | None = None
+    outlier_probability: Array | None = field(default=None, repr=False)
+
+    @property
+    def outlier_rate(self) -> float | None:
+        """The mean of ``outlier_probability``."""
+        probability = self.outlier_probability
+        return None if probability is None else float(probability.mean(dtype=np.float64))
 
 
 def reconstruct(
@@ -70,15 +82,24 @@ def reconstruct(
     chosen = told_sparsity(as_solver(solver), _simulated_sparsity(measured))
     started = STOPWATCH.now()
     if isinstance(chosen, ImageSolver):
-        planes = solve_in_tiles(chosen, measured, n_jobs, progress).planes
+        solution = solve_in_tiles(chosen, measured, n_jobs, progress)
     else:
-        planes = _solve_blocks(chosen, measured, n_jobs, progress)
-    image = from_planes(planes, measured.shape)
-    if measured.data_range not in (None, UNIT_RANGE):
-        black, white = measured.data_range or UNIT_RANGE
+        solution = _solve_blocks(chosen, measured, n_jobs, progress)
+    image = from_planes(solution.planes, measured.shape)
+    black, white = measured.data_range or UNIT_RANGE
+    if (black, white) != UNIT_RANGE:
         image *= white - black
         image += black
-    return Reconstruction(image, seconds=STOPWATCH.now() - started, solver=name_of(chosen))
+    noise = solution.noise
+    return Reconstruction(
+        image,
+        seconds=STOPWATCH.now() - started,
+        solver=name_of(chosen),
+        noise_std=noise.std if noise else None,
+        outlier_probability=noise.outlier_probability.reshape(measured.values.shape)
+        if noise
+        else None,
+    )
 
 
 def _simulated_sparsity(measured: Measurements) -> int | None:
@@ -91,9 +112,17 @@ def _simulated_sparsity(measured: Measurements) -> int | None:
 
 def _solve_blocks(
     solver: BlockSolver, measured: Measurements, n_jobs: int, progress: Progress | None
-) -> Array:
+) -> ImageSolution:
     blocks = np.empty((len(measured.values), measured.block_size**2))
+    deviations, probabilities = [], []
     matrix = dct(measured.patterns)
     for chunk, solution in solve_in_chunks(solver, matrix, measured.values, n_jobs, progress):
         blocks[chunk] = idct(solution.coefficients)
-    return from_blocks(blocks, measured.grid)
+        if solution.noise_std is not None and solution.outlier_probability is not None:
+            deviations.append(solution.noise_std)
+            probabilities.append(solution.outlier_probability)
+    noise = None
+    if deviations:
+        typical = float(np.median(np.concatenate(deviations)))
+        noise = NoiseEstimate(typical, np.concatenate(probabilities))
+    return ImageSolution(from_blocks(blocks, measured.grid), noise)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,11 +26,23 @@ class Solution:
         The estimate of x.
     iterates : (records, N) or (problems, records, N) array, optional
         The estimate after 0, 1, 2... times ``record_every`` steps, from a solver with that option.
+    noise_std : float or (problems,) array, optional
+        The standard deviation of the ordinary noise, from a solver that learns it.
+    outlier_probability : (M,) or (problems, M) array, optional
+        The probability that each value is an outlier, likewise.
     """
 
     coefficients: Array
     _: KW_ONLY
     iterates: Array | None = None
+    noise_std: Array | None = None
+    outlier_probability: Array | None = None
+
+    @property
+    def outlier_rate(self) -> Array | None:
+        """The mean of each problem's ``outlier_probability``."""
+        probability = self.outlier_probability
+        return None if probability is None else probability.mean(axis=-1)
 
     def learning_curve(self, truth: ArrayLike) -> Array:
         """The squared distance of each recorded iterate from the true x."""
@@ -39,11 +51,19 @@ class Solution:
         return np.asarray(np.square(self.iterates - np.expand_dims(truth, -2)).sum(axis=-1))
 
 
+class NoiseEstimate(NamedTuple):
+    """What an image solver has learnt of the noise."""
+
+    std: float
+    outlier_probability: Array  # shaped like the values
+
+
 @dataclass(frozen=True, eq=False)
 class ImageSolution:
     """What a built-in image solver finds."""
 
     planes: Array  # (channels, height, width)
+    noise: NoiseEstimate | None = None
 
 
 @runtime_checkable

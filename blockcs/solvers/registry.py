@@ -13,6 +13,8 @@ AnySolver = TypeVar("AnySolver", bound=Solver)
 Solvers = Iterable[str | Solver] | Mapping[str, str | Solver]
 
 _SOLVERS = {
+    "image-vamp": "vamp.image:ImageVAMP",
+    "sparse-vamp": "vamp.sparse:SparseVAMP",
     "l0-mcc": "adaptive.mcc:L0MCC",
     "mb-l0-mcc": "adaptive.mcc:MiniBatchL0MCC",
     "l1-omp": "greedy.l1_omp:L1OMP",
@@ -29,8 +31,8 @@ _SOLVERS = {
 }
 
 PAPER_SOLVERS = ("l1-omp", "cmp", "hiht", "liht", "l1-cd", "l0-slms", "l0-mcc", "mb-l0-mcc")
-DEFAULT_IMAGE_SOLVER = "mb-l0-mcc"
-DEFAULT_SPARSE_SOLVER = "mb-l0-mcc"
+DEFAULT_IMAGE_SOLVER = "image-vamp"
+DEFAULT_SPARSE_SOLVER = "sparse-vamp"
 
 
 def solver_names() -> list[str]:

@@ -119,5 +119,10 @@ class ScaledSolver(PreparedSolver):
             return matrix.restore(coefficients.T)
 
         iterates = None if solution.iterates is None else restore(solution.iterates)
-        coefficients = restore(solution.coefficients)
-        return dataclasses.replace(solution, coefficients=coefficients, iterates=iterates)
+        noise_std = None if solution.noise_std is None else solution.noise_std * norm
+        return dataclasses.replace(
+            solution,
+            coefficients=restore(solution.coefficients),
+            iterates=iterates,
+            noise_std=noise_std,
+        )

@@ -26,7 +26,7 @@ def reconstruction_figure(
     *,
     data_range: DataRange | None = None,
 ) -> Figure:
-    """The original, the result, the error map and an enlarged crop, as far as they are known."""
+    """The original, the result, the error, an enlarged crop and the outliers, as far as known."""
     title = result.solver
     if original is None:
         image_range = data_range or robust_range(result.image)
@@ -35,7 +35,7 @@ def reconstruction_figure(
         title += f": {psnr(original, result.image, data_range=data_range):.2f} dB"
     crop = _busiest_crop(result.image if original is None else original)
 
-    count = 2 if original is None else 4
+    count = (2 if original is None else 4) + (result.outlier_probability is not None)
     figure, panels = _panels(count, count, result.image.shape)
     if original is not None:
         _show(panels.pop(0), original, original_range, "original")
@@ -46,6 +46,8 @@ def reconstruction_figure(
         error = np.atleast_3d(error).mean(axis=2)
         _show_map(panels.pop(0), error, "absolute error", float(np.percentile(error, 99.8)))
     _show(panels.pop(0), result.image[crop], image_range, "result, enlarged", sharp=True)
+    if result.outlier_probability is not None:
+        _show_outliers(panels[0], result.outlier_probability, result.image.shape)
     return figure
 
 
@@ -82,9 +84,13 @@ def comparison_figure(
 
 def _panels(count: int, columns: int, shape: tuple[int, ...]) -> tuple[Figure, list[Axes]]:
     rows = -(-count // columns)
-    height = _PANEL_INCHES * min(max(shape[0] / shape[1], 0.6), 1.5) + 0.3
+    height = _PANEL_INCHES * _panel_aspect(shape) + 0.4
     figure = Figure((_PANEL_INCHES * columns, height * rows), dpi=130, layout="compressed")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _panel_aspect(shape: tuple[int, ...]) -> float:
+    return min(max(shape[0] / shape[1], 0.6), 1.5)
 
 
 def _shown(image: Array, data_range: DataRange) -> Array:
@@ -112,6 +118,21 @@ def _show_map(axes: Axes, levels: Array, title: str, top: float) -> None:
     drawn = axes.imshow(levels, cmap="magma", vmin=0, vmax=top or 1)
     axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     axes.set(title=title, xticks=[], yticks=[])
+
+
+def _show_outliers(axes: Axes, probability: Array, shape: tuple[int, ...]) -> None:
+    """A bad pattern shows as a column, and a bad moment as a row."""
+    blocks, count = probability.shape
+    stride = -(-blocks // _MOST_PIXELS_A_SIDE)
+    rows = np.add.reduceat(probability, range(0, blocks, stride)) / stride
+    _show_map(
+        axes,
+        rows,
+        f"outlier probability (mean {probability.mean():.1%})",
+        float(rows.max()) if stride > 1 else 1,
+    )
+    axes.set(xlabel=f"{count} patterns", ylabel=f"{blocks} blocks", aspect="auto")
+    axes.set_box_aspect(_panel_aspect(shape))
 
 
 def _outline(axes: Axes, crop: Crop) -> None:

@@ -1,0 +1,1 @@
+"""Vector approximate message passing with a noise model that is learnt as it runs."""

@@ -1,0 +1,149 @@
+"""The default solver for images."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.options import option, options
+from blockcs.sensing.blocks import dct
+from blockcs.solvers.protocols import (
+    ImageSolution,
+    NoiseEstimate,
+    PreparedImageSolver,
+    TileSolver,
+    Workers,
+)
+from blockcs.solvers.robust import l1_fit_rows, robust_deviation
+from blockcs.solvers.scaling import LARGEST_VALUE
+from blockcs.solvers.vamp.colour import colour_axes
+from blockcs.solvers.vamp.core import MessagePassing, Prior
+from blockcs.solvers.vamp.exact import exact_planes
+from blockcs.solvers.vamp.linear import LinearStep
+from blockcs.solvers.vamp.means import mend_lone_means
+from blockcs.solvers.vamp.priors.block_dct import denoise_blocks
+from blockcs.solvers.vamp.priors.canvas import Canvas
+from blockcs.solvers.vamp.priors.custom import denoise_with
+from blockcs.solvers.vamp.priors.non_local import denoise_non_local
+from blockcs.solvers.vamp.priors.sliding_dct import denoise_sliding
+
+# A cheaper prior hands over to the next once a round moves the image by this share of its error.
+_HAND_OVER = (0.5, 0.05)
+
+
+@options
+class ImageVAMP(PreparedImageSolver):
+    """The default: message passing that learns the noise and knows what images look like.
+
+    Alternates an exact linear step with two denoisers: one for the readings, which learns the
+    noise's level and its outliers, and one for the image, which works across block borders.
+    """
+
+    prior: Literal["block-dct", "sliding-dct", "non-local"] | Callable[[Array, float], Array] = (
+        option(
+            "sliding-dct",
+            "block-dct (fastest), sliding-dct or non-local (best). In Python, also a function "
+            "denoise(image, sigma) of an image of about 0..1 and its noise's standard deviation.",
+        )
+    )
+    tolerance: float = option(
+        0.02,
+        "Stop once a round moves the image by less than this share of its error, in mean square.",
+        at_least=0,
+    )
+    max_iterations: int = option(40, "The most rounds with each prior.", at_least=1)
+
+    def prepare_image(self, patterns: Array) -> TileSolver:
+        is_square = patterns.shape[0] == patterns.shape[1]
+        return partial(self._solve, LinearStep.of(dct(patterns)), patterns if is_square else None)
+
+    def _solve(
+        self, linear: LinearStep, square_patterns: Array | None, values: Array, workers: Workers
+    ) -> ImageSolution:
+        canvas = Canvas(values.shape[1], values.shape[2], workers)
+        scaled = _Scaled.of(linear, values)
+        state = MessagePassing(
+            linear,
+            scaled.values,
+            scaled.means,
+            shares_noise=True,
+            rotation=colour_axes(scaled.values - scaled.means * linear.first_column),
+            workers=workers,
+        )
+        mended = self._iterate(state, linear, canvas, scaled.level)
+
+        planes = scaled.level * canvas.planes(state.rotation.T @ state.estimate).astype(np.float64)
+        deviation = math.sqrt(state.noise.variance.item()) * scaled.level * linear.unit
+        probability = np.maximum(state.outlier_probability, mended)
+        if square_patterns is not None and probability.max() < 0.5:
+            exact = exact_planes(square_patterns, values, linear, state)
+            if exact is not None:
+                planes, deviation = exact, 0.0
+        noise = NoiseEstimate(deviation, probability.swapaxes(0, 1).reshape(values.shape))
+        return ImageSolution(planes, noise)
+
+    def _iterate(
+        self, state: MessagePassing, linear: LinearStep, canvas: Canvas, level: float
+    ) -> Array:
+        """Run each prior in turn. Returns which readings were replaced on the way."""
+        priors = self._priors(canvas, state.rotation, level)
+        # With few readings each round gains little, and a full step overshoots.
+        ratio = linear.rank / state.estimate.shape[-1]
+        damping, patience = min(0.75 + ratio / 2, 0.95), min(2 * ratio, 1) ** 1.5
+        mended = np.zeros(1, np.float32)
+        for stage, prior in enumerate(priors):
+            is_last = stage == len(priors) - 1
+            tolerance = patience * (self.tolerance if is_last else _HAND_OVER[stage])
+            for rounds in range(1, self.max_iterations + 1):
+                moved = state.advance(prior, damping)
+                canvas.workers.report((stage + 1 - 0.7**rounds) / len(priors))
+                if state.rounds == 2:
+                    mended = mend_lone_means(state, linear, canvas)
+                elif state.rounds > 2 and moved.mean() < tolerance * state.expected_error.mean():
+                    break
+        return mended
+
+    def _priors(self, canvas: Canvas, rotation: Array, level: float) -> list[Prior]:
+        """The chosen prior, after the cheaper ones that give it a start."""
+        priors: list[Prior] = [partial(denoise_blocks, canvas.workers)]
+        if self.prior != "block-dct":
+            priors.append(partial(canvas.denoise, denoise_sliding))
+        if self.prior == "non-local":
+            priors.append(partial(canvas.denoise, denoise_non_local))
+        if callable(self.prior):
+            priors.append(
+                partial(canvas.denoise, partial(denoise_with, self.prior, rotation, level))
+            )
+        return priors
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """Values as (blocks, channels, M), in units that make the brighter pixels about 1."""
+
+    values: Array
+    means: Array  # each block's first coefficient
+    level: float
+
+    @classmethod
+    def of(cls, linear: LinearStep, values: Array) -> "_Scaled":
+        channels, count = values.shape[0], values.shape[-1]
+        rows = np.divide(np.moveaxis(values, 0, 2), linear.unit, order="C", dtype=np.float64)
+        rows = rows.reshape(-1, count)
+        means = l1_fit_rows(rows, linear.first_column)[:, None]
+        detail = robust_deviation(rows - means * linear.first_column)
+        levels = np.abs(means[:, 0]) / math.sqrt(linear.rotated.shape[1]) + detail
+        level = (
+            float(np.quantile(levels[levels > 0], 0.9, method="lower"))
+            if levels.any()
+            else float(np.abs(rows).max())
+        )
+        rows, means = (
+            (array / (level or 1)).clip(-LARGEST_VALUE, LARGEST_VALUE).astype(np.float32)
+            for array in (rows, means)
+        )
+        return cls(rows.reshape(-1, channels, count), means.reshape(-1, channels, 1), level)

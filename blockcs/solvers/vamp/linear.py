@@ -1,0 +1,128 @@
+"""The linear step: reconciles a belief about x with one about the clean readings z = A x.
+
+With ``A A' = U diag(s) U'``, the misfit ``u = U'(z - A r)`` has independent entries of variance
+``1/d = t_x s + t_z``. The step is then exact, and costs four matrix products.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from blockcs.arrays import Array
+from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Evidence
+
+# A denoiser's claim about its own error is believed to within this share.
+_CLAIM_ERROR = 0.7
+_COHERENT = 1.3  # times the mean leverage
+_LEAST_ERROR = 0.01  # t_x over t_z
+
+
+class Reconciled(NamedTuple):
+    """What the linear step finds."""
+
+    signal: Belief  # for the prior
+    error: Array  # t_x, the variance that the misfit shows the guess of x to have
+    noise_evidence: Evidence  # that t_z should be larger
+
+
+@dataclass(frozen=True)
+class LinearStep:
+    """A matrix, scaled so that its typical s is 1, in the basis U."""
+
+    unit: float
+    left: Array  # U
+    gains: Array  # s, ascending
+    rotated: Array  # U'A
+    first_column: Array
+    coherent: Array  # the coefficients that the rows favour over others...
+    overlaps: Array  # ...and their squared overlaps with the right singular vectors
+
+    @classmethod
+    def of(cls, matrix: Array) -> "LinearStep":
+        """Factorise an (M, N) matrix."""
+        count, length = matrix.shape
+        peak = float(np.abs(matrix).max()) or 1.0
+        # Only a nearly square matrix has singular values too small for single precision.
+        scaled: Array = (matrix / peak).astype(np.float32 if count < 0.8 * length else np.float64)
+        gains, left = scipy.linalg.eigh(scaled @ scaled.T, driver="evd", check_finite=False)
+        is_seen = gains > 10 * np.finfo(gains.dtype).eps * gains[-1]
+        typical = float(np.median(gains[is_seen])) if is_seen.any() else 1.0
+        gains = (gains * is_seen / typical).astype(np.float32)
+        scaled /= np.sqrt(typical)
+        rotated = ((left * is_seen).T @ scaled).astype(np.float32, copy=False)
+
+        overlaps = np.square(rotated) / np.maximum(gains, 1e-30)[:, None]
+        leverage = overlaps.sum(axis=0)
+        is_coherent = leverage > _COHERENT * leverage.mean()
+        is_coherent[0] = True  # 0/1 patterns favour a block's mean at any ratio
+        coherent = np.flatnonzero(is_coherent)
+        return cls(
+            peak * np.sqrt(typical),
+            np.ascontiguousarray(left, np.float32),
+            gains,
+            rotated,
+            scaled[:, 0].astype(np.float64),
+            coherent,
+            overlaps[:, coherent],
+        )
+
+    @property
+    def rank(self) -> int:
+        """The number of independent rows."""
+        return int(np.count_nonzero(self.gains))
+
+    def misfit(self, signal: Array, readings: Array) -> Array:
+        """u."""
+        return _times(readings, self.left) - _times(signal, self.rotated.T)
+
+    def reconcile(self, signal: Belief, readings: Belief) -> tuple[Reconciled, Belief]:
+        """What the readings add to the belief about x, and what x adds to the readings."""
+        misfit = self.misfit(signal.mean, readings.mean)
+        error, evidence = self._fit_variances(misfit, signal.variance, readings.variance)
+        weights = 1 / (error * self.gains + readings.variance)
+        weighted = weights * misfit
+
+        # The share of each coefficient that the readings settle. Dividing by it removes the bias.
+        settled = error * self.gains * weights
+        share = np.maximum(settled.sum(axis=-1, keepdims=True) / signal.mean.shape[-1], 1e-9)
+        correction = _times(weighted * (error / share), self.rotated)
+        correction[..., self.coherent] *= share / np.maximum(_times(settled, self.overlaps), share)
+        signal_variance = np.maximum(error * (1 / share - 1), SMALLEST_VARIANCE)
+
+        total = 1 / weights.mean(axis=-1, keepdims=True)
+        readings_variance = total * settled.mean(axis=-1, keepdims=True)
+        clean = readings.mean - _times(weighted * total, self.left.T)
+        return (
+            Reconciled(Belief(signal.mean + correction, signal_variance), error, evidence),
+            Belief(clean, np.maximum(readings_variance, SMALLEST_VARIANCE)),
+        )
+
+    def _fit_variances(self, misfit: Array, claimed: Array, noise: Array) -> tuple[Array, Evidence]:
+        """Regress u^2 on s: the slope is t_x, and the intercept should be t_z.
+
+        Orthonormal patterns have only one s. The denoiser's claim of t_x then splits the two.
+        """
+        gains, excess = self.gains, np.square(misfit) - noise
+        floor = np.maximum(_LEAST_ERROR * noise, SMALLEST_VARIANCE)
+        even = 1 / (gains + 1)
+        rough = np.maximum((excess @ even)[..., None] / max(float(gains @ even), 1e-30), floor)
+
+        # In units of each block's typical u^2, which keeps the squares within range.
+        unit = rough + noise
+        weights = 0.5 * np.square(unit / (rough * gains + noise))
+        powers = np.stack([np.ones_like(gains), gains, np.square(gains)], axis=1)
+        w, ws, wss = np.split(_times(weights, powers).astype(np.float64), 3, axis=-1)
+        we, wse = np.split(_times(weights * excess, powers[:, :2]) / unit, 2, axis=-1)
+        floor = np.maximum(floor, 0.3 * rough)
+        trust = np.square(unit / (_CLAIM_ERROR * np.maximum(claimed, floor)), dtype=np.float64)
+        slope = (wse + trust * claimed / unit) / (wss + trust)
+        score = (we - ws * slope) / unit
+        information = (w - np.square(ws) / (wss + trust)) / np.square(unit, dtype=np.float64)
+        return np.maximum(slope * unit, floor).astype(np.float32), Evidence(score, information)
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """One matrix product for all blocks and channels."""
+    return np.reshape(rows.reshape(-1, len(matrix)) @ matrix, (*rows.shape[:-1], -1))

@@ -1,0 +1,1 @@
+"""What is known of the signal, in the form of denoisers."""
