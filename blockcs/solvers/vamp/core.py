@@ -24,7 +24,8 @@ class MessagePassing:
     """The state of the iteration on (blocks, channels, M) values of about unit size.
 
     The signal's channels are the values' channels mixed by ``rotation``. ``first`` holds a guess
-    of each block's first coefficient, before that mixing.
+    of each block's first coefficient, before that mixing. A reading may miss its guess by
+    ``latitude`` times the usual variance before it is suspect.
     """
 
     def __init__(
@@ -36,8 +37,9 @@ class MessagePassing:
         shares_noise: bool,
         rotation: Array,
         workers: Workers,
+        latitude: Array | float = 1.0,
     ) -> None:
-        self._linear, self._workers = linear, workers
+        self._linear, self._workers, self._latitude = linear, workers, latitude
         self.values, self.rotation = values, rotation
         guess = first * linear.first_column.astype(np.float32)
         variance = np.square(robust_deviation(values - guess))[..., None] + SMALLEST_VARIANCE
@@ -48,7 +50,7 @@ class MessagePassing:
             variance = variance + typical * (2 / values.shape[-1]) ** 2
         self.noise = NoiseModel.first_guess(typical)
         self._assumed = self.noise.variance  # the noise variance behind the damped readings
-        cleaned = self.noise.clean(values, Belief(guess, variance))
+        cleaned = self.noise.clean(values, Belief(guess, variance * latitude))
         self.readings, self.outlier_probability = cleaned.readings, cleaned.outlier_probability
 
         self.estimate = np.zeros((*values.shape[:2], linear.rotated.shape[1]), np.float32)
@@ -105,5 +107,6 @@ class MessagePassing:
     def _reconcile(self, part: slice) -> tuple[Reconciled, Cleaned]:
         readings = self.readings.part(part).rotated(self.rotation)
         reconciled, guess = self._linear.reconcile(self.signal.part(part), readings)
-        noise = self.noise.part(part)
-        return reconciled, noise.clean(self.values[part], guess.rotated(self.rotation.T))
+        mean, variance = guess.rotated(self.rotation.T)
+        guess = Belief(mean, variance * self._latitude)
+        return reconciled, self.noise.part(part).clean(self.values[part], guess)

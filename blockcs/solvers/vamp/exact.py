@@ -1,33 +1,43 @@
 """With as many readings as pixels and no noise, the image is a matter of solving equations."""
 
-import math
-
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import from_blocks
-from blockcs.solvers.vamp.core import MessagePassing
+from blockcs.sensing.blocks import dct, from_blocks
+from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
+from blockcs.solvers.robust import robust_deviation
 from blockcs.solvers.vamp.linear import LinearStep
 
 _WEAKEST = 4
+_ROUNDING = 1e-6
+# Without noise, about one block in ten million exceeds either.
+_MOST_MAGNIFICATION = 40.0
+_FARTHEST_READING = 9.0
 
 
-def exact_planes(
-    patterns: Array, values: Array, linear: LinearStep, state: MessagePassing
-) -> Array | None:
-    """The pixels that give (channels, rows, columns, M) values exactly, unless those show noise.
+def shows_noise(linear: LinearStep, values: Array, means: Array) -> bool:
+    """Whether (blocks, channels, M) values have outliers, or noise that inverting would magnify."""
+    detail = values - means * linear.first_column
+    rounding = _ROUNDING * np.abs(values).max(axis=-1)
+    sizes = np.abs(detail)
+    is_far = sizes.max(axis=-1) > _FARTHEST_READING * np.quantile(sizes, 0.7, axis=-1) + rounding
+    coordinates = np.square(detail @ linear.left) / linear.gains
+    typical = np.median(coordinates, axis=-1)
+    allowed = _MOST_MAGNIFICATION * typical + np.square(rounding) / linear.gains[0]
+    # Magnification exposes outliers too, so only near-orthogonal patterns need their own test.
+    is_orthogonal = linear.gains[0] > 0.01
+    return bool(
+        (coordinates[..., :_WEAKEST].mean(axis=-1) > allowed).any()
+        or (is_orthogonal and is_far.any())
+    )
 
-    Inverting magnifies noise along the patterns' weakest directions, so it shows there first.
-    """
-    if not linear.gains.all():
-        return None
-    misfit = linear.misfit(state.signal.mean, state.rotation @ state.values).astype(np.float64)
-    errors = np.square(misfit).sum(axis=(0, 1)) / linear.gains
-    # Rounding is noise too, but inverting it does no harm.
-    rounding = 1e-12 * np.square(state.values, dtype=np.float64).mean() * len(misfit) / linear.gains
-    chance = 2 + 10 / math.sqrt(_WEAKEST * len(misfit))
-    if errors[:_WEAKEST].mean() > chance * np.median(errors) + rounding[:_WEAKEST].mean():
-        return None
-    rows = values.reshape(-1, len(patterns))
-    blocks = np.linalg.solve(patterns.astype(np.float64), rows.T.astype(np.float64)).T
-    return from_blocks(blocks, values.shape[:3])
+
+def invert(patterns: Array, values: Array, linear: LinearStep) -> ImageSolution:
+    """The pixels that give (channels, rows, columns, M) values exactly."""
+    rows = values.reshape(-1, len(patterns)).astype(np.float64)
+    blocks = np.linalg.solve(patterns.astype(np.float64), rows.T).T
+    # The most noise that the image's finest grain could be hiding.
+    grain = np.quantile(robust_deviation(dct(blocks)[:, len(patterns) // 2 :]), 0.25)
+    deviation = float(grain * linear.unit * np.sqrt(linear.gains[0]))
+    noise = NoiseEstimate(deviation, np.zeros(values.shape, np.float32))
+    return ImageSolution(from_blocks(blocks, values.shape[:3]), noise)

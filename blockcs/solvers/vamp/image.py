@@ -22,7 +22,8 @@ from blockcs.solvers.robust import l1_fit_rows, robust_deviation
 from blockcs.solvers.scaling import LARGEST_VALUE
 from blockcs.solvers.vamp.colour import colour_axes
 from blockcs.solvers.vamp.core import MessagePassing, Prior
-from blockcs.solvers.vamp.exact import exact_planes
+from blockcs.solvers.vamp.exact import invert, shows_noise
+from blockcs.solvers.vamp.latitude import latitude_of
 from blockcs.solvers.vamp.linear import LinearStep
 from blockcs.solvers.vamp.means import mend_lone_means
 from blockcs.solvers.vamp.priors.block_dct import denoise_blocks
@@ -33,6 +34,7 @@ from blockcs.solvers.vamp.priors.sliding_dct import denoise_sliding
 
 # A cheaper prior hands over to the next once a round moves the image by this share of its error.
 _HAND_OVER = (0.5, 0.05)
+_TOLERANCES = (0.1, 0.006, 0.006)
 
 
 @options
@@ -50,22 +52,32 @@ class ImageVAMP(PreparedImageSolver):
             "denoise(image, sigma) of an image of about 0..1 and its noise's standard deviation.",
         )
     )
-    tolerance: float = option(
-        0.02,
-        "Stop once a round moves the image by less than this share of its error, in mean square.",
+    tolerance: float | None = option(
+        None,
+        "Stop once a round moves the image by less than this share of its error, in mean square: "
+        "0.1 for block-dct, else 0.006.",
         at_least=0,
     )
     max_iterations: int = option(40, "The most rounds with each prior.", at_least=1)
 
     def prepare_image(self, patterns: Array) -> TileSolver:
-        is_square = patterns.shape[0] == patterns.shape[1]
-        return partial(self._solve, LinearStep.of(dct(patterns)), patterns if is_square else None)
+        matrix = dct(patterns)
+        linear = LinearStep.of(matrix)
+        invertible = patterns if linear.rank == patterns.shape[1] else None
+        return partial(self._solve, linear, latitude_of(patterns, matrix), invertible)
 
     def _solve(
-        self, linear: LinearStep, square_patterns: Array | None, values: Array, workers: Workers
+        self,
+        linear: LinearStep,
+        latitude: Array | float,
+        invertible: Array | None,
+        values: Array,
+        workers: Workers,
     ) -> ImageSolution:
         canvas = Canvas(values.shape[1], values.shape[2], workers)
         scaled = _Scaled.of(linear, values)
+        if invertible is not None and not shows_noise(linear, scaled.values, scaled.means):
+            return invert(invertible, values, linear)
         state = MessagePassing(
             linear,
             scaled.values,
@@ -73,16 +85,13 @@ class ImageVAMP(PreparedImageSolver):
             shares_noise=True,
             rotation=colour_axes(scaled.values - scaled.means * linear.first_column),
             workers=workers,
+            latitude=latitude,
         )
         mended = self._iterate(state, linear, canvas, scaled.level)
 
         planes = scaled.level * canvas.planes(state.rotation.T @ state.estimate).astype(np.float64)
         deviation = math.sqrt(state.noise.variance.item()) * scaled.level * linear.unit
         probability = np.maximum(state.outlier_probability, mended)
-        if square_patterns is not None and probability.max() < 0.5:
-            exact = exact_planes(square_patterns, values, linear, state)
-            if exact is not None:
-                planes, deviation = exact, 0.0
         noise = NoiseEstimate(deviation, probability.swapaxes(0, 1).reshape(values.shape))
         return ImageSolution(planes, noise)
 
@@ -96,8 +105,8 @@ class ImageVAMP(PreparedImageSolver):
         damping, patience = min(0.75 + ratio / 2, 0.95), min(2 * ratio, 1) ** 1.5
         mended = np.zeros(1, np.float32)
         for stage, prior in enumerate(priors):
-            is_last = stage == len(priors) - 1
-            tolerance = patience * (self.tolerance if is_last else _HAND_OVER[stage])
+            tolerance = _TOLERANCES[stage] if self.tolerance is None else self.tolerance
+            tolerance = patience * (tolerance if stage == len(priors) - 1 else _HAND_OVER[stage])
             for rounds in range(1, self.max_iterations + 1):
                 moved = state.advance(prior, damping)
                 canvas.workers.report((stage + 1 - 0.7**rounds) / len(priors))

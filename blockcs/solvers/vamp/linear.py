@@ -16,6 +16,7 @@ from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Evidence
 # A denoiser's claim about its own error is believed to within this share.
 _CLAIM_ERROR = 0.7
 _COHERENT = 1.3  # times the mean leverage
+_UNEVEN = 1.5
 _LEAST_ERROR = 0.01  # t_x over t_z
 
 
@@ -38,6 +39,7 @@ class LinearStep:
     first_column: Array
     coherent: Array  # the coefficients that the rows favour over others...
     overlaps: Array  # ...and their squared overlaps with the right singular vectors
+    memberships: Array | None  # U' squared, if some rows repeat others more than the rest do
 
     @classmethod
     def of(cls, matrix: Array) -> "LinearStep":
@@ -47,7 +49,7 @@ class LinearStep:
         # Only a nearly square matrix has singular values too small for single precision.
         scaled: Array = (matrix / peak).astype(np.float32 if count < 0.8 * length else np.float64)
         gains, left = scipy.linalg.eigh(scaled @ scaled.T, driver="evd", check_finite=False)
-        is_seen = gains > 10 * np.finfo(gains.dtype).eps * gains[-1]
+        is_seen = gains > max(10 * np.finfo(gains.dtype).eps * gains[-1], 1e-12 * gains.mean())
         typical = float(np.median(gains[is_seen])) if is_seen.any() else 1.0
         gains = (gains * is_seen / typical).astype(np.float32)
         scaled /= np.sqrt(typical)
@@ -58,6 +60,8 @@ class LinearStep:
         is_coherent = leverage > _COHERENT * leverage.mean()
         is_coherent[0] = True  # 0/1 patterns favour a block's mean at any ratio
         coherent = np.flatnonzero(is_coherent)
+        memberships = np.square(left.T, dtype=np.float32)
+        redundancy = 1 / (gains + 0.01) @ memberships
         return cls(
             peak * np.sqrt(typical),
             np.ascontiguousarray(left, np.float32),
@@ -66,6 +70,7 @@ class LinearStep:
             scaled[:, 0].astype(np.float64),
             coherent,
             overlaps[:, coherent],
+            memberships if redundancy.max() > _UNEVEN * np.median(redundancy) else None,
         )
 
     @property
@@ -91,13 +96,20 @@ class LinearStep:
         correction[..., self.coherent] *= share / np.maximum(_times(settled, self.overlaps), share)
         signal_variance = np.maximum(error * (1 / share - 1), SMALLEST_VARIANCE)
 
-        total = 1 / weights.mean(axis=-1, keepdims=True)
-        readings_variance = total * settled.mean(axis=-1, keepdims=True)
-        clean = readings.mean - _times(weighted * total, self.left.T)
+        # Each reading as all the others predict it.
+        total = 1 / self._for_each_reading(weights)
+        readings_variance = total * self._for_each_reading(settled)
+        clean = readings.mean - total * _times(weighted, self.left.T)
         return (
             Reconciled(Belief(signal.mean + correction, signal_variance), error, evidence),
             Belief(clean, np.maximum(readings_variance, SMALLEST_VARIANCE)),
         )
+
+    def _for_each_reading(self, spectrum: Array) -> Array:
+        """The diagonal of ``U diag(spectrum) U'``, or its mean if the rows are alike."""
+        if self.memberships is None:
+            return np.asarray(spectrum.mean(axis=-1, keepdims=True))
+        return _times(spectrum, self.memberships)
 
     def _fit_variances(self, misfit: Array, claimed: Array, noise: Array) -> tuple[Array, Evidence]:
         """Regress u^2 on s: the slope is t_x, and the intercept should be t_z.

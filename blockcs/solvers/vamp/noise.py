@@ -53,7 +53,7 @@ class NoiseModel:
         return NoiseModel(self.variance[blocks], self.rate[blocks], self.width[blocks])
 
     def clean(self, values: Array, guess: Belief) -> Cleaned:
-        """What the readings add to a guess of their clean values."""
+        """What the readings add to a guess of their clean values, whose variances may differ."""
         errors = values - guess.mean
         squares = np.square(errors)
         normal = self.variance + guess.variance
@@ -66,13 +66,13 @@ class NoiseModel:
         inlier *= squares < 120 * normal
         outlier = 1 - inlier
 
-        # h(e) / e under each part, and 1 - h'(e) in a form that stays exact as v goes to 0.
-        near, far = guess.variance / normal, 2 * guess.variance * tail
-        doubt = inlier * (self.variance / normal)
-        doubt += outlier * (1 - far + inlier * np.square(near - far) * (squares / guess.variance))
-        share = doubt.mean(axis=-1, keepdims=True).clip(0, 0.98)
-        mean = guess.mean + errors * ((inlier * near + outlier * far) / (1 - share))
-        variance = np.maximum(guess.variance * share / (1 - share), SMALLEST_VARIANCE)
+        # The influence of an error is 1 for an inlier. Its derivative falls short of 1 by `lost`.
+        pull = 2 * normal * tail
+        lost = outlier * (1 - pull + inlier * np.square(1 - pull) * (squares / normal))
+        slope = np.maximum(1 - lost.mean(axis=-1, keepdims=True), 0.02)
+        mean = guess.mean + errors * ((inlier + outlier * pull) / slope)
+        doubt = self.variance + (guess.variance * lost).mean(axis=-1, keepdims=True)
+        variance = np.maximum(doubt / slope, SMALLEST_VARIANCE)
 
         far_outliers = (outlier * tail * squares).sum(axis=(1, 2), keepdims=True)
         return Cleaned(Belief(mean, variance), outlier, far_outliers)

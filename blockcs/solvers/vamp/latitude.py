@@ -1,0 +1,31 @@
+"""How far a pattern's reading may miss its guess before it is taken for an outlier.
+
+A dense random pattern averages the errors of all the pixels, so it misses by a Gaussian amount of
+the usual size. Structured patterns do not, and their honest readings must not be thrown away.
+"""
+
+import math
+
+import numpy as np
+
+from blockcs.arrays import Array
+
+_CHANCE = 5.0
+_HEAVY_TAILS = 40.0
+
+
+def latitude_of(patterns: Array, matrix: Array) -> Array | float:
+    """A factor on each pattern's variance, given the patterns and their DCT; 1 if all are usual."""
+    peak = float(np.abs(patterns).max())
+    # A smooth pattern picks up more of an image, whose energy falls with frequency.
+    index = np.arange(math.isqrt(matrix.shape[1]))
+    spectrum = 1 / np.square(np.hypot(index[:, None], index) + 1).ravel().astype(np.float32)
+    spectrum[0] = 0
+    exposure = np.square(matrix / peak) @ spectrum
+    smoothness = np.maximum(exposure / max(_CHANCE * np.median(exposure), 1e-30), 1).clip(max=1e6)
+    # A pattern of few pixels may sit on an edge, which gives its misses heavy tails.
+    squares = np.square(patterns / peak)
+    pixels = np.square(squares.sum(axis=1)) / np.maximum(np.vecdot(squares, squares), 1e-30)
+    is_thin = pixels < min(2 * _HEAVY_TAILS, patterns.shape[1] / 8)
+    latitude = smoothness * (1 + is_thin * _HEAVY_TAILS / np.maximum(pixels, 1))
+    return latitude.astype(np.float32) if latitude.max() > 2 else 1.0
