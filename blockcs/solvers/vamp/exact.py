@@ -10,7 +10,7 @@ from blockcs.solvers.vamp.linear import LinearStep
 
 _WEAKEST = 4
 _ROUNDING = 1e-6
-# Without noise, about one block in ten million exceeds either.
+# Far beyond what a block without noise gives by chance.
 _MOST_MAGNIFICATION = 40.0
 _FARTHEST_READING = 9.0
 
@@ -20,10 +20,16 @@ def shows_noise(linear: LinearStep, values: Array, means: Array) -> bool:
     detail = values - means * linear.first_column
     rounding = _ROUNDING * np.abs(values).max(axis=-1)
     sizes = np.abs(detail)
-    is_far = sizes.max(axis=-1) > _FARTHEST_READING * np.quantile(sizes, 0.7, axis=-1) + rounding
+    typical = np.quantile(sizes, 0.7, axis=-1)
+    # Most of a small block's readings may vanish by chance.
+    typical = np.maximum(typical, np.quantile(typical, 0.9) * 8 / values.shape[-1])
+    is_far = sizes.max(axis=-1) > _FARTHEST_READING * typical + rounding
     coordinates = np.square(detail @ linear.left) / linear.gains
-    typical = np.median(coordinates, axis=-1)
-    allowed = _MOST_MAGNIFICATION * typical + np.square(rounding) / linear.gains[0]
+    chance = 1 + (64 / values.shape[-1]) ** 2  # a quantile of a few readings may be far too low
+    allowed = (
+        _MOST_MAGNIFICATION * chance * np.median(coordinates, axis=-1)
+        + np.square(rounding) / linear.gains[0]
+    )
     # Magnification exposes outliers too, so only near-orthogonal patterns need their own test.
     is_orthogonal = linear.gains[0] > 0.01
     return bool(

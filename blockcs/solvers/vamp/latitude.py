@@ -10,7 +10,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 
-_CHANCE = 5.0
+_CHANCE = 3.0
 _HEAVY_TAILS = 40.0
 
 
@@ -22,10 +22,11 @@ def latitude_of(patterns: Array, matrix: Array) -> Array | float:
     spectrum = 1 / np.square(np.hypot(index[:, None], index) + 1).ravel().astype(np.float32)
     spectrum[0] = 0
     exposure = np.square(matrix / peak) @ spectrum
-    smoothness = np.maximum(exposure / max(_CHANCE * np.median(exposure), 1e-30), 1).clip(max=1e6)
+    smoothness = np.maximum(exposure / max(_CHANCE * np.median(exposure), 1e-30), 1).clip(max=1e3)
     # A pattern of few pixels may sit on an edge, which gives its misses heavy tails.
     squares = np.square(patterns / peak)
     pixels = np.square(squares.sum(axis=1)) / np.maximum(np.vecdot(squares, squares), 1e-30)
     is_thin = pixels < min(2 * _HEAVY_TAILS, patterns.shape[1] / 8)
-    latitude = smoothness * (1 + is_thin * _HEAVY_TAILS / np.maximum(pixels, 1))
-    return latitude.astype(np.float32) if latitude.max() > 2 else 1.0
+    latitude = smoothness**3 * (1 + is_thin * _HEAVY_TAILS / np.maximum(pixels, 1))
+    is_structured = is_thin.any() or smoothness.max() > 4
+    return latitude.astype(np.float32) if is_structured else 1.0

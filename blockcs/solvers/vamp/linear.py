@@ -94,7 +94,11 @@ class LinearStep:
         share = np.maximum(settled.sum(axis=-1, keepdims=True) / signal.mean.shape[-1], 1e-9)
         correction = _times(weighted * (error / share), self.rotated)
         correction[..., self.coherent] *= share / np.maximum(_times(settled, self.overlaps), share)
-        signal_variance = np.maximum(error * (1 / share - 1), SMALLEST_VARIANCE)
+        # With few readings, the correction's real size can be far above its expected one.
+        size = np.vecdot(correction, correction)[..., None] / correction.shape[-1]
+        signal_variance = np.maximum(
+            np.maximum(error / share, size) * (1 - share), SMALLEST_VARIANCE
+        )
 
         # Each reading as all the others predict it.
         total = 1 / self._for_each_reading(weights)

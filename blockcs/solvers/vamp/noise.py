@@ -19,6 +19,7 @@ from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Evidence
 _RAREST = 1e-7
 _COMMONEST = 0.98
 _BLUR = 4.0
+_THIRD_TO_VARIANCE = 2.0  # 5.4 for a Gaussian; outliers raise the quantile
 _LEAST_WIDTH = 9.0  # w over v: anything narrower is ordinary noise
 # A pattern's own outlier rate is drawn to the common one as if by so many blocks.
 _PRIOR_BLOCKS = 40.0
@@ -56,8 +57,13 @@ class NoiseModel:
         """What the readings add to a guess of their clean values, whose variances may differ."""
         errors = values - guess.mean
         squares = np.square(errors)
-        normal = self.variance + guess.variance
-        width = np.maximum(self.width, _LEAST_WIDTH * self.variance) + _BLUR * guess.variance
+        # Rejected readings no longer contradict the guess, which could grow sure enough to reject
+        # them all. So its variance may not fall far below what the smaller errors show.
+        third = squares.shape[-1] // 3
+        shown = _THIRD_TO_VARIANCE * np.partition(squares, third)[..., third, None]
+        uncertainty = np.maximum(guess.variance, shown - self.variance)
+        normal = self.variance + uncertainty
+        width = np.maximum(self.width, _LEAST_WIDTH * self.variance) + _BLUR * uncertainty
         tail = 1 / (width + squares)
 
         density = np.exp(np.maximum(squares * (-0.5 / normal), -60)) * (1 - self.rate)
@@ -71,7 +77,7 @@ class NoiseModel:
         lost = outlier * (1 - pull + inlier * np.square(1 - pull) * (squares / normal))
         slope = np.maximum(1 - lost.mean(axis=-1, keepdims=True), 0.02)
         mean = guess.mean + errors * ((inlier + outlier * pull) / slope)
-        doubt = self.variance + (guess.variance * lost).mean(axis=-1, keepdims=True)
+        doubt = self.variance + (uncertainty * lost).mean(axis=-1, keepdims=True)
         variance = np.maximum(doubt / slope, SMALLEST_VARIANCE)
 
         far_outliers = (outlier * tail * squares).sum(axis=(1, 2), keepdims=True)

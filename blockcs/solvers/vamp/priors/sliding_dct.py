@@ -1,9 +1,10 @@
 """Shrinks the DCT of overlapping 8x8 patches, and averages the patches.
 
-A first pass thresholds, and a second is a Wiener filter that takes the first's result for the
-signal. Patches that keep few coefficients carry less noise, and weigh more.
+A first pass thresholds, and a second is a Wiener filter that takes the first's result, the pilot,
+for the signal. Patches that keep few coefficients carry less noise, and weigh more.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,29 +12,32 @@ import numpy as np
 from blockcs.arrays import Array, spans
 from blockcs.solvers.jit import kernel
 from blockcs.solvers.protocols import Workers
-from blockcs.solvers.vamp.priors.canvas import dct_basis
+from blockcs.solvers.vamp.priors.patch_colour import find_mirrors, reflect, reflect_diagonal
+from blockcs.solvers.vamp.priors.patch_rows import (
+    AREA,
+    LANES,
+    MARGIN,
+    SIDE,
+    SUMS,
+    add_patches,
+    restore_rows,
+    transform_columns,
+    transform_rows,
+)
 
-_THRESHOLD = 2.6  # in standard deviations of the noise
+_THRESHOLD = np.float32(2.6)  # in standard deviations of the noise
 # The pilot follows the input too, which adds this multiple of g (1 - g) to the slope of a gain g.
 _PILOT_SLOPE = np.float32(1.3)
-
-_SIDE = 8
-_MARGIN = _SIDE - 1
-# Patches side by side are done at once. A constant count lets the compiler vectorise across them.
-_LANES = 64
 _ROWS_PER_STRIP = 128
-
-_BASIS = dct_basis(_SIDE)
-_WINDOW = np.kaiser(_SIDE, 2).astype(np.float32)
-_SYNTHESIS = np.ascontiguousarray((_BASIS * _WINDOW).T)
 
 
 class _Pass(NamedTuple):
-    """The planes of one channel that a pass reads and writes."""
+    """The planes that a pass reads and writes."""
 
+    is_first: bool
     noisy: Array
-    pilot: Array
     variance: Array
+    pilot: Array
     denoised: Array
     slope: Array
 
@@ -41,142 +45,96 @@ class _Pass(NamedTuple):
 def denoise_sliding(planes: Array, variance: Array, workers: Workers) -> tuple[Array, Array]:
     """See `PlaneDenoiser`."""
     pilot, denoised, slope = (np.empty_like(planes) for _ in range(3))
-    strips = [
-        (c, rows) for c in range(len(planes)) for rows in spans(planes.shape[1], _ROWS_PER_STRIP)
-    ]
-
-    def run(is_first: bool, out: Array) -> None:
-        def filter_strip(strip: tuple[int, slice]) -> None:
-            c, rows = strip
-            images = _Pass(planes[c], pilot[c], variance[c], out[c], slope[c])
-            _filter_strip(images, rows.start, rows.stop - rows.start, is_first)
-
-        workers.each(filter_strip, strips)
-
-    run(True, pilot)
-    run(False, denoised)
+    strips = [(rows.start, rows.stop) for rows in spans(planes.shape[1], _ROWS_PER_STRIP)]
+    for is_first, out in ((True, pilot), (False, denoised)):
+        images = _Pass(is_first, planes, variance, pilot, out, slope)
+        workers.each(partial(_filter_strip, images), strips)
     return denoised, slope
 
 
 @kernel
-def _filter_strip(images: _Pass, top: int, height: int, is_first: bool) -> None:
-    """The 2-D DCT is separable, so rows are transformed once and only columns for each patch."""
-    lines = height + 2 * _MARGIN
-    noisy = np.empty((lines, _SIDE, _LANES), np.float32)
-    pilot, variance = np.empty_like(noisy), np.empty_like(noisy)
-    sums = np.empty((lines, _SIDE + 2, _LANES), np.float32)
-    width = images.noisy.shape[1]
-    for left in range(0, width, _LANES - _MARGIN):
-        _transform_rows(images.noisy, top, left, _SIDE, noisy)
-        _transform_rows(images.variance, top, left, 1, variance)
-        if not is_first:
-            _transform_rows(images.pilot, top, left, _SIDE, pilot)
+def _filter_strip(images: _Pass, rows: tuple[int, int]) -> None:
+    channels, _, width = images.noisy.shape
+    top, lines = rows[0], rows[1] - rows[0] + 2 * MARGIN
+    spectra = np.empty((3, channels, lines, SIDE, LANES), np.float32)
+    sums = np.empty((channels, lines, SUMS, LANES), np.float32)
+    for left in range(0, width, LANES - MARGIN):
+        for c in range(channels):
+            transform_rows(images.noisy[c], top, left, SIDE, spectra[0, c])
+            transform_rows(images.variance[c], top, left, 1, spectra[1, c])
+            if not images.is_first:
+                transform_rows(images.pilot[c], top, left, SIDE, spectra[2, c])
         sums[:] = 0
-        _shrink_patches(noisy, pilot, variance, is_first, sums)
-        _restore_rows(sums, top, left, min(_LANES - _MARGIN, width - left), images)
-
-
-@kernel
-def _mirrored(index: int, size: int) -> int:
-    if 0 <= index < size:
-        return index
-    index %= 2 * size
-    return min(index, 2 * size - 1 - index)
-
-
-@kernel
-def _transform_rows(image: Array, top: int, left: int, frequencies: int, out: Array) -> None:
-    """``out[y, v, x]``: frequency v of the 8 pixels from (y, x) of the tile and its margin."""
-    height, width = image.shape
-    line = np.empty(_LANES + _MARGIN, np.float32)
-    columns = np.array([np.uint64(_mirrored(left - _MARGIN + x, width)) for x in range(len(line))])
-    for y in range(len(out)):
-        row = _mirrored(top - _MARGIN + y, height)
-        for x in range(len(line)):
-            line[x] = image[row, columns[x]]
-        for v in range(frequencies):
-            for x in range(_LANES):
-                total = np.float32(0)
-                for k in range(_SIDE):
-                    total += _BASIS[v, k] * line[x + k]
-                out[y, v, x] = total
+        _shrink_patches(spectra[0], spectra[1], spectra[2], images.is_first, sums)
+        for c in range(channels):
+            restore_rows(sums[c], top, left, images.denoised[c], images.slope[c])
 
 
 @kernel
 def _shrink_patches(
-    noisy: Array, pilot: Array, variance: Array, is_first: bool, sums: Array
+    noisy: Array, variance: Array, pilot: Array, is_first: bool, sums: Array
 ) -> None:
-    """Add each patch's weighted row spectra to ``sums``, and after them its slope and weight."""
-    one, level = np.float32(1), np.float32((_THRESHOLD**2 if is_first else 1) / _SIDE)
-    shrunk = np.empty((_SIDE, _SIDE, _LANES), np.float32)
-    noise, weight, slope = np.empty((3, _LANES), np.float32)
-    for y in range(is_first, len(noisy) - _MARGIN, 2):  # the two passes share out the rows
-        for x in range(_LANES):
-            noise[x] = _column(variance, y, 0, 0, x) * level
-            shrunk[0, 0, x] = _column(noisy, y, 0, 0, x)  # the mean passes through
-            weight[x] = slope[x] = 1
-        for v in range(_SIDE):
-            for u in range(v == 0, _SIDE):
-                if is_first:
-                    for x in range(_LANES):
-                        coefficient = _column(noisy, y, u, v, x)
-                        gain = _soft_step(coefficient * coefficient / noise[x])
-                        shrunk[v, u, x] = gain * coefficient
-                        weight[x] += gain * gain
-                else:
-                    for x in range(_LANES):
-                        expected = _column(pilot, y, u, v, x)
-                        gain = one - noise[x] / (expected * expected + noise[x])
-                        shrunk[v, u, x] = gain * _column(noisy, y, u, v, x)
-                        weight[x] += gain * gain
-                        slope[x] += gain + _PILOT_SLOPE * gain * (one - gain)
-        for x in range(_LANES):
-            weight[x] = one / (weight[x] * noise[x])
-        for k in range(_SIDE):
-            for v in range(_SIDE):
-                for x in range(_LANES):
-                    total = np.float32(0)
-                    for u in range(_SIDE):
-                        total += _SYNTHESIS[k, u] * shrunk[v, u, x]
-                    sums[y + k, v, x] += weight[x] * total
-            for x in range(_LANES):
-                sums[y + k, _SIDE, x] += _WINDOW[k] * weight[x] * slope[x]
-                sums[y + k, _SIDE + 1, x] += _WINDOW[k] * weight[x]
+    """Coefficients are in units of their patch's noise."""
+    channels, lines = noisy.shape[:2]
+    coefficients = np.empty((channels, AREA, LANES), np.float32)
+    expected = np.empty_like(coefficients)
+    precision = np.empty((channels, LANES), np.float32)
+    kept, slope, mirrors = (
+        np.empty_like(precision),
+        np.empty_like(precision),
+        np.empty_like(precision),
+    )
+    mean_of_patch, scale = np.full(LANES, 1 / SIDE, np.float32), np.empty(LANES, np.float32)
+    follows_colour = channels == 3 and not is_first
+
+    for y in range(is_first, lines - MARGIN, 2):  # the two passes share out the rows
+        for c in range(channels):
+            transform_columns(variance[c], y, mean_of_patch, precision[c : c + 1])
+            for x in range(LANES):
+                precision[c, x] = np.float32(1) / np.sqrt(precision[c, x])
+            transform_columns(noisy[c], y, precision[c], coefficients[c])
+            if not is_first:
+                transform_columns(pilot[c], y, precision[c], expected[c])
+        if follows_colour:
+            find_mirrors(expected, mirrors)
+            reflect(expected, mirrors)
+            reflect(coefficients, mirrors)
+        kept[:] = slope[:] = 1  # the patch's mean passes through
+        for c in range(channels):
+            if is_first:
+                _threshold(coefficients[c], kept[c])
+            else:
+                _wiener(coefficients[c], expected[c], kept[c], slope[c])
+        if follows_colour:
+            reflect(coefficients, mirrors)
+            reflect_diagonal(kept, mirrors)
+            reflect_diagonal(slope, mirrors)
+        for c in range(channels):
+            weight = kept[c]
+            for x in range(LANES):
+                scale[x] = precision[c, x] / kept[c, x]
+                weight[x] = precision[c, x] * scale[x]
+            add_patches(coefficients[c], scale, slope[c], weight, y, sums[c])
 
 
 @kernel
-def _column(spectra: Array, y: int, u: int, v: int, x: int) -> np.float32:
-    """Coefficient (u, v) of the patch at (y, x)."""
-    total = np.float32(0)
-    for k in range(_SIDE):
-        total += _BASIS[u, k] * spectra[y + k, v, x]
-    return total
+def _threshold(coefficients: Array, kept: Array) -> None:
+    """A smooth step, since a hard one makes the iteration flicker."""
+    for index in range(1, AREA):
+        for x in range(LANES):
+            ratio = abs(coefficients[index, x]) / _THRESHOLD
+            power = min(max(ratio, np.float32(0.1)), np.float32(10)) ** 8
+            gain = power / (power + np.float32(1))
+            coefficients[index, x] *= gain
+            kept[x] += gain * gain
 
 
 @kernel
-def _soft_step(ratio: np.float32) -> np.float32:
-    """From 0 to 1 as the ratio passes 1."""
-    ratio = min(max(ratio, np.float32(0.01)), np.float32(100))
-    power = (ratio * ratio) * (ratio * ratio)
-    return power / (power + np.float32(1))
-
-
-@kernel
-def _restore_rows(sums: Array, top: int, left: int, width: int, images: _Pass) -> None:
-    """Transform the rows back, and divide by the weights."""
-    pixels, slopes, weights = np.empty((3, _LANES), np.float32)
-    flat = sums.ravel()
-    for y in range(_MARGIN, len(sums) - _MARGIN):
-        pixels[:] = slopes[:] = weights[:] = 0
-        for k in range(_SIDE):
-            for x in range(_LANES):  # lanes past the width are never used
-                at = np.uint64(y * (_SIDE + 2) * _LANES + x + _MARGIN - k)
-                total = np.float32(0)
-                for v in range(_SIDE):
-                    total += _SYNTHESIS[k, v] * flat[at + np.uint64(v * _LANES)]
-                pixels[x] += total
-                slopes[x] += _WINDOW[k] * flat[at + np.uint64(_SIDE * _LANES)]
-                weights[x] += _WINDOW[k] * flat[at + np.uint64((_SIDE + 1) * _LANES)]
-        for x in range(width):
-            images.denoised[top + y - _MARGIN, left + x] = pixels[x] / weights[x]
-            images.slope[top + y - _MARGIN, left + x] = slopes[x] / (weights[x] * _SIDE**2)
+def _wiener(coefficients: Array, expected: Array, kept: Array, slope: Array) -> None:
+    one = np.float32(1)
+    for index in range(1, AREA):
+        for x in range(LANES):
+            gain = one - one / (expected[index, x] * expected[index, x] + one)
+            coefficients[index, x] *= gain
+            kept[x] += gain * gain
+            slope[x] += gain + _PILOT_SLOPE * gain * (one - gain)
