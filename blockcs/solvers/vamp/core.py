@@ -12,6 +12,7 @@ from blockcs.arrays import Array
 from blockcs.solvers.protocols import Workers
 from blockcs.solvers.robust import robust_deviation
 from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Denoised, in_parts
+from blockcs.solvers.vamp.latitude import USUAL, Latitude
 from blockcs.solvers.vamp.linear import LinearStep, Reconciled
 from blockcs.solvers.vamp.noise import Cleaned, NoiseModel
 
@@ -24,8 +25,7 @@ class MessagePassing:
     """The state of the iteration on (blocks, channels, M) values of about unit size.
 
     The signal's channels are the values' channels mixed by ``rotation``. ``first`` holds a guess
-    of each block's first coefficient, before that mixing. A reading may miss its guess by
-    ``latitude`` times the usual variance before it is suspect.
+    of each block's first coefficient, before that mixing.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class MessagePassing:
         shares_noise: bool,
         rotation: Array,
         workers: Workers,
-        latitude: Array | float = 1.0,
+        latitude: Latitude = USUAL,
     ) -> None:
         self._linear, self._workers, self._latitude = linear, workers, latitude
         self.values, self.rotation = values, rotation
@@ -50,7 +50,8 @@ class MessagePassing:
             variance = variance + typical * (2 / values.shape[-1]) ** 2
         self.noise = NoiseModel.first_guess(typical)
         self._assumed = self.noise.variance  # the noise variance behind the damped readings
-        cleaned = self.noise.clean(values, Belief(guess, variance * latitude))
+        self._first_variance = variance
+        cleaned = self.noise.clean(values, Belief(guess, latitude.widened(variance, variance)))
         self.readings, self.outlier_probability = cleaned.readings, cleaned.outlier_probability
 
         self.estimate = np.zeros((*values.shape[:2], linear.rotated.shape[1]), np.float32)
@@ -96,6 +97,7 @@ class MessagePassing:
         self.values, self.estimate = self.values[blocks], self.estimate[blocks]
         self._assumed, self._caution = self._assumed[blocks], self._caution[blocks]
         self._misfit_error = self._misfit_error[blocks]
+        self._first_variance = self._first_variance[blocks]
 
     def shift_first_coefficient(self, shifts: Array, row: int) -> None:
         """Change one reading of each block to agree with (blocks, channels) shifts."""
@@ -108,5 +110,5 @@ class MessagePassing:
         readings = self.readings.part(part).rotated(self.rotation)
         reconciled, guess = self._linear.reconcile(self.signal.part(part), readings)
         mean, variance = guess.rotated(self.rotation.T)
-        guess = Belief(mean, variance * self._latitude)
+        guess = Belief(mean, self._latitude.widened(variance, self._first_variance[part]))
         return reconciled, self.noise.part(part).clean(self.values[part], guess)

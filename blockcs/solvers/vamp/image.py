@@ -22,8 +22,8 @@ from blockcs.solvers.robust import l1_fit_rows, robust_deviation
 from blockcs.solvers.scaling import LARGEST_VALUE
 from blockcs.solvers.vamp.colour import colour_axes
 from blockcs.solvers.vamp.core import MessagePassing, Prior
-from blockcs.solvers.vamp.exact import invert, shows_noise
-from blockcs.solvers.vamp.latitude import latitude_of
+from blockcs.solvers.vamp.exact import invert_if_noiseless
+from blockcs.solvers.vamp.latitude import Latitude, latitude_of
 from blockcs.solvers.vamp.linear import LinearStep
 from blockcs.solvers.vamp.means import mend_lone_means
 from blockcs.solvers.vamp.priors.block_dct import denoise_blocks
@@ -69,15 +69,17 @@ class ImageVAMP(PreparedImageSolver):
     def _solve(
         self,
         linear: LinearStep,
-        latitude: Array | float,
+        latitude: Latitude,
         invertible: Array | None,
         values: Array,
         workers: Workers,
     ) -> ImageSolution:
         canvas = Canvas(values.shape[1], values.shape[2], workers)
         scaled = _Scaled.of(linear, values)
-        if invertible is not None and not shows_noise(linear, scaled.values, scaled.means):
-            return invert(invertible, values, linear)
+        if invertible is not None:
+            means = scaled.level * scaled.means[..., 0].T.ravel().astype(np.float64)
+            if exact := invert_if_noiseless(invertible, values, linear, means, latitude):
+                return exact
         state = MessagePassing(
             linear,
             scaled.values,

@@ -5,6 +5,7 @@ the usual size. Structured patterns do not, and their honest readings must not b
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,25 @@ _CHANCE = 3.0
 _HEAVY_TAILS = 40.0
 
 
-def latitude_of(patterns: Array, matrix: Array) -> Array | float:
-    """A factor on each pattern's variance, given the patterns and their DCT; 1 if all are usual."""
+class Latitude(NamedTuple):
+    """A factor on the variance of each pattern's guess."""
+
+    factor: Array | float
+    # Smooth patterns each see a few frequencies of their own, so the others never predict them.
+    are_smooth: bool
+
+    def widened(self, variance: Array, first_variance: Array) -> Array:
+        """The variance to allow, given this round's and the first round's."""
+        if self.are_smooth:
+            return np.maximum(variance, 1.5 * first_variance * self.factor)
+        return variance * self.factor
+
+
+USUAL = Latitude(1.0, are_smooth=False)
+
+
+def latitude_of(patterns: Array, matrix: Array) -> Latitude:
+    """Given the patterns and their DCT."""
     peak = float(np.abs(patterns).max())
     # A smooth pattern picks up more of an image, whose energy falls with frequency.
     index = np.arange(math.isqrt(matrix.shape[1]))
@@ -28,5 +46,7 @@ def latitude_of(patterns: Array, matrix: Array) -> Array | float:
     pixels = np.square(squares.sum(axis=1)) / np.maximum(np.vecdot(squares, squares), 1e-30)
     is_thin = pixels < min(2 * _HEAVY_TAILS, patterns.shape[1] / 8)
     latitude = smoothness**3 * (1 + is_thin * _HEAVY_TAILS / np.maximum(pixels, 1))
-    is_structured = is_thin.any() or smoothness.max() > 4
-    return latitude.astype(np.float32) if is_structured else 1.0
+    are_smooth = bool(smoothness.max() > 4)
+    return (
+        Latitude(latitude.astype(np.float32), are_smooth) if are_smooth or is_thin.any() else USUAL
+    )
