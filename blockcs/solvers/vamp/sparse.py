@@ -20,16 +20,16 @@ _DAMPING = 0.7
 class SparseVAMP(ScaledSolver):
     """Message passing that learns the noise and the sparsity. The default of solve.
 
-    The iteration of image-vamp, with a Bernoulli-Gaussian prior. Each problem learns its own noise
+    The iteration of image-vamp, with a spike-and-slab prior. Each problem learns its own noise
     level, outlier rate and share of nonzeros.
     """
 
     tolerance: float = option(
-        1e-4,
+        1e-5,
         "Stop once a round moves x by less than this share of its error, in mean square.",
         at_least=0,
     )
-    max_iterations: int = option(200, "The most rounds.", at_least=1)
+    max_iterations: int = option(300, "The most rounds.", at_least=1)
 
     def prepare_scaled(self, matrix: ScaledMatrix) -> Callable[[Array], Solution]:
         return partial(self._iterate, LinearStep.of(matrix.columns))
