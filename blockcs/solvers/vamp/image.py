@@ -35,6 +35,9 @@ from blockcs.solvers.vamp.priors.sliding_dct import denoise_sliding
 # A cheaper prior hands over to the next once a round moves the image by this share of its error.
 _HAND_OVER = (0.5, 0.05)
 _TOLERANCES = (0.1, 0.006, 0.006)
+# Few readings cannot settle fine detail, and a prior that admits it invents a hatching.
+_FULL_BAND_RATIO = 0.1
+_TILT_BY_RATIO = ((0.1, 0.25), (0.2, 0.0))
 
 
 @options
@@ -101,9 +104,9 @@ class ImageVAMP(PreparedImageSolver):
         self, state: MessagePassing, linear: LinearStep, canvas: Canvas, level: float
     ) -> Array:
         """Run each prior in turn. Returns which readings were replaced on the way."""
-        priors = self._priors(canvas, state.rotation, level)
-        # With few readings each round gains little, and a full step overshoots.
         ratio = linear.rank / state.estimate.shape[-1]
+        priors = self._priors(canvas, state.rotation, level, ratio)
+        # With few readings each round gains little, and a full step overshoots.
         damping, patience = min(0.75 + ratio / 2, 0.95), min(2 * ratio, 1) ** 1.5
         mended = np.zeros(1, np.float32)
         for stage, prior in enumerate(priors):
@@ -118,13 +121,15 @@ class ImageVAMP(PreparedImageSolver):
                     break
         return mended
 
-    def _priors(self, canvas: Canvas, rotation: Array, level: float) -> list[Prior]:
+    def _priors(self, canvas: Canvas, rotation: Array, level: float, ratio: float) -> list[Prior]:
         """The chosen prior, after the cheaper ones that give it a start."""
         priors: list[Prior] = [partial(denoise_blocks, canvas.workers)]
+        band = ratio / _FULL_BAND_RATIO
         if self.prior != "block-dct":
-            priors.append(partial(canvas.denoise, denoise_sliding))
+            tilt = float(np.interp(ratio, *_TILT_BY_RATIO))
+            priors.append(partial(canvas.denoise_band, partial(denoise_sliding, tilt=tilt), band))
         if self.prior == "non-local":
-            priors.append(partial(canvas.denoise, denoise_non_local))
+            priors.append(partial(canvas.denoise_band, denoise_non_local, band))
         if callable(self.prior):
             priors.append(
                 partial(canvas.denoise, partial(denoise_with, self.prior, rotation, level))

@@ -47,6 +47,19 @@ class Canvas:
         slope = np.moveaxis(block_view(slopes, side).mean(axis=(3, 4)), 0, 2)
         return Denoised(squares.reshape(noisy.mean.shape), slope.reshape(noisy.variance.shape))
 
+    def denoise_band(self, denoiser: PlaneDenoiser, share: float, noisy: Belief) -> Denoised:
+        """Keep the lowest ``share`` of each block's frequencies, and denoise that smaller image."""
+        blocks, channels, length = noisy.mean.shape
+        side = math.isqrt(length)
+        kept = math.ceil(side * math.sqrt(share))
+        if kept >= side:
+            return self.denoise(denoiser, noisy)
+        band = noisy.mean.reshape(blocks, channels, side, side)[..., :kept, :kept]
+        small = self.denoise(denoiser, Belief(band.reshape(blocks, channels, -1), noisy.variance))
+        squares = np.zeros((blocks, channels, side, side), np.float32)
+        squares[..., :kept, :kept] = small.mean.reshape(band.shape)
+        return Denoised(squares.reshape(noisy.mean.shape), small.slope * (kept / side) ** 2)
+
 
 @cache
 def dct_basis(side: int) -> Array:

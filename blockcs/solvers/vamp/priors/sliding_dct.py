@@ -25,7 +25,8 @@ from blockcs.solvers.vamp.priors.patch_rows import (
     transform_rows,
 )
 
-_THRESHOLD = np.float32(2.6)  # in standard deviations of the noise
+_THRESHOLD = 2.6  # in standard deviations of the noise
+_FREQUENCIES = np.hypot(*np.divmod(np.arange(AREA), SIDE))
 # The pilot follows the input too, which adds this multiple of g (1 - g) to the slope of a gain g.
 _PILOT_SLOPE = np.float32(1.3)
 _ROWS_PER_STRIP = 128
@@ -35,6 +36,7 @@ class _Pass(NamedTuple):
     """The planes that a pass reads and writes."""
 
     is_first: bool
+    thresholds: Array
     noisy: Array
     variance: Array
     pilot: Array
@@ -42,12 +44,15 @@ class _Pass(NamedTuple):
     slope: Array
 
 
-def denoise_sliding(planes: Array, variance: Array, workers: Workers) -> tuple[Array, Array]:
-    """See `PlaneDenoiser`."""
+def denoise_sliding(
+    planes: Array, variance: Array, workers: Workers, *, tilt: float = 0.0
+) -> tuple[Array, Array]:
+    """See `PlaneDenoiser`. The threshold rises by ``tilt`` with each step in frequency."""
+    thresholds = (_THRESHOLD + tilt * (_FREQUENCIES - 3)).astype(np.float32)
     pilot, denoised, slope = (np.empty_like(planes) for _ in range(3))
     strips = [(rows.start, rows.stop) for rows in spans(planes.shape[1], _ROWS_PER_STRIP)]
     for is_first, out in ((True, pilot), (False, denoised)):
-        images = _Pass(is_first, planes, variance, pilot, out, slope)
+        images = _Pass(is_first, thresholds, planes, variance, pilot, out, slope)
         workers.each(partial(_filter_strip, images), strips)
     return denoised, slope
 
@@ -65,14 +70,16 @@ def _filter_strip(images: _Pass, rows: tuple[int, int]) -> None:
             if not images.is_first:
                 transform_rows(images.pilot[c], top, left, SIDE, spectra[2, c])
         sums[:] = 0
-        _shrink_patches(spectra[0], spectra[1], spectra[2], images.is_first, sums)
+        _shrink_patches(
+            spectra[0], spectra[1], spectra[2], images.is_first, images.thresholds, sums
+        )
         for c in range(channels):
             restore_rows(sums[c], top, left, images.denoised[c], images.slope[c])
 
 
 @kernel
 def _shrink_patches(
-    noisy: Array, variance: Array, pilot: Array, is_first: bool, sums: Array
+    noisy: Array, variance: Array, pilot: Array, is_first: bool, thresholds: Array, sums: Array
 ) -> None:
     """Coefficients are in units of their patch's noise."""
     channels, lines = noisy.shape[:2]
@@ -102,7 +109,7 @@ def _shrink_patches(
         kept[:] = slope[:] = 1  # the patch's mean passes through
         for c in range(channels):
             if is_first:
-                _threshold(coefficients[c], kept[c])
+                _threshold(coefficients[c], thresholds, kept[c])
             else:
                 _wiener(coefficients[c], expected[c], kept[c], slope[c])
         if follows_colour:
@@ -118,11 +125,11 @@ def _shrink_patches(
 
 
 @kernel
-def _threshold(coefficients: Array, kept: Array) -> None:
+def _threshold(coefficients: Array, thresholds: Array, kept: Array) -> None:
     """A smooth step, since a hard one makes the iteration flicker."""
     for index in range(1, AREA):
         for x in range(LANES):
-            ratio = abs(coefficients[index, x]) / _THRESHOLD
+            ratio = abs(coefficients[index, x]) / thresholds[index]
             power = min(max(ratio, np.float32(0.1)), np.float32(10)) ** 8
             gain = power / (power + np.float32(1))
             coefficients[index, x] *= gain
