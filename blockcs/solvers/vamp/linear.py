@@ -103,6 +103,8 @@ class LinearStep:
         # Each reading as all the others predict it.
         total = 1 / self._for_each_reading(weights)
         readings_variance = total * self._for_each_reading(settled)
+        if self.rank < len(self.gains):  # or rejected twins would keep each other out
+            readings_variance = np.maximum(readings_variance, error * self.gains.mean())
         clean = readings.mean - total * _times(weighted, self.left.T)
         return (
             Reconciled(Belief(signal.mean + correction, signal_variance), error, evidence),
