@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import blockcs
-from blockcs.cli import import_arrays, measure, reconstruct, solvers, table
+from blockcs.cli import experiment, import_arrays, measure, reconstruct, solvers, table
 from blockcs.cli.console import notes_shown, say
 from blockcs.errors import BlockcsError
 
@@ -19,6 +19,7 @@ app.command("reconstruct")(reconstruct.command)
 app.command("measure")(measure.command)
 app.command("import")(import_arrays.command)
 app.command("table")(table.command)
+app.command("experiment")(experiment.command)
 app.command("solvers")(solvers.command)
 
 

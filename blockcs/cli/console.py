@@ -1,7 +1,9 @@
 """Notes and progress, on standard error."""
 
 import logging
+import shutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +21,12 @@ def show(text: str) -> None:
     """Print to standard output, escaping any character of a name that it cannot encode."""
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def entry(label: str, text: str) -> str:
+    """A line of a list, wrapped to the terminal under its text."""
+    width = min(max(shutil.get_terminal_size().columns, 50), 100)
+    return textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label))
 
 
 class _Notes(logging.Handler):

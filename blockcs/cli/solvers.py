@@ -2,14 +2,12 @@
 
 import dataclasses
 import inspect
-import shutil
-import textwrap
 from typing import Annotated
 
 import typer
 
 import blockcs
-from blockcs.cli.console import show
+from blockcs.cli.console import entry, show
 
 
 def command(
@@ -18,19 +16,14 @@ def command(
     """List the solvers, or describe one and its options."""
     if name is None:
         for listed in blockcs.solver_names():
-            show(_entry(f"{listed:<13}", _description(listed).splitlines()[0]))
+            show(entry(f"{listed:<13}", _description(listed).splitlines()[0]))
         return
     show(f"{name}: {_description(name)}\n\nOptions (--set OPTION=VALUE), with their defaults:")
     for field in dataclasses.fields(blockcs.get_solver(name)):  # type: ignore[arg-type]
         default = "auto" if field.default is None else str(field.default).lower()
-        show(_entry(f"  {field.name}={default} ".ljust(25), field.metadata["description"]))
+        show(entry(f"  {field.name}={default} ".ljust(25), field.metadata["description"]))
 
 
 def _description(name: str) -> str:
     docstring = inspect.getdoc(blockcs.get_solver(name)) or ""
     return docstring.split("\n\nParameters\n")[0].replace("``", "").replace("::", ":")
-
-
-def _entry(label: str, text: str) -> str:
-    width = min(max(shutil.get_terminal_size().columns, 50), 100)
-    return textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label))

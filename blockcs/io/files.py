@@ -66,6 +66,20 @@ def check_output(path: PathLike, suffixes: Collection[str]) -> Path:
     return path
 
 
+def make_folder(path: PathLike) -> Path:
+    """Require a folder that can be written to, and create it if it is missing."""
+    path = Path(path)
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file; name a folder")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create {path}: {error.strerror}; choose another place") from error
+    if not os.access(path, os.W_OK):
+        raise InputError(f"cannot write in {path}: no permission; choose another place")
+    return path
+
+
 def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
     """Refuse an output that is an input or another output, under whatever name."""
     taken = [(path, "an input") for path in inputs if path]

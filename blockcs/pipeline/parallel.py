@@ -1,7 +1,7 @@
 """Independent tasks through joblib, in order and with the same result for any number of jobs."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -58,7 +58,7 @@ def check_jobs(n_jobs: int) -> None:
 
 def run_tasks(
     work: Callable[[Task], Result], tasks: Iterable[Task], n_jobs: int
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield ``work(task)`` for each task, from threads or the caller's joblib backend."""
     check_jobs(n_jobs)
     parallel = joblib.Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)

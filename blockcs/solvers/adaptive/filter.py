@@ -46,7 +46,7 @@ class AdaptiveFilter(ScaledSolver):
     )
     normalize: bool = option(False, "Scale the problem even though regularization is given.")
     record_every: int | None = option(
-        None, "Keep the iterate after every so many steps, for a learning curve.", at_least=1
+        None, "Keep the iterate after every so many steps; by default none is kept.", at_least=1
     )
 
     @property
@@ -67,6 +67,7 @@ class AdaptiveFilter(ScaledSolver):
         return self._prepare_filter(matrix.columns)
 
     def _prepare_filter(self, matrix: Array) -> Callable[[Array], Solution]:
+        self._check_step_size(matrix)
         order = self.row_order(len(matrix))
         step_size, iterations = self.published_step_size, self.published_iterations
         if self.tunes_itself:
@@ -80,6 +81,9 @@ class AdaptiveFilter(ScaledSolver):
             self.step_size or step_size,
             self.max_iterations or iterations,
         )
+
+    def _check_step_size(self, matrix: Array) -> None:
+        """Warn of a step size that may be unstable, where a bound is known."""
 
     def _filter(
         self, matrix: Array, order: RowOrder, step_size: float, iterations: int, values: Array

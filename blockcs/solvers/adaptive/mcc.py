@@ -9,9 +9,10 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.errors import InputError
+from blockcs.errors import InputError, note
 from blockcs.options import option, options
 from blockcs.solvers.adaptive import tuning
+from blockcs.solvers.adaptive.bounds import step_bound_gaussian_noise, step_bound_rademacher
 from blockcs.solvers.adaptive.filter import AdaptiveFilter
 from blockcs.solvers.adaptive.kernels import CORRENTROPY
 from blockcs.solvers.adaptive.rows import RowOrder
@@ -61,6 +62,20 @@ class L0MCC(CorrentropyFilter):
 
         w <- w + mu exp(-e^2 / 2 sigma^2) e phi_k + mu lambda z(w)
     """
+
+    def _check_step_size(self, matrix: Array) -> None:
+        sizes = np.abs(matrix)
+        variance = float(np.square(sizes, dtype=np.float64).mean())
+        if self.step_size is None or variance == 0:
+            return
+        is_rademacher = sizes.min() > 0.999 * sizes.max()
+        bound_of = step_bound_rademacher if is_rademacher else step_bound_gaussian_noise
+        bound = bound_of(matrix.shape[1], variance)
+        if self.step_size > bound:
+            note(
+                f"step_size {self.step_size:g} is above {bound:.3g}, the bound under which l0-mcc "
+                "is sure to converge on this matrix; lower it, or leave it out"
+            )
 
 
 @options
