@@ -122,8 +122,9 @@ def _draw_curves(axes: Axes, curves: dict[str, list[Point]], parameter: str, mea
             levels = [str(level) for level in levels]
         _draw_curve(axes, levels, [getattr(point, measure) for point in curve], label, marker)
     axes.set(xlabel=_axis_label(parameter), ylabel=_MEASURES[measure])
-    if not isinstance(levels[0], str) and 0 < 30 * min(levels) <= max(levels):
-        axes.set_xscale("log")
+    if not isinstance(levels[0], str):
+        axes.update_datalim([(level, 1) for level in levels], updatey=False)  # even with no success
+        axes.set_xscale("log" if 0 < 30 * min(levels) <= max(levels) else "linear")
     drawn = np.concatenate([line.get_ydata() for line in axes.lines])
     if not measure.startswith("msd"):
         axes.set_ylim(-0.03, 1.03)
