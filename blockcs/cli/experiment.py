@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from blockcs.cli.console import entry, progress_bar, say, show
-from blockcs.cli.flags import Jobs, Settings, SolverNames, configured_solvers, parse_settings
+from blockcs.cli.flags import (
+    Jobs,
+    Scheduler,
+    Settings,
+    SolverNames,
+    backend,
+    configured_solvers,
+    parse_settings,
+)
 from blockcs.errors import BlockcsWarning, InputError, unknown
 
 if TYPE_CHECKING:
@@ -26,6 +34,7 @@ def command(
     settings: Settings = None,
     seed: Annotated[int, typer.Option(help="Seed of the problems.")] = 0,
     jobs: Jobs = -1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run one of the paper's experiments on synthetic signals.
 
@@ -50,7 +59,7 @@ def command(
             check_output(folder / f"{planned}{suffix}", [suffix])
 
     for planned, cases in plan.items():
-        with progress_bar(planned) as progress, warnings.catch_warnings():
+        with backend(scheduler), progress_bar(planned) as progress, warnings.catch_warnings():
             if planned == "stability":  # it crosses the bound on purpose
                 warnings.filterwarnings("ignore", "step_size", BlockcsWarning)
             points = run_cases(

@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import logging
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,6 +16,9 @@ if TYPE_CHECKING:
     from blockcs.solvers.protocols import Solver
 
 Jobs = Annotated[int, typer.Option("--jobs", "-j", help="Parallel jobs; -1 uses every core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at HOST:PORT.")
+]
 SolverNames = Annotated[
     list[str] | None,
     typer.Option("--solver", metavar="NAME", help="Run only these solvers; may be repeated."),
@@ -72,6 +77,16 @@ def with_acquisition_flags(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {entry.name: entry.annotation for entry in parameters}
     return with_flags
+
+
+def backend(scheduler: str | None) -> AbstractContextManager[None]:
+    """Where the work is to run."""
+    from blockcs.pipeline.cluster import connected
+
+    if scheduler is None:
+        return nullcontext()
+    logging.getLogger("distributed").addHandler(logging.NullHandler())
+    return connected(scheduler)
 
 
 def parse_ratio(text: str) -> float:

@@ -14,7 +14,9 @@ from blockcs.cli.flags import (
     Jobs,
     Page,
     Range,
+    Scheduler,
     Settings,
+    backend,
     parse_range,
     parse_settings,
     with_acquisition_flags,
@@ -33,6 +35,7 @@ def command(
     solver: Annotated[str | None, typer.Option(help="See 'blockcs solvers'.")] = None,
     settings: Settings = None,
     jobs: Jobs = -1,
+    scheduler: Scheduler = None,
     reference: Annotated[Path | None, typer.Option(help="The original, for a PSNR.")] = None,
     figure: Annotated[Path | None, typer.Option(help="Also draw a figure in this file.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Report as one JSON object.")] = False,
@@ -62,7 +65,7 @@ def command(
     )
     measured = scene.measured
 
-    with progress_bar(solver) as progress:
+    with backend(scheduler), progress_bar(solver) as progress:
         result = blockcs.reconstruct(measured, chosen, n_jobs=jobs, progress=progress)
     write_image(output, result.image, data_range=scene.white_range, bit_depth=measured.bit_depth)
     if figure:

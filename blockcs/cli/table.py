@@ -15,8 +15,10 @@ from blockcs.cli.flags import (
     Grey,
     Jobs,
     Page,
+    Scheduler,
     Settings,
     SolverNames,
+    backend,
     configured_solvers,
     parse_ratio,
     with_acquisition_flags,
@@ -41,6 +43,7 @@ def command(
     ] = None,
     settings: Settings = None,
     jobs: Jobs = -1,
+    scheduler: Scheduler = None,
     grey: Grey = False,
     page: Page = None,
     ratio: Annotated[
@@ -76,7 +79,7 @@ def command(
     cells: list[Cell] = []
     drawn = next(iter(images))
     try:
-        with progress_bar("table") as progress:
+        with backend(scheduler), progress_bar("table") as progress:
             for cell in blockcs.compare(images, solvers, scenarios, n_jobs=jobs):
                 is_drawn = figure and (cell.image, cell.scenario) == (drawn, scenarios[-1])
                 cells.append(cell if is_drawn else dataclasses.replace(cell, result=None))

@@ -4,12 +4,14 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
 from threadpoolctl import threadpool_limits
 
 from blockcs.errors import InputError
+from blockcs.pipeline.cluster import cluster_backend, run_on_cluster
 from blockcs.solvers.protocols import Workers
 
 Task = TypeVar("Task")
@@ -56,31 +58,46 @@ def check_jobs(n_jobs: int) -> None:
         raise InputError(f"the number of jobs must be positive, or -1 for all cores, not {n_jobs}")
 
 
+def job_count(n_jobs: int) -> int:
+    """The threads that ``n_jobs`` stands for on this machine."""
+    check_jobs(n_jobs)
+    return max(joblib.cpu_count() + 1 + n_jobs, 1) if n_jobs < 0 else n_jobs
+
+
 def run_tasks(
     work: Callable[[Task], Result], tasks: Iterable[Task], n_jobs: int
 ) -> Generator[Result, None, None]:
     """Yield ``work(task)`` for each task, from threads or the caller's joblib backend."""
     check_jobs(n_jobs)
-    parallel = joblib.Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
+    if cluster := cluster_backend():
+        yield from run_on_cluster(cluster, partial(_run, work), tasks)
+        return
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    parallel = joblib.Parallel(
+        n_jobs,
+        prefer="threads",
+        return_as="generator" if streams else "list",
+        batch_size=1,
+        max_nbytes=None,  # a memory map would be read-only
+    )
     with one_blas_thread():
         yield from parallel(joblib.delayed(_run)(work, task) for task in tasks)
 
 
 @contextmanager
-def local_workers(n_jobs: int, progress: Progress | None) -> Iterator[Workers]:
+def local_workers(count: int, progress: Progress | None) -> Iterator[Workers]:
     """Threads for steps of a millisecond, which joblib's polling would dwarf."""
-    check_jobs(n_jobs)
 
     def report(share: float) -> None:
         if progress:
             progress(round(100 * share), 100)
 
-    count = max(joblib.cpu_count() + 1 + n_jobs, 1) if n_jobs < 0 else n_jobs
     with one_blas_thread(), ThreadPoolExecutor(count) as pool:
         yield Workers(pool.map if count > 1 else map, report)
     report(1)
 
 
 def _run(work: Callable[[Task], Result], task: Task) -> Result:
-    with one_blas_thread():  # this may be another process
+    # This may be another process. Whatever the task starts stays in it.
+    with one_blas_thread(), joblib.parallel_config(backend="threading"):
         return work(task)

@@ -76,7 +76,7 @@ class BlockSolver(Protocol):
 
 @runtime_checkable
 class ImageSolver(Protocol):
-    """Sees neighbouring blocks too. It may be called from several threads at once."""
+    """Sees neighbouring blocks too. A large image comes in tiles, from several threads at once."""
 
     def solve_image(self, patterns: Array, values: Array) -> Array | ImageSolution:
         """Estimate (channels, rows * B, columns * B) pixels.

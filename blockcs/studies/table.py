@@ -5,14 +5,15 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from blockcs.arrays import Array
 from blockcs.errors import BlockcsError
+from blockcs.pipeline.cluster import cluster_backend
 from blockcs.pipeline.image import Reconstruction, reconstruct
-from blockcs.pipeline.parallel import check_jobs
+from blockcs.pipeline.parallel import check_jobs, run_tasks
 from blockcs.sensing.acquisition import Acquisition
-from blockcs.sensing.measurements import Measurements
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, PAPER_SOLVERS, Solvers, labelled
 from blockcs.studies.metrics import psnr, ssim
@@ -81,24 +82,37 @@ def compare(
     [('gaussian', True), ('gmm', True), ('gmm', True)]
     """
     check_jobs(n_jobs)
-    chosen = labelled(solvers)
+    tasks = _tasks(images, labelled(solvers), scenarios)
+    if cluster_backend():  # one image has too few parts to keep a cluster busy
+        yield from run_tasks(partial(_filled, 1), tasks, n_jobs)
+    else:  # one at a time, so that each is timed alone
+        yield from map(partial(_filled, n_jobs), tasks)
+
+
+def _tasks(
+    images: Mapping[str, Array | Callable[[], Array]],
+    solvers: Mapping[str, Solver],
+    scenarios: Iterable[Acquisition],
+) -> Iterator[tuple[Cell, Solver, Array | None]]:
     for scenario, (name, source) in itertools.product(scenarios, images.items()):
-        cells = [Cell(name, label, scenario) for label in chosen]
+        image, reason = None, None
         try:
             image = source() if callable(source) else source
-            measured = scenario.measure(image)
         except (BlockcsError, MemoryError) as error:
-            yield from (_failed(cell, error) for cell in cells)
-            continue
-        for cell in cells:
-            yield _filled(cell, chosen[cell.solver], image, measured, n_jobs)
+            reason = _reason(error)
+        for label, solver in solvers.items():
+            yield Cell(name, label, scenario, error=reason), solver, image
 
 
-def _filled(cell: Cell, solver: Solver, image: Array, measured: Measurements, n_jobs: int) -> Cell:
+def _filled(n_jobs: int, task: tuple[Cell, Solver, Array | None]) -> Cell:
+    cell, solver, image = task
+    if image is None:
+        return cell
     try:
-        result = reconstruct(measured, solver, n_jobs=n_jobs)
+        # The scenario's seed gives every solver the same measurements, and no matrix has to travel.
+        result = reconstruct(cell.scenario.measure(image), solver, n_jobs=n_jobs)
     except Exception as error:  # a user's solver may raise anything, and the other cells go on
-        return _failed(cell, error)
+        return dataclasses.replace(cell, error=_reason(error))
     return dataclasses.replace(
         cell,
         psnr=psnr(image, result.image),
@@ -108,6 +122,5 @@ def _filled(cell: Cell, solver: Solver, image: Array, measured: Measurements, n_
     )
 
 
-def _failed(cell: Cell, error: Exception) -> Cell:
-    reason = str(error) if isinstance(error, BlockcsError) else f"{type(error).__name__}: {error}"
-    return dataclasses.replace(cell, error=reason)
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, BlockcsError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,120 @@
+"""Tasks on a Dask cluster, when that is the caller's joblib backend.
+
+They go to the backend's client directly. joblib would scatter their arrays, which are then lost
+with a worker, and it waits for ever on a task that Dask has given up.
+"""
+
+import asyncio
+import itertools
+import pickle
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import closing, contextmanager
+from typing import Any
+
+import joblib
+
+from blockcs.errors import BlockcsError, InputError
+
+_SECONDS_TO_CONNECT = 4
+_QUEUED_PER_THREAD = 8  # enough that a slow task leaves no worker idle
+
+
+@contextmanager
+def connected(address: str) -> Iterator[None]:
+    """Make the scheduler at this address joblib's backend."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask; in the blockcs folder run: pip install '.[dask]'"
+        ) from None
+    try:
+        # A Client's own timeout does not cover a port that listens and says nothing.
+        kind = asyncio.run(asyncio.wait_for(_kind_of_server(address), _SECONDS_TO_CONNECT))
+    except ValueError:
+        raise InputError(f"a scheduler's address is HOST:PORT, not {address!r}") from None
+    except Exception:  # another kind of server may cause anything
+        kind = None
+    if kind != "Scheduler":
+        raise InputError(
+            f"no Dask scheduler answers at {address}; check the address, or start one with "
+            "'dask scheduler'"
+        )
+    client = Client(address, set_as_default=False)
+    with closing(client), joblib.parallel_config(backend="dask", client=client):
+        yield
+
+
+async def _kind_of_server(address: str) -> str:
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as server:
+        return str((await server.identity())["type"])
+
+
+def cluster_backend() -> Any | None:
+    """The active joblib backend, if it is Dask's."""
+    backend, _ = joblib.parallel.get_active_backend()
+    return backend if type(backend).__name__ == "DaskDistributedBackend" else None
+
+
+def run_on_cluster(
+    backend: Any, work: Callable[[Any], Any], tasks: Iterable[Any]
+) -> Generator[Any, None, None]:
+    """Yield ``work(task)`` in order. ``work`` holds the matrix, and each worker fetches it once."""
+    import cloudpickle
+
+    def submit(function: Callable[..., Any], thing: Any, *more: Any) -> Any:
+        # As bytes, which Dask neither takes apart nor hands back read-only.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            settings = {"pure": False, **backend.submit_kwargs}
+            return backend.client.submit(function, cloudpickle.dumps(thing), *more, **settings)
+
+    with _failures_explained():
+        most = _QUEUED_PER_THREAD * _threads(backend)
+        shared = submit(pickle.loads, work)
+        submitted = (submit(_apply, task, shared) for task in tasks)
+        queue = deque(itertools.islice(submitted, most))
+        try:
+            while queue:
+                queue.extend(itertools.islice(submitted, 1))
+                yield queue.popleft().result()
+        finally:
+            for future in queue:
+                future.release()
+
+
+def _apply(task: bytes, work: Callable[[Any], Any]) -> Any:
+    return work(pickle.loads(task))
+
+
+def _threads(backend: Any) -> int:
+    try:
+        return max(int(backend.effective_n_jobs(-1)), 1)
+    except TimeoutError:
+        raise BlockcsError(
+            f"the scheduler has no workers; start one with 'dask worker "
+            f"{backend.client.scheduler.address}'"
+        ) from None
+
+
+@contextmanager
+def _failures_explained() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise BlockcsError(
+            "one task ended several workers in turn; see their logs, and give them more memory"
+        ) from error
+    except (CancelledError, ClosedClientError, CommClosedError) as error:
+        raise BlockcsError("the scheduler stopped answering; start it and run again") from error
+    except ModuleNotFoundError as error:
+        raise BlockcsError(f"a worker lacks {error.name}; install it on every worker") from error

@@ -1,0 +1,142 @@
+"""Against a real Dask cluster of worker processes on loopback."""
+
+import json
+import os
+import signal
+import socket
+import sys
+import time
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import blockcs
+from blockcs.pipeline import cluster as cluster_module
+from blockcs.pipeline import tiles
+from blockcs.pipeline.parallel import run_tasks
+from tests.helpers import camera
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+def loopback_cluster(**options):
+    return LocalCluster(
+        host="127.0.0.1",
+        threads_per_worker=1,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        dashboard_address="127.0.0.1:0",
+        **options,
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    with loopback_cluster(n_workers=2) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture
+def on_cluster(client):
+    client.wait_for_workers(2, timeout=60)
+    return lambda: joblib.parallel_config(backend="dask", client=client)
+
+
+def tasks_done(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "output"),
+    [
+        (["reconstruct", "scene.png", "-o", "out.npy"], "out.npy"),
+        (["reconstruct", "scene.png", "--solver", "mb-l0-mcc", "-o", "out.npy"], "out.npy"),
+        (["table", "scene.png", "--solver", "hiht", "-o", "out.json"], "out.json"),
+        (["experiment", "alpha", "--runs", 2, "--solver", "hiht"], "results/alpha.csv"),
+    ],
+)
+def test_a_command_gets_from_a_scheduler_what_it_gets_locally(cli, client, arguments, output):
+    def outcome(*flags):
+        assert cli(*arguments, *flags).status == 0
+        for point in Path().glob("results/points/*"):
+            point.unlink()
+        written = Path(output).read_bytes()
+        return [cell["psnr"] for cell in json.loads(written)] if "json" in output else written
+
+    local, before = outcome(), tasks_done(client)
+    assert outcome("--scheduler", client.scheduler.address) == local
+    assert tasks_done(client) > before
+
+
+def test_the_shared_work_reaches_each_worker_once(on_cluster):
+    class Counted:
+        def __setstate__(self, state):  # tells each copy that arrives from the others
+            self.copy = os.urandom(8)
+
+        def __getstate__(self):
+            return {"matrix": np.ones(10_000)}
+
+        def __call__(self, task):
+            time.sleep(0.02)
+            return os.getpid(), self.copy
+
+    with on_cluster():
+        arrivals = set(run_tasks(Counted(), range(40), -1))
+    assert len(arrivals) == len({process for process, _ in arrivals}) == 2
+
+
+def test_a_solvers_error_comes_back_as_it_is(on_cluster):
+    solver = blockcs.get_solver("l0-lms", step_size=50, max_iterations=2000)
+    with on_cluster(), pytest.raises(blockcs.DivergenceError, match="lower step_size"):
+        blockcs.reconstruct(blockcs.measure(camera()), solver)
+
+
+def test_the_image_is_the_same_when_a_worker_is_stopped_midway(client, on_cluster, monkeypatch):
+    monkeypatch.setattr(tiles, "TILE_SIDE", 64)
+    measured = blockcs.measure(camera(320, 320), block_size=16)
+    local = blockcs.reconstruct(measured)
+    processes = client.run(os.getpid)
+
+    def stop_one(done, total):
+        if done == 3:
+            assert total > 20
+            os.kill(next(iter(processes.values())), signal.SIGKILL)
+
+    with on_cluster():
+        remote = blockcs.reconstruct(measured, progress=stop_one)
+    np.testing.assert_array_equal(remote.image, local.image)
+    assert next(iter(processes)) not in client.nthreads()
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_scheduler_that_does_not_answer_is_reported(refused, monkeypatch, listens):
+    monkeypatch.setattr(cluster_module, "_SECONDS_TO_CONNECT", 0.3)
+    with socket.socket() as mute:
+        mute.bind(("127.0.0.1", 0))
+        if listens:
+            mute.listen()
+        address = f"127.0.0.1:{mute.getsockname()[1]}"
+        line = refused("reconstruct", "scene.png", "--scheduler", address)
+    assert f"no Dask scheduler answers at {address}" in line
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:port", "ftp://127.0.0.1:1"])
+def test_a_malformed_address_is_refused(refused, address):
+    assert "HOST:PORT" in refused("table", "scene.png", "--scheduler", address)
+
+
+def test_without_dask_the_extra_is_named(refused, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "[dask]" in refused("reconstruct", "scene.png", "--scheduler", "127.0.0.1:1")
+
+
+def test_a_scheduler_without_workers_is_reported():
+    with (
+        loopback_cluster(n_workers=0) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        joblib.parallel_config(backend="dask", client=client, wait_for_workers_timeout=0.2),
+        pytest.raises(blockcs.BlockcsError, match="no workers"),
+    ):
+        blockcs.reconstruct(blockcs.measure(camera()))
