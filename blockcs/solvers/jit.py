@@ -29,8 +29,9 @@ class _AnnounceCompiling(event.Listener):  # type: ignore[misc]
     announced = False
 
     def on_start(self, compiling: Any) -> None:
-        function = compiling.data["dispatcher"].py_func
-        if not self.announced and function.__module__.startswith("blockcs."):
+        # This hears other libraries too, whose generated functions have no module.
+        module = getattr(compiling.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.announced and module.startswith("blockcs."):
             self.announced = True
             logging.getLogger("blockcs").info(
                 "compiling this solver's kernels for its first run; later runs start faster"
