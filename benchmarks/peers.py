@@ -1,0 +1,141 @@
+"""blockcs beside other libraries, on the same measurements: PSNR against time.
+
+Each peer is tuned against the originals, which no user could do. blockcs runs on its defaults.
+"""
+
+import itertools
+import statistics
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import peer_solvers
+from matplotlib.figure import Figure
+from timing import folder_argument, grey_images, pass_seconds, seconds_of
+
+import blockcs
+from blockcs.arrays import Array
+
+Method = Callable[[blockcs.Measurements], Array]
+
+PEERS: dict[str, tuple[Callable[..., Array], dict[str, list[Any]]]] = {
+    "PyProximal L1+TV": (
+        peer_solvers.l1_with_total_variation,
+        {
+            "weight": [0.2, 0.3, 0.4, 0.5],
+            "step": [0.01, 0.02, 0.04, 0.08],
+            "iterations": [25, 50, 75, 100, 200],
+        },
+    ),
+    "skglm Huber+L1": (
+        peer_solvers.huber_with_l1,
+        {"delta": [0.01, 0.02, 0.04], "alpha": [1e-5, 2e-5, 4e-5], "tolerance": [1e-5, 1e-6]},
+    ),
+    "scikit-learn OMP": (peer_solvers.matching_pursuit, {"sparsity": [1, 10, 50]}),
+    "NumPy MB-l0-MCC": (
+        peer_solvers.literal_mb_l0_mcc,
+        {
+            "regularization": [3e-5, 6e-5, 1.2e-4],
+            "kernel_floor": [0.03, 0.06],
+            "iterations": [500, 1000, 2000],
+        },
+    ),
+}
+OURS = {
+    "image-vamp block-dct": blockcs.get_solver("image-vamp", prior="block-dct"),
+    "image-vamp": blockcs.get_solver("image-vamp"),
+    "image-vamp non-local": blockcs.get_solver("image-vamp", prior="non-local"),
+    "mb-l0-mcc": blockcs.get_solver("mb-l0-mcc"),
+    "l0-mcc": blockcs.get_solver("l0-mcc"),
+}
+AS_GOOD = 0.05  # dB
+
+
+class Result(NamedTuple):
+    """Means over the images."""
+
+    psnr: float
+    seconds: float
+
+
+def assess(method: Method, images: list[Array], repeats: int = 1) -> Result:
+    """Every method gets the same measurements, since they are seeded."""
+    scores, seconds = [], []
+    for image in images:
+        measured, answers = blockcs.measure(image), []
+        run = partial(lambda into, given: into.append(method(given)), answers, measured)
+        seconds.append(statistics.median(seconds_of(run) for _ in range(repeats)))
+        scores.append(blockcs.psnr(image, answers[0]))
+    return Result(statistics.mean(scores), statistics.mean(seconds))
+
+
+def mosaic(images: list[Array]) -> Array:
+    """Four 64x64 patches from each image, on which tuning is affordable."""
+    return np.block(
+        [
+            [
+                image[len(image) * down // 4 :, image.shape[1] * across // 4 :][:64, :64]
+                for down, across in itertools.product((1, 2), (1, 3))
+            ]
+            for image in images
+        ]
+    )
+
+
+def tuned(peer: Callable[..., Array], grid: dict[str, list[Any]], sample: Array) -> partial[Array]:
+    """The fastest setting among those that are as good as the best."""
+    settings = (dict(zip(grid, row, strict=True)) for row in itertools.product(*grid.values()))
+    methods = [partial(peer, **setting) for setting in settings]
+    assess(methods[0], [sample])  # compiles, and starts the workers
+    results = {method: assess(method, [sample]) for method in methods}
+    best = max(result.psnr for result in results.values())
+    good = (method for method in methods if results[method].psnr > best - AS_GOOD)
+    return min(good, key=lambda method: results[method].seconds)
+
+
+def draw(results: dict[str, Result], path: Path) -> None:
+    figure = Figure((7.5, 4.5), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    for label, names in (("blockcs, untuned", OURS), ("peers, tuned", PEERS)):
+        psnr, seconds = zip(*(results[name] for name in names), strict=True)
+        axes.scatter(seconds, psnr, label=label, zorder=2)
+    for name, (psnr, seconds) in results.items():
+        shift = -12 if name in ("mb-l0-mcc", "skglm Huber+L1") else 6  # clear of their neighbours
+        axes.annotate(name, (seconds, psnr), (0, shift), textcoords="offset points", ha="center")
+    axes.set(xscale="log", xlabel="seconds for an image", ylabel="PSNR (dB)")
+    axes.margins(x=0.18, y=0.08)
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+    figure.savefig(path)
+
+
+def main() -> None:
+    parser = folder_argument(__doc__)
+    parser.add_argument("-o", "--output", type=Path, default=Path("peers.png"))
+    arguments = parser.parse_args()
+    images = grey_images(arguments.folder)
+    sample = mosaic(images)
+
+    methods: dict[str, Method] = {
+        name: partial(lambda solver, measured: blockcs.reconstruct(measured, solver).image, solver)
+        for name, solver in OURS.items()
+    }
+    for name, (peer, grid) in PEERS.items():
+        methods[name] = method = tuned(peer, grid, sample)
+        print(f"{name} is tuned to {method.keywords}", flush=True)
+
+    results = {}
+    print(f"{'method':<24}{'PSNR':>7}{'seconds':>9}{'passes':>8}")
+    for name, method in methods.items():
+        is_quick = min(assess(method, [sample]).seconds for _ in range(2)) < 1
+        unit = pass_seconds()
+        psnr, seconds = results[name] = assess(method, images, repeats=3 if is_quick else 1)
+        print(f"{name:<24}{psnr:7.2f}{seconds:9.2f}{seconds / unit:8.0f}", flush=True)
+    draw(results, arguments.output)
+    print(f"wrote {arguments.output}")
+
+
+if __name__ == "__main__":
+    main()
