@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
+import gc
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ def main() -> None:
     """The ``blockcs`` command."""
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
     try:
         from blockcs.cli.app import run
 
@@ -22,6 +24,7 @@ def main() -> None:
         print("interrupted", file=sys.stderr, flush=True)
         sys.stdout.flush()
         os._exit(status)  # threads inside a compiled kernel cannot be told to stop
+    gc.freeze()  # spares the exit a last collection
     sys.exit(status)
 
 

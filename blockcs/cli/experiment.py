@@ -26,7 +26,7 @@ def command(
     name: Annotated[
         str | None, typer.Argument(help="An experiment, or 'all'. Without it they are listed.")
     ] = None,
-    runs: Annotated[int, typer.Option(help="Runs at each point; the paper has 500.")] = 100,
+    runs: Annotated[int, typer.Option(help="Runs at each point; the paper has 500.")] = 50,
     solver_names: SolverNames = None,
     folder: Annotated[
         Path, typer.Option("--output", "-o", metavar="FOLDER", help="For NAME.png and NAME.csv.")

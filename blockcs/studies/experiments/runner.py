@@ -26,7 +26,7 @@ def monte_carlo(
     solvers: Solvers = COMPARED_SOLVERS,
     problem: SparseProblem | None = None,
     *,
-    runs: int = 100,
+    runs: int = 50,
     seed: int = 0,
     cache: PathLike | None = None,
     n_jobs: int = -1,
