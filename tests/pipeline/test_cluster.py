@@ -54,7 +54,10 @@ def tasks_done(client):
         (["reconstruct", "scene.png", "-o", "out.npy"], "out.npy"),
         (["reconstruct", "scene.png", "--solver", "mb-l0-mcc", "-o", "out.npy"], "out.npy"),
         (["table", "scene.png", "--solver", "hiht", "-o", "out.json"], "out.json"),
-        (["experiment", "alpha", "--runs", 2, "--solver", "hiht"], "results/alpha.csv"),
+        (
+            ["experiment", "outlier-variance", "--runs=1", "--solver=hiht"],
+            "results/outlier-variance.csv",
+        ),
     ],
 )
 def test_a_command_gets_from_a_scheduler_what_it_gets_locally(cli, client, arguments, output):
@@ -95,13 +98,13 @@ def test_a_solvers_error_comes_back_as_it_is(on_cluster):
 
 def test_the_image_is_the_same_when_a_worker_is_stopped_midway(client, on_cluster, monkeypatch):
     monkeypatch.setattr(tiles, "TILE_SIDE", 64)
-    measured = blockcs.measure(camera(320, 320), block_size=16)
+    measured = blockcs.measure(camera(192, 320), block_size=16)
     local = blockcs.reconstruct(measured)
     processes = client.run(os.getpid)
 
     def stop_one(done, total):
         if done == 3:
-            assert total > 20
+            assert total == 15
             os.kill(next(iter(processes.values())), signal.SIGKILL)
 
     with on_cluster():
