@@ -18,7 +18,8 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: F) -> F:
     """Compile a plain function on arrays when it is first called."""
-    settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    # Unless kernels are inlined in their callers, a first run rounds differently from a cached one.
+    settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "forceinline": True}
     try:
         return cast(F, numba.njit(cache=True, **settings)(function))
     except RuntimeError:  # no cache folder is writable

@@ -19,8 +19,6 @@ from blockcs.pipeline import tiles
 from blockcs.pipeline.parallel import run_tasks
 from tests.helpers import camera
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 
 def loopback_cluster(**options):
     return LocalCluster(
