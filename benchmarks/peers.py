@@ -24,9 +24,9 @@ PEERS: dict[str, tuple[Callable[..., Array], dict[str, list[Any]]]] = {
     "PyProximal L1+TV": (
         peer_solvers.l1_with_total_variation,
         {
-            "weight": [0.2, 0.3, 0.4, 0.5],
-            "step": [0.01, 0.02, 0.04, 0.08],
-            "iterations": [25, 50, 75, 100, 200],
+            "weight": [0.2, 0.3, 0.4, 0.6],
+            "step": [0.02, 0.04, 0.08],
+            "iterations": [25, 50, 75, 100, 150],
         },
     ),
     "skglm Huber+L1": (
@@ -38,7 +38,7 @@ PEERS: dict[str, tuple[Callable[..., Array], dict[str, list[Any]]]] = {
         peer_solvers.literal_mb_l0_mcc,
         {
             "regularization": [3e-5, 6e-5, 1.2e-4],
-            "kernel_floor": [0.03, 0.06],
+            "kernel_floor": [0.03],
             "iterations": [500, 1000, 2000],
         },
     ),
@@ -129,7 +129,8 @@ def main() -> None:
     results = {}
     print(f"{'method':<24}{'PSNR':>7}{'seconds':>9}{'passes':>8}")
     for name, method in methods.items():
-        is_quick = min(assess(method, [sample]).seconds for _ in range(2)) < 1
+        assess(method, [sample[:64, :64]])  # compiles
+        is_quick = assess(method, [sample]).seconds < 1.5
         unit = pass_seconds()
         psnr, seconds = results[name] = assess(method, images, repeats=3 if is_quick else 1)
         print(f"{name:<24}{psnr:7.2f}{seconds:9.2f}{seconds / unit:8.0f}", flush=True)

@@ -1,3 +1,5 @@
+import gc
+import os
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +11,12 @@ from tests.helpers import camera
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    # Test processes share the cores, so idle BLAS threads must not spin. Workers inherit this.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    gc.set_threshold(200_000)  # numba's compiler makes many objects
 
 
 @pytest.fixture

@@ -12,18 +12,22 @@ from blockcs.solvers.stopwatch import STOPWATCH
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Enough to vectorise sums. NaN and infinity keep their meaning, so divergence stays visible.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_SETTINGS = {
+    "nogil": True,
+    # Enough to vectorise sums. NaN and infinity keep their meaning, so divergence stays visible.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "forceinline": True,  # or a first run rounds differently from a cached one
+    "no_cfunc_wrapper": True,  # less to compile
+}
 
 
 def kernel(function: F) -> F:
     """Compile a plain function on arrays when it is first called."""
-    # Unless kernels are inlined in their callers, a first run rounds differently from a cached one.
-    settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "forceinline": True}
     try:
-        return cast(F, numba.njit(cache=True, **settings)(function))
+        return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
     except RuntimeError:  # no cache folder is writable
-        return cast(F, numba.njit(**settings)(function))
+        return cast(F, numba.njit(**_SETTINGS)(function))
 
 
 class _AnnounceCompiling(event.Listener):  # type: ignore[misc]

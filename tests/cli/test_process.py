@@ -22,7 +22,7 @@ def test_help_loads_nothing_heavy():
 
 def test_only_a_first_run_says_that_it_compiles(cli, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    command = [*COMMAND, "reconstruct", "scene.png", "--solver", "l0-mcc"]
+    command = [*COMMAND, "reconstruct", "scene.png", "--solver", "hiht"]
     first, second = (
         subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
         for _ in range(2)

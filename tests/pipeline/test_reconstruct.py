@@ -36,13 +36,6 @@ def test_one_seed_gives_one_image_for_any_number_of_jobs(solver):
     np.testing.assert_array_equal(one, five)
 
 
-@pytest.mark.parametrize("solver", blockcs.solver_names())
-@pytest.mark.parametrize(("shape", "level"), [((20, 20), 0.0), ((20, 20), 1.0), ((1, 1), 0.3)])
-def test_flat_and_tiny_images(solver, shape, level):
-    measured = blockcs.measure(np.full(shape, level), block_size=16, noise="none")
-    np.testing.assert_allclose(blockcs.reconstruct(measured, solver).image, level, atol=0.01)
-
-
 def test_a_users_own_solver_needs_no_registration():
     measured = blockcs.measure(camera(), block_size=8, ratio=1, noise="none")
     result = blockcs.reconstruct(measured, LeastSquares())
@@ -72,3 +65,11 @@ def test_solve_refuses_what_does_not_fit():
         blockcs.solve(matrix, values, LeastSquares)
     with pytest.raises(blockcs.InputError, match="jobs"):
         blockcs.solve(matrix, values, n_jobs=0)
+
+
+# Last, so that another test process has compiled most solvers by now.
+@pytest.mark.parametrize("solver", blockcs.solver_names())
+@pytest.mark.parametrize(("shape", "level"), [((20, 20), 0.0), ((20, 20), 1.0), ((1, 1), 0.3)])
+def test_flat_and_tiny_images(solver, shape, level):
+    measured = blockcs.measure(np.full(shape, level), block_size=16, noise="none")
+    np.testing.assert_allclose(blockcs.reconstruct(measured, solver).image, level, atol=0.01)

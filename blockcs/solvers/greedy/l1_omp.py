@@ -26,10 +26,10 @@ class L1OMP(Pursuit):
 def _pursue(atoms: Array, values: Array, sparsity: int) -> tuple[Array, Array]:
     support = np.empty(sparsity, np.int64)
     tableau = new_tableau(values, sparsity)
-    size = 0
+    size = np.int64(0)  # a literal 0 would compile add_atom twice
     while size < sparsity:
         best = best_l1_atom(atoms, tableau.point[: len(values)], support[:size])
-        if best < 0 or not add_atom(tableau, size, atoms[best]):
+        if best < 0 or not add_atom(tableau, int(size), atoms[best]):
             break
         support[size] = best
         size += 1
