@@ -51,6 +51,7 @@ OURS = {
     "l0-mcc": blockcs.get_solver("l0-mcc"),
 }
 AS_GOOD = 0.05  # dB
+LABELLED_BELOW = ("mb-l0-mcc", "l0-mcc", "skglm Huber+L1")
 
 
 class Result(NamedTuple):
@@ -102,8 +103,10 @@ def draw(results: dict[str, Result], path: Path) -> None:
         psnr, seconds = zip(*(results[name] for name in names), strict=True)
         axes.scatter(seconds, psnr, label=label, zorder=2)
     for name, (psnr, seconds) in results.items():
-        shift = -12 if name in ("mb-l0-mcc", "skglm Huber+L1") else 6  # clear of their neighbours
-        axes.annotate(name, (seconds, psnr), (0, shift), textcoords="offset points", ha="center")
+        shift = -12 if name in LABELLED_BELOW else 6
+        axes.annotate(
+            name, (seconds, psnr), (0, shift), textcoords="offset points", ha="center", size=8
+        )
     axes.set(xscale="log", xlabel="seconds for an image", ylabel="PSNR (dB)")
     axes.margins(x=0.18, y=0.08)
     axes.grid(alpha=0.3)

@@ -7,6 +7,7 @@ from scipy.stats import norm
 import blockcs
 from blockcs.solvers.protocols import Workers
 from blockcs.solvers.vamp.belief import Belief
+from blockcs.solvers.vamp.image import has_settled
 from blockcs.solvers.vamp.linear import LinearStep
 from blockcs.solvers.vamp.priors import spike_and_slab
 from blockcs.solvers.vamp.priors.block_dct import denoise_blocks
@@ -77,3 +78,17 @@ def test_sparse_vamp_learns_the_noise():
     matrix, _, values = sparse_problem(problems=20)
     deviation = np.median(blockcs.solve(matrix, values).noise_std)
     assert deviation == pytest.approx(np.sqrt(0.01 / 300), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("moves", "expected"),
+    [
+        ([0.03, 0.01, 0.005], True),
+        ([0.03, 0.01, 0.008], False),
+        ([0.01, 0.008, 0.009], False),  # one rise may be chance
+        ([0.008, 0.009, 0.01], True),
+        ([0.1, 0.2, 0.3], False),  # far from done
+    ],
+)
+def test_a_few_swinging_blocks_do_not_hold_up_the_image(moves, expected):
+    assert has_settled(moves, tolerance=0.006) == expected

@@ -34,7 +34,8 @@ from blockcs.solvers.vamp.priors.sliding_dct import denoise_sliding
 
 # A cheaper prior hands over to the next once a round moves the image by this share of its error.
 _HAND_OVER = (0.5, 0.05)
-_TOLERANCES = (0.1, 0.006, 0.006)
+_TOLERANCES = (0.2, 0.006, 0.006)
+_NEARLY = 10  # times the tolerance
 # Few readings cannot settle fine detail, and a prior that admits it invents a hatching.
 _FULL_BAND_RATIO = 0.1
 _TILT_BY_RATIO = ((0.1, 0.25), (0.2, 0.0))
@@ -58,7 +59,7 @@ class ImageVAMP(PreparedImageSolver):
     tolerance: float | None = option(
         None,
         "Stop once a round moves the image by less than this share of its error, in mean square: "
-        "0.1 for block-dct, else 0.006.",
+        "0.2 for block-dct, else 0.006.",
         at_least=0,
     )
     max_iterations: int = option(40, "The most rounds with each prior.", at_least=1)
@@ -112,12 +113,13 @@ class ImageVAMP(PreparedImageSolver):
         for stage, prior in enumerate(priors):
             tolerance = _TOLERANCES[stage] if self.tolerance is None else self.tolerance
             tolerance = patience * (tolerance if stage == len(priors) - 1 else _HAND_OVER[stage])
+            moves = []
             for rounds in range(1, self.max_iterations + 1):
-                moved = state.advance(prior, damping)
+                moves.append(state.advance(prior, damping).mean() / state.expected_error.mean())
                 canvas.workers.report((stage + 1 - 0.7**rounds) / len(priors))
                 if state.rounds == 2:
                     mended = mend_lone_means(state, linear, canvas)
-                elif state.rounds > 2 and moved.mean() < tolerance * state.expected_error.mean():
+                elif state.rounds > 2 and has_settled(moves, tolerance):
                     break
         return mended
 
@@ -135,6 +137,15 @@ class ImageVAMP(PreparedImageSolver):
                 partial(canvas.denoise, partial(denoise_with, self.prior, rotation, level))
             )
         return priors
+
+
+def has_settled(moves: list[float], tolerance: float) -> bool:
+    """Whether the rounds' moves are small, or nearly so and growing again.
+
+    They grow when the image is done but for a block or two that swing to and fro.
+    """
+    grows = len(moves) > 2 and moves[-1] > moves[-2] > moves[-3]
+    return moves[-1] < tolerance * (_NEARLY if grows else 1)
 
 
 @dataclass(frozen=True)
