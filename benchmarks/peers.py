@@ -51,7 +51,8 @@ OURS = {
     "l0-mcc": blockcs.get_solver("l0-mcc"),
 }
 AS_GOOD = 0.05  # dB
-LABELLED_BELOW = ("mb-l0-mcc", "l0-mcc", "skglm Huber+L1")
+# In points, for the labels that would collide above their marks.
+LABEL_OFFSETS = {"mb-l0-mcc": (-30, -3), "l0-mcc": (8, -13), "skglm Huber+L1": (0, -13)}
 
 
 class Result(NamedTuple):
@@ -103,10 +104,8 @@ def draw(results: dict[str, Result], path: Path) -> None:
         psnr, seconds = zip(*(results[name] for name in names), strict=True)
         axes.scatter(seconds, psnr, label=label, zorder=2)
     for name, (psnr, seconds) in results.items():
-        shift = -12 if name in LABELLED_BELOW else 6
-        axes.annotate(
-            name, (seconds, psnr), (0, shift), textcoords="offset points", ha="center", size=8
-        )
+        shift = LABEL_OFFSETS.get(name, (0, 6))
+        axes.annotate(name, (seconds, psnr), shift, textcoords="offset points", ha="center", size=8)
     axes.set(xscale="log", xlabel="seconds for an image", ylabel="PSNR (dB)")
     axes.margins(x=0.18, y=0.08)
     axes.grid(alpha=0.3)
