@@ -20,9 +20,7 @@ def records(path="t.json"):
 
 def test_the_default_is_the_papers_table(cli):
     Image.fromarray(camera(32, 32)).save("small.png")
-    result = cli(
-        "table", "small.png", "--set", "sparsity=10", "-o", "t.json", "--figure", "figure.png"
-    )
+    result = cli("table", "small.png", "-o", "t.json", "--figure", "figure.png")
     assert result.status == 0
     assert {(r["solver"], r["noise"], r["sparsity"]) for r in records()} == {
         (solver, *scenario)

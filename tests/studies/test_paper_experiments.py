@@ -1,4 +1,4 @@
-"""Each experiment at the ends of its sweep, with a run or two."""
+"""Each experiment at the ends of its sweep, with two runs."""
 
 import pytest
 
@@ -7,7 +7,7 @@ from blockcs.studies.experiments.paper import EXPERIMENTS
 from blockcs.studies.experiments.runner import run_cases
 
 
-def run(name, solvers=None, runs=2, **wanted):
+def run(name, solvers=None, **wanted):
     """Points by (solver, *settings), where each setting is among the wanted ones."""
     experiment = EXPERIMENTS[name]
     cases = [
@@ -15,7 +15,7 @@ def run(name, solvers=None, runs=2, **wanted):
         for case in experiment.cases(solvers or experiment.solvers, {})
         if all(case.settings[key] in values for key, values in wanted.items())
     ]
-    points = run_cases(cases, runs=runs, seed=0, cache=None, n_jobs=-1, progress=None)
+    points = run_cases(cases, runs=2, seed=0, cache=None, n_jobs=-1, progress=None)
     assert experiment.draw(points).axes
     return {(point.solver, *(point.settings[key] for key in wanted)): point for point in points}
 
@@ -41,7 +41,7 @@ def test_lambda_matters_more_than_the_step_size():
     [("sparsity", "sparsity", 10, 150), ("measurements", "n_measurements", 330, 50)],
 )
 def test_all_nine_solvers_recover_the_easy_end_and_not_the_hard(name, parameter, easy, hard):
-    points = run(name, runs=1, **{parameter: [easy, hard]})
+    points = run(name, **{parameter: [easy, hard]})
     assert len(points) == 18
     for (_, level), point in points.items():
         assert point.probability.value == (level == easy), point
