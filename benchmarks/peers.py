@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import peer_solvers
 from matplotlib.figure import Figure
-from timing import folder_argument, grey_images, pass_seconds, seconds_of
+from timing import folder_argument, grey_images, pass_seconds, timed
 
 import blockcs
 from blockcs.arrays import Array
@@ -62,13 +62,17 @@ class Result(NamedTuple):
     seconds: float
 
 
+def ours(solver: blockcs.BlockSolver | blockcs.ImageSolver, given: blockcs.Measurements) -> Array:
+    return blockcs.reconstruct(given, solver).image
+
+
 def assess(method: Method, images: list[Array], repeats: int = 1) -> Result:
     """Every method gets the same measurements, since they are seeded."""
     scores, seconds = [], []
     for image in images:
-        measured, answers = blockcs.measure(image), []
-        run = partial(lambda into, given: into.append(method(given)), answers, measured)
-        seconds.append(statistics.median(seconds_of(run) for _ in range(repeats)))
+        measured = blockcs.measure(image)
+        answers, times = zip(*(timed(method, measured) for _ in range(repeats)), strict=True)
+        seconds.append(statistics.median(times))
         scores.append(blockcs.psnr(image, answers[0]))
     return Result(statistics.mean(scores), statistics.mean(seconds))
 
@@ -120,10 +124,7 @@ def main() -> None:
     images = grey_images(arguments.folder)
     sample = mosaic(images)
 
-    methods: dict[str, Method] = {
-        name: partial(lambda solver, measured: blockcs.reconstruct(measured, solver).image, solver)
-        for name, solver in OURS.items()
-    }
+    methods: dict[str, Method] = {name: partial(ours, solver) for name, solver in OURS.items()}
     for name, (peer, grid) in PEERS.items():
         methods[name] = method = tuned(peer, grid, sample)
         print(f"{name} is tuned to {method.keywords}", flush=True)

@@ -27,11 +27,16 @@ def grey_images(folder: Path) -> list[np.ndarray]:
     return [image for image in images if image.ndim == 2]
 
 
+def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The answer and the wall time of one call."""
+    started = time.perf_counter()
+    answer = work(*arguments)
+    return answer, time.perf_counter() - started
+
+
 def seconds_of(work: Callable[[], Any]) -> float:
     """The wall time of one call."""
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
+    return timed(work)[1]
 
 
 def pass_seconds() -> float:
