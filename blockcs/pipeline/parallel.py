@@ -1,14 +1,15 @@
 """Independent tasks through joblib, in order and with the same result for any number of jobs."""
 
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import joblib
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from blockcs.errors import InputError
 from blockcs.pipeline.cluster import cluster_backend, run_on_cluster
@@ -19,6 +20,12 @@ Result = TypeVar("Result")
 
 Progress = Callable[[int, int], None]
 """Called with the work done and the work in all."""
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules_loaded: int) -> ThreadpoolController:
+    """The search takes milliseconds, so it is repeated only when an import may have added one."""
+    return ThreadpoolController()
 
 
 class _OneBlasThread:
@@ -37,7 +44,7 @@ class _OneBlasThread:
     def held(self) -> Iterator[None]:
         with self._lock:
             if self._callers == 0:
-                self._limits = threadpool_limits(1, user_api="blas")
+                self._limits = _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
             self._callers += 1
         try:
             yield
