@@ -15,7 +15,6 @@ from blockcs.pipeline.parallel import (
     Progress,
     job_count,
     local_workers,
-    one_blas_thread,
     run_tasks,
 )
 from blockcs.sensing.measurements import Measurements
@@ -87,9 +86,9 @@ def _solutions(
 ) -> Iterator[ImageSolution]:
     on_cluster = cluster_backend() is not None
     threads = 1 if on_cluster else math.ceil(job_count(n_jobs) / len(tiles))
-    with one_blas_thread():
+    with local_workers(job_count(n_jobs), None) as workers:
         solve: TileSolver = (
-            solver.prepare_image(measured.patterns)
+            solver.prepare_image(measured.patterns, workers)
             if isinstance(solver, PreparedImageSolver)
             else partial(_call_own, solver, measured.patterns)
         )

@@ -37,7 +37,7 @@ class BCSSPL(PreparedImageSolver):
         at_least=0,
     )
 
-    def prepare_image(self, patterns: Array) -> TileSolver:
+    def prepare_image(self, patterns: Array, workers: Workers) -> TileSolver:
         left, gains, right = scipy.linalg.svd(patterns.astype(np.float64), full_matrices=False)
         seen = gains > 1e-6 * gains[0]
         return partial(self._decode, left[:, seen] / gains[seen], right[seen].astype(np.float32))

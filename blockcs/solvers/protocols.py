@@ -115,6 +115,7 @@ class Workers:
         return list(self.mapper(work, parts))
 
 
+IN_PLACE = Workers()
 TileSolver = Callable[[Array, Workers], ImageSolution]
 
 
@@ -123,9 +124,9 @@ class PreparedImageSolver(Checked, ABC):
     """An image solver whose work on the patterns is done once, however many tiles follow."""
 
     @abstractmethod
-    def prepare_image(self, patterns: Array) -> TileSolver:
+    def prepare_image(self, patterns: Array, workers: Workers) -> TileSolver:
         """Return a picklable function from a tile's values to its solution."""
 
     def solve_image(self, patterns: Array, values: Array) -> ImageSolution:
         """Solve one tile; see `ImageSolver`."""
-        return self.prepare_image(patterns)(values, Workers())
+        return self.prepare_image(patterns, IN_PLACE)(values, IN_PLACE)

@@ -64,9 +64,9 @@ class ImageVAMP(PreparedImageSolver):
     )
     max_iterations: int = option(40, "The most rounds with each prior.", at_least=1)
 
-    def prepare_image(self, patterns: Array) -> TileSolver:
+    def prepare_image(self, patterns: Array, workers: Workers) -> TileSolver:
         matrix = dct(patterns)
-        linear = LinearStep.of(matrix)
+        linear = LinearStep.of(matrix, workers)
         invertible = patterns if linear.rank == patterns.shape[1] else None
         return partial(self._solve, linear, latitude_of(patterns, matrix), invertible)
 

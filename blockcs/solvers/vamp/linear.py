@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from blockcs.arrays import Array
+from blockcs.arrays import Array, spans
+from blockcs.solvers.protocols import IN_PLACE, Workers
 from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Evidence
 
 # A denoiser's claim about its own error is believed to within this share.
@@ -18,6 +19,7 @@ _CLAIM_ERROR = 0.7
 _COHERENT = 1.3  # times the mean leverage
 _UNEVEN = 1.5
 _LEAST_ERROR = 0.01  # t_x over t_z
+_COLUMNS_PER_PART = 512
 
 
 class Reconciled(NamedTuple):
@@ -42,21 +44,26 @@ class LinearStep:
     memberships: Array | None  # U' squared, if some rows repeat others more than the rest do
 
     @classmethod
-    def of(cls, matrix: Array) -> "LinearStep":
+    def of(cls, matrix: Array, workers: Workers = IN_PLACE) -> "LinearStep":
         """Factorise an (M, N) matrix."""
         count, length = matrix.shape
-        peak = float(np.abs(matrix).max()) or 1.0
+        peak = float(max(matrix.max(), -matrix.min())) or 1.0
         # Only a nearly square matrix has singular values too small for single precision.
-        scaled: Array = (matrix / peak).astype(np.float32 if count < 0.8 * length else np.float64)
+        precision = np.float32 if count < 0.8 * length else np.float64
+        scaled: Array = (matrix / peak).astype(precision, copy=False)
         gains, left = scipy.linalg.eigh(scaled @ scaled.T, driver="evd", check_finite=False)
         is_seen = gains > max(10 * np.finfo(gains.dtype).eps * gains[-1], 1e-12 * gains.mean())
         typical = float(np.median(gains[is_seen])) if is_seen.any() else 1.0
         gains = (gains * is_seen / typical).astype(np.float32)
         scaled /= np.sqrt(typical)
-        rotated = ((left * is_seen).T @ scaled).astype(np.float32, copy=False)
+        seen, rotated = (left * is_seen).T, np.empty(matrix.shape, np.float32)
+        workers.each(
+            lambda part: np.matmul(seen, scaled[:, part], out=rotated[:, part]),
+            spans(length, _COLUMNS_PER_PART),
+        )
 
-        overlaps = np.square(rotated) / np.maximum(gains, 1e-30)[:, None]
-        leverage = overlaps.sum(axis=0)
+        inverse_gains = 1 / np.maximum(gains, 1e-30)
+        leverage = np.einsum("i,ij,ij->j", inverse_gains, rotated, rotated)
         is_coherent = leverage > _COHERENT * leverage.mean()
         is_coherent[0] = True  # 0/1 patterns favour a block's mean at any ratio
         coherent = np.flatnonzero(is_coherent)
@@ -69,7 +76,7 @@ class LinearStep:
             rotated,
             scaled[:, 0].astype(np.float64),
             coherent,
-            overlaps[:, coherent],
+            np.square(rotated[:, coherent]) * inverse_gains[:, None],
             memberships if redundancy.max() > _UNEVEN * np.median(redundancy) else None,
         )
 

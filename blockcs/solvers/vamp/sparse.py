@@ -7,7 +7,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.options import option, options
-from blockcs.solvers.protocols import Solution, Workers
+from blockcs.solvers.protocols import IN_PLACE, Solution
 from blockcs.solvers.scaling import ScaledMatrix, ScaledSolver
 from blockcs.solvers.vamp.core import MessagePassing
 from blockcs.solvers.vamp.linear import LinearStep
@@ -43,7 +43,7 @@ class SparseVAMP(ScaledSolver):
             np.zeros((problems, 1, 1), np.float32),
             shares_noise=False,
             rotation=np.eye(1, dtype=np.float32),
-            workers=Workers(),
+            workers=IN_PLACE,
         )
         prior = SpikeAndSlab(state.signal.variance, count / length)
         coefficients = np.empty((problems, length))

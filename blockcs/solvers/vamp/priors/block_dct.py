@@ -22,13 +22,14 @@ def _denoise(noisy: Belief) -> Denoised:
     side = math.isqrt(noisy.mean.shape[-1])
     window, whitening, colouring, own_weight = _weights(side)
     energy = np.square(noisy.mean) / noisy.variance
-    squares = ((energy - _NOISE_MARGIN) * whitening).reshape(-1, side, side)
-    signal = (window @ (squares @ window)).reshape(energy.shape) * colouring
+    across = ((energy - _NOISE_MARGIN) * whitening).reshape(-1, side) @ window
+    signal = (window @ across.reshape(-1, side, side)).reshape(energy.shape) * colouring
     rest = 1 / (1 + np.maximum(signal, 0))
     rest[..., 0] = 0
+    gain = 1 - rest
     # A coefficient also raises its own variance, which adds to the derivative.
-    slope = 1 - rest + (signal > 0) * own_weight * energy * np.square(rest)
-    return Denoised(noisy.mean * (1 - rest), slope.mean(axis=-1, keepdims=True))
+    slope = gain.sum(axis=-1) + ((signal > 0) * energy * np.square(rest)) @ own_weight
+    return Denoised(noisy.mean * gain, slope[..., None] / side**2)
 
 
 @cache
