@@ -51,6 +51,7 @@ OURS = {
     "l0-mcc": blockcs.get_solver("l0-mcc"),
 }
 AS_GOOD = 0.05  # dB
+ROUNDS = 5
 # In points, for the labels that would collide above their marks.
 LABEL_OFFSETS = {"mb-l0-mcc": (-30, -3), "l0-mcc": (8, -13), "skglm Huber+L1": (0, -13)}
 
@@ -66,14 +67,13 @@ def ours(solver: blockcs.BlockSolver | blockcs.ImageSolver, given: blockcs.Measu
     return blockcs.reconstruct(given, solver).image
 
 
-def assess(method: Method, images: list[Array], repeats: int = 1) -> Result:
+def assess(method: Method, images: list[Array]) -> Result:
     """Every method gets the same measurements, since they are seeded."""
     scores, seconds = [], []
     for image in images:
-        measured = blockcs.measure(image)
-        answers, times = zip(*(timed(method, measured) for _ in range(repeats)), strict=True)
-        seconds.append(statistics.median(times))
-        scores.append(blockcs.psnr(image, answers[0]))
+        answer, taken = timed(method, blockcs.measure(image))
+        seconds.append(taken)
+        scores.append(blockcs.psnr(image, answer))
     return Result(statistics.mean(scores), statistics.mean(seconds))
 
 
@@ -99,6 +99,23 @@ def tuned(peer: Callable[..., Array], grid: dict[str, list[Any]], sample: Array)
     best = max(result.psnr for result in results.values())
     good = (method for method in methods if results[method].psnr > best - AS_GOOD)
     return min(good, key=lambda method: results[method].seconds)
+
+
+def in_turns(methods: dict[str, Method], images: list[Array]) -> tuple[dict[str, Result], float]:
+    """Each method's median round, and the median pass. Taking turns evens out a noisy machine."""
+    rounds: dict[str, list[Result]] = {name: [] for name in methods}
+    passes = []
+    for number in range(1, ROUNDS + 1):
+        print(f"round {number} of {ROUNDS}", flush=True)
+        for name, method in methods.items():
+            assess(method, [images[0][:64, :64]])  # compiles, and starts the workers
+            passes.append(pass_seconds())
+            rounds[name].append(assess(method, images))
+    medians = {
+        name: sorted(results, key=lambda result: result.seconds)[ROUNDS // 2]
+        for name, results in rounds.items()
+    }
+    return medians, statistics.median(passes)
 
 
 def draw(results: dict[str, Result], path: Path) -> None:
@@ -129,14 +146,10 @@ def main() -> None:
         methods[name] = method = tuned(peer, grid, sample)
         print(f"{name} is tuned to {method.keywords}", flush=True)
 
-    results = {}
+    results, unit = in_turns(methods, images)
     print(f"{'method':<24}{'PSNR':>7}{'seconds':>9}{'passes':>8}")
-    for name, method in methods.items():
-        assess(method, [sample[:64, :64]])  # compiles
-        is_quick = assess(method, [sample]).seconds < 1.5
-        unit = pass_seconds()
-        psnr, seconds = results[name] = assess(method, images, repeats=3 if is_quick else 1)
-        print(f"{name:<24}{psnr:7.2f}{seconds:9.2f}{seconds / unit:8.0f}", flush=True)
+    for name, (psnr, seconds) in results.items():
+        print(f"{name:<24}{psnr:7.2f}{seconds:9.3f}{seconds / unit:8.0f}")
     draw(results, arguments.output)
     print(f"wrote {arguments.output}")
 
