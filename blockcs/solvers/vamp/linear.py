@@ -47,7 +47,7 @@ class LinearStep:
     def of(cls, matrix: Array, workers: Workers = IN_PLACE) -> "LinearStep":
         """Factorise an (M, N) matrix."""
         count, length = matrix.shape
-        peak = float(max(matrix.max(), -matrix.min())) or 1.0
+        peak = float(np.abs(matrix).max()) or 1.0
         # Only a nearly square matrix has singular values too small for single precision.
         precision = np.float32 if count < 0.8 * length else np.float64
         scaled: Array = (matrix / peak).astype(precision, copy=False)
