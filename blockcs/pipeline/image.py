@@ -71,6 +71,7 @@ def reconstruct(
     *,
     n_jobs: int = -1,
     progress: Progress | None = None,
+    calibrate: bool = True,
 ) -> Reconstruction:
     """Reconstruct an image from its measurements.
 
@@ -83,6 +84,8 @@ def reconstruct(
         Parallel jobs, as in joblib; -1 uses every core. The result does not depend on it.
     progress : function, optional
         Called with the work done and the work in all.
+    calibrate : bool
+        Whether to look for an offset and a drift of the lamp, and take them out.
 
     Examples
     --------
@@ -100,7 +103,8 @@ def reconstruct(
     are_named = not isinstance(measured.patterns, np.ndarray)
     check_reach(chosen, measured.n_measurements, as_block(measured.block_size), are_named=are_named)
     # The plain inverse stands for what the camera's owner would compute.
-    finds_baseline, entries = name_of(chosen) != "inverse", math.prod(measured.patterns.shape)
+    finds_baseline = calibrate and name_of(chosen) != "inverse"
+    entries = math.prod(measured.patterns.shape)
     with one_blas_thread():
         ready = stoppable(entries, partial(usable, measured, finds_baseline=finds_baseline))
     started = STOPWATCH.now()
