@@ -14,6 +14,7 @@ from blockcs.sensing.blocks import block_view, to_planes
 from blockcs.sensing.intensity import DataRange, ranges_to_compare, robust_range, to_unit
 from blockcs.sensing.limits import is_stack
 from blockcs.sensing.pixels import image_array
+from blockcs.studies.figure import NotebookFigure
 from blockcs.studies.metrics import psnr
 
 Crop = tuple[slice, slice]
@@ -108,7 +109,7 @@ def _flattened(image: Array) -> Array:
 def _panels(count: int, columns: int, shape: tuple[int, ...]) -> tuple[Figure, list[Axes]]:
     rows = -(-count // columns)
     height = _PANEL_INCHES * _panel_aspect(shape) + 0.4
-    figure = Figure((_PANEL_INCHES * columns, height * rows), dpi=130, layout="compressed")
+    figure = NotebookFigure((_PANEL_INCHES * columns, height * rows), dpi=130, layout="compressed")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from blockcs.errors import InputError, unknown
 from blockcs.studies.experiments.point import Estimate, Point
+from blockcs.studies.figure import NotebookFigure
 
 _MEASURES = {
     "probability": "probability of recovery",
@@ -108,7 +109,7 @@ def stability_figure(bound_of: Callable[[Point], float], points: Sequence[Point]
 def _panels(
     rows: int, columns: int, *, width: float = 5, height: float = 3.8, shares_y: bool = False
 ) -> tuple[Figure, Any]:
-    figure = Figure((width * columns + 1.6, height * rows), dpi=110, layout="constrained")
+    figure = NotebookFigure((width * columns + 1.6, height * rows), dpi=110, layout="constrained")
     panels = figure.subplots(rows, columns, squeeze=False, sharey="row" if shares_y else False)
     for axes in panels.flat:
         axes.grid(alpha=0.3)
