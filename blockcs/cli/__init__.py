@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from functools import partial
 from types import FrameType
 
 _INTERRUPTED = 128 + signal.SIGINT
@@ -13,6 +14,9 @@ def main() -> None:
     """The ``blockcs`` command."""
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        terminals = [descriptor for descriptor in (1, 2) if os.isatty(descriptor)]
+        signal.signal(signal.SIGHUP, partial(_hang_up, terminals))
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     try:
         from blockcs.cli.app import run
@@ -29,4 +33,12 @@ def main() -> None:
 
 
 def _interrupt(signal_number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def _hang_up(terminals: list[int], signal_number: int, frame: FrameType | None) -> None:
+    """Stop as for Ctrl-C. Neither the lost terminal nor a second signal may cut the clean-up."""
+    signal.signal(signal_number, signal.SIG_IGN)
+    for descriptor in terminals:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
     raise KeyboardInterrupt

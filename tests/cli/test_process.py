@@ -5,6 +5,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -85,3 +86,24 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_leaves_no_file(tmp_path):
             process.kill()
             os.close(terminal)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("prefix", "left"), [([], []), (["nohup"], ["masks"])])
+def test_a_closed_terminal_leaves_no_draft_and_nohup_goes_on(tmp_path, prefix, left):
+    terminal, child_side = pytest.importorskip("pty").openpty()
+    count = "150" if prefix else "16000"
+    masks = ["patterns", "walsh", "--shape", "128x128", "--measurements", count, "-o", "masks"]
+    screen = subprocess.DEVNULL if prefix else child_side
+    with subprocess.Popen(
+        [*prefix, *COMMAND, *masks], cwd=tmp_path, stdout=screen, stderr=screen
+    ) as process:
+        try:
+            os.close(child_side)
+            while process.poll() is None and not any(tmp_path.iterdir()):
+                time.sleep(0.005)
+            process.send_signal(signal.SIGHUP)
+            os.close(terminal)
+            assert process.wait(timeout=60) == (0 if prefix else 130)
+        finally:
+            process.kill()
+    assert [path.name for path in tmp_path.iterdir()] == left
