@@ -1,5 +1,6 @@
 """The commands, and how their failures reach the user."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -7,6 +8,7 @@ import typer
 import blockcs
 from blockcs.cli import experiment, import_arrays, measure, patterns, reconstruct, solvers, table
 from blockcs.cli.console import notes_shown, say
+from blockcs.cli.inputs import with_inputs_protected
 from blockcs.errors import BlockcsError
 
 app = typer.Typer(
@@ -15,13 +17,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("reconstruct")(reconstruct.command)
-app.command("measure")(measure.command)
-app.command("patterns")(patterns.command)
-app.command("import")(import_arrays.command)
-app.command("table")(table.command)
-app.command("experiment")(experiment.command)
-app.command("solvers")(solvers.command)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "reconstruct": reconstruct.command,
+    "measure": measure.command,
+    "patterns": patterns.command,
+    "import": import_arrays.command,
+    "table": table.command,
+    "experiment": experiment.command,
+    "solvers": solvers.command,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(with_inputs_protected(_command))
 
 
 @app.callback(invoke_without_command=True)

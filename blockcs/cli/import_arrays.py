@@ -19,7 +19,13 @@ def _order(description: str) -> Any:
 
 
 def command(
-    values: Annotated[str, _source("The readings: .npy, .npz, .mat, text, or a log's column.")],
+    values: Annotated[
+        str,
+        _source(
+            "The readings: .npy, .npz, .mat, HDF5, Excel or text. FILE:NAME or FILE:5 "
+            "chooses a column."
+        ),
+    ],
     patterns: Annotated[str, _source("Or a folder of masks; or walsh, dct or fourier.")],
     shape: Annotated[
         str,
@@ -49,10 +55,7 @@ def command(
     patterns_by: Annotated[str | None, _order("Where a pattern lies, if they are square.")] = None,
 ) -> None:
     """Build a measurement file from a camera's own files."""
-    from blockcs.io.variables import split_source
-
-    sources = filter(None, (values, patterns, order, dark))
-    check_measurement_output(output, [split_source(source)[0] for source in sources])
+    check_measurement_output(output)
     stated: dict[str, Any] = {
         "block_size": block_size and parse_size(block_size, "--block-size"),
         "order": order,

@@ -28,18 +28,21 @@ def command(
     acquisition: dict[str, Any],
 ) -> None:
     """Simulate a compressive camera, and write a measurement file."""
-    check_measurement_output(output, [source])
+    from blockcs.io.raw_readings import check_not_raw_readings
+
+    check_measurement_output(output)
+    check_not_raw_readings(source)
     camera, black_white = blockcs.Acquisition(**acquisition), parse_range(data_range)
     image = blockcs.read_image(source, page=parse_page(page), grey=grey)
     save(output, camera.measure(image, data_range=black_white))
 
 
-def check_measurement_output(output: Path, inputs: list[Path]) -> None:
+def check_measurement_output(output: Path) -> None:
     """Refuse a name that cannot be written, before any work."""
-    from blockcs.io.files import check_distinct, check_output
+    from blockcs.io.files import check_output
     from blockcs.io.measurement_file import MEASUREMENT_SUFFIXES
 
-    check_distinct([check_output(output, MEASUREMENT_SUFFIXES)], inputs)
+    check_output(output, MEASUREMENT_SUFFIXES)
 
 
 def save(output: Path, measured: "Measurements") -> None:

@@ -2,7 +2,7 @@
 
 import typing
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +11,17 @@ import blockcs
 from blockcs.cli.console import progress_bar, show
 from blockcs.cli.flags import Pairs, PatternOrder, parse_ratio, parse_size
 from blockcs.errors import InputError, unknown
+
+# The camera's checks speak of blocks and of --patterns, where this command has a shape and a kind.
+_OWN_WORDS = {
+    "a block's": "a mask's",
+    "of a block": "of a mask",
+    "another block size (--block-size)": "another --shape",
+    "the shape or the block size": "--shape",
+    "the block size": "--shape",
+    "smaller blocks": "a smaller --shape",
+    "--patterns ": "",
+}
 
 
 def command(
@@ -23,7 +34,13 @@ def command(
     ],
     shape: Annotated[str, typer.Option(metavar="HEIGHTxWIDTH", help="The size of a mask.")],
     output: Annotated[
-        Path, typer.Option("--output", "-o", help="A .npy or .tif stack, or a new folder of PNGs.")
+        str,  # a Path would lose the slash that marks a folder
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A .npy or .tif stack, or a new or empty FOLDER/ of PNGs.",
+        ),
     ],
     count: Annotated[
         int | None, typer.Option("--measurements", help="Patterns.  [default: one for each pixel]")
@@ -34,8 +51,7 @@ def command(
     seed: Annotated[int, typer.Option(help="Seed of random patterns.")] = 0,
 ) -> None:
     """Write the masks to show on a mirror array or a screen."""
-    from blockcs.io.files import check_distinct
-    from blockcs.io.mask_files import write_masks
+    from blockcs.io.mask_files import check_masks_output, write_masks
     from blockcs.pipeline.cost import forecasting
     from blockcs.sensing import layout
     from blockcs.sensing.acquisition import patterns_of
@@ -48,16 +64,28 @@ def command(
     if order == "table":
         raise InputError("a table is how readings are saved; show the masks in another order")
     is_listed = order is not None and order not in ORDER_NAMES
-    check_distinct([output], [Path(order)] if order and is_listed else [])
-    block = checked_block(parse_size(shape, "--shape"))
+    check_masks_output(output)
     share = parse_ratio(ratio) if ratio else None if count is not None or is_listed else 1.0
-    settings: dict[str, Any] = {"patterns": kind, "order": order, "seed": seed}
-    camera = blockcs.Acquisition(block_size=block, n_measurements=count, ratio=share, **settings)
-    masks = Masks(patterns_of(camera), block, typing.cast(layout.Pairs | None, pairs))
+    settings: dict[str, Any] = {"patterns": kind, "order": order, "seed": seed, "ratio": share}
+    with _in_own_words():
+        block = checked_block(parse_size(shape, "--shape"))
+        camera = blockcs.Acquisition(block_size=block, n_measurements=count, **settings)
+        masks = Masks(patterns_of(camera), block, typing.cast(layout.Pairs | None, pairs))
     with progress_bar("patterns") as progress:
         write_masks(output, masks, _counted(masks, len(masks), forecasting(progress)))
     depth = "binary" if masks.are_binary else "grey"
     show(f"wrote {output}: {len(masks)} {depth} masks of {block[0]}x{block[1]}")
+
+
+@contextmanager
+def _in_own_words() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for theirs, ours in _OWN_WORDS.items():
+            message = message.replace(theirs, ours)
+        raise InputError(message) from error
 
 
 def _counted(items: Iterable[Any], total: int, report: Callable[[int, int], None]) -> Iterator[Any]:

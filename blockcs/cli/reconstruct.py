@@ -43,24 +43,28 @@ def command(
     grey: Grey = False,
     page: Page = None,
     data_range: Range = None,
+    no_calibration: Annotated[
+        bool, typer.Option("--no-calibration", help="Take no offset or drift out of the readings.")
+    ] = False,
     *,
     acquisition: dict[str, Any],
 ) -> None:
     """Reconstruct a measurement file, or measure an image and reconstruct it."""
     from blockcs.cli.scene import load_scene
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
-    from blockcs.io.files import check_distinct, check_input, check_output
-    from blockcs.io.image_output import check_image_output, write_image
+    from blockcs.io.files import check_distinct, check_output
+    from blockcs.io.image_output import check_image_fits, check_image_output, write_image
+    from blockcs.io.raw_readings import check_not_raw_readings
     from blockcs.io.records import without_infinities
     from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER
 
     solver = solver or DEFAULT_IMAGE_SOLVER
     chosen = blockcs.get_solver(solver, **parse_settings(settings))
-    check_input(source)
+    check_not_raw_readings(source)
     output = check_image_output(output or f"{source.stem}.{solver}.png")
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
-    check_distinct([output, figure], [source, reference])
+    check_distinct([output, figure])
     scene = load_scene(
         source,
         reference,
@@ -71,9 +75,12 @@ def command(
         data_range=parse_range(data_range),
     )
     measured = scene.measured
+    check_image_fits(output, measured.shape, measured.bit_depth)
 
     with backend(scheduler), progress_bar(solver) as progress:
-        result = blockcs.reconstruct(measured, chosen, n_jobs=jobs, progress=progress)
+        result = blockcs.reconstruct(
+            measured, chosen, n_jobs=jobs, progress=progress, calibrate=not no_calibration
+        )
     write_image(output, result.image, data_range=scene.white_range, bit_depth=measured.bit_depth)
     if figure:
         from blockcs.studies.pictures import reconstruction_figure

@@ -69,13 +69,12 @@ def command(
     scenarios = _scenarios(acquisition, ratio or [])
     paths = find_images(sources)
     images = {
-        name: partial(blockcs.read_image, path, page=parse_page(page), grey=grey)
-        for name, path in paths.items()
+        name: partial(_read, path, page=parse_page(page), grey=grey) for name, path in paths.items()
     }
     outputs = [check_output(output, TABLE_FORMATS) for output in outputs or []]
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
-    check_distinct([*outputs, figure], paths.values())
+    check_distinct([*outputs, figure])
 
     cells: list[Cell] = []
     drawn = next(iter(images))
@@ -93,6 +92,13 @@ def command(
         _draw(figure, images[drawn], cells)
     if any(cell.error for cell in cells):
         raise typer.Exit(1)
+
+
+def _read(path: Path, **options: Any) -> Any:
+    from blockcs.io.raw_readings import check_not_raw_readings
+
+    check_not_raw_readings(path)
+    return blockcs.read_image(path, **options)
 
 
 def _scenarios(acquisition: dict[str, Any], ratios: list[str]) -> list["Acquisition"]:

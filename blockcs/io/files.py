@@ -2,12 +2,14 @@
 
 import errno
 import io
+import math
 import os
 import secrets
 import shutil
 import stat
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -15,6 +17,28 @@ from typing import IO
 from blockcs.errors import BlockcsError, InputError
 
 PathLike = str | os.PathLike[str]
+
+# Files by device and inode, so that a link or another spelling is the same file.
+_PROTECTED: ContextVar[set[tuple[int, int]] | None] = ContextVar("protected", default=None)
+
+
+@contextmanager
+def protecting(inputs: Iterable[Path]) -> Iterator[None]:
+    """Meanwhile refuse as an output any of these files, and any that `check_input` passes."""
+    token = _PROTECTED.set(set())
+    try:
+        for path in inputs:
+            _protect(path)
+        yield
+    finally:
+        _PROTECTED.reset(token)
+
+
+def _protect(path: Path) -> None:
+    if (protected := _PROTECTED.get()) is not None:
+        with suppress(OSError):
+            status = path.stat()
+            protected.add((status.st_dev, status.st_ino))
 
 
 def check_input(path: PathLike) -> Path:
@@ -26,6 +50,7 @@ def check_input(path: PathLike) -> Path:
         raise InputError(f"{path} does not exist; check the name and the folder")
     if not path.is_file() or path.stat().st_size == 0:
         raise InputError(f"{path} is empty; copy or export it again")
+    _protect(path)
     return path
 
 
@@ -67,7 +92,28 @@ def check_output(path: PathLike, suffixes: Collection[str]) -> Path:
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist; create it")
     if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
         raise InputError(f"cannot write {path}: no permission; choose another place")
+    if not free_space(path):
+        raise InputError(f"cannot write {path}: the disk is full; make room or choose another")
     return path
+
+
+def free_space(path: Path) -> float:
+    """In bytes, where this file or folder is or will be."""
+    target = path.resolve()
+    usage = shutil.disk_usage(next(place for place in (target, *target.parents) if place.is_dir()))
+    return usage.free if usage.total else math.inf  # some network drives report no size
+
+
+def check_room(path: Path, size: float, cure: str = "make room or choose another disk") -> None:
+    """Refuse so many bytes if they do not fit. An old file stays until the new one is whole."""
+    if size > (free := free_space(path)):
+        raise InputError(
+            f"{path} would take {_size_text(size)}, and {_size_text(free)} is free; {cure}"
+        )
+
+
+def _size_text(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
 
 
 def make_folder(path: PathLike) -> Path:
@@ -84,7 +130,7 @@ def make_folder(path: PathLike) -> Path:
     return path
 
 
-def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
     """Refuse an output that is an input or another output, under whatever name."""
     taken = [(path, "an input") for path in inputs if path]
     for output in filter(None, outputs):
@@ -106,7 +152,7 @@ def write_text(path: PathLike, text: str) -> None:
 def writing(path: PathLike) -> Iterator[IO[bytes]]:
     """A stream that takes the place of ``path`` only once it is complete."""
     target = _target(Path(path))
-    draft = target.with_name(f".blockcs-{secrets.token_hex(6)}.part")
+    draft = _draft_in(target.parent)
     mode = 0o600 if target.exists() else 0o666
     try:
         with _Draft(io.FileIO(draft, "x+", opener=partial(os.open, mode=mode))) as stream:
@@ -122,23 +168,49 @@ def writing(path: PathLike) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
+def check_new_folder(path: Path) -> None:
+    """Require a name that is free, or a folder with hidden files at most."""
+    if path.exists() and not (path.is_dir() and all(f.name[0] == "." for f in path.iterdir())):
+        raise InputError(f"{path} is already there, and old files would mix in; name a new folder")
+
+
 @contextmanager
 def writing_folder(path: Path) -> Iterator[Path]:
-    """A folder that gets the name ``path`` only once it is complete."""
-    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
-        raise InputError(f"{path} is already there, and old files would mix in; name a new folder")
+    """A folder whose files appear in ``path`` only once all are complete.
+
+    A folder that is there is filled, not replaced: it has its own rights, and may be a shell's.
+    """
+    check_new_folder(path)
     target = path.resolve()
-    draft = make_folder(target.parent) / f".blockcs-{secrets.token_hex(6)}.part"
+    is_there = target.exists()
+    draft = _draft_in(make_folder(path if is_there else target.parent))
     try:
         draft.mkdir()
         yield draft
-        if target.exists():
-            target.rmdir()
-        draft.rename(target)
+        if is_there:
+            check_new_folder(path)  # another run may have filled it meanwhile
+            _move_all(draft, target)
+        else:
+            draft.rename(target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _move_all(source: Path, target: Path) -> None:
+    files = list(source.iterdir())
+    try:
+        for file in files:
+            file.rename(target / file.name)
+    except BaseException:
+        for file in files:
+            (target / file.name).unlink(missing_ok=True)
+        raise
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".blockcs-{secrets.token_hex(6)}.part"
 
 
 class _Draft(io.BufferedRandom):
@@ -149,12 +221,15 @@ class _Draft(io.BufferedRandom):
 
 
 def _target(path: Path) -> Path:
-    """Where a path leads: to an ordinary file, or to none yet."""
+    """Where a path leads: to an ordinary file that is no input, or to none yet."""
     try:
-        if not stat.S_ISREG(path.stat().st_mode):
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
             raise InputError(
                 f"cannot write {path}: it is not an ordinary file; choose another name"
             )
+        if (status.st_dev, status.st_ino) in (_PROTECTED.get() or ()):
+            raise InputError(f"{path} would overwrite an input; choose another name")
     except (FileNotFoundError, NotADirectoryError):
         pass
     except OSError as error:

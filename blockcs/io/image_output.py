@@ -1,15 +1,16 @@
 """Writing a reconstruction as a picture or as an array."""
 
+import math
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 from PIL import Image
 
-from blockcs.arrays import Array
-from blockcs.errors import note
-from blockcs.io.files import PathLike, check_output, writing
-from blockcs.io.stack_output import ANIMATION_SUFFIXES, contact_sheet, write_pages
+from blockcs.arrays import Array, shape_text
+from blockcs.errors import InputError, note
+from blockcs.io.files import PathLike, check_output, check_room, free_space, writing
+from blockcs.io.stack_output import ANIMATION_SUFFIXES, contact_sheet, sheet_shape, write_pages
 from blockcs.io.video import VIDEO_CODECS, check_video_extra
 from blockcs.sensing.intensity import PRESUMED_RANGE, DataRange, range_to_write, to_unit
 from blockcs.sensing.limits import check_image_shape, is_stack
@@ -19,6 +20,21 @@ _EIGHT_BIT_FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP"}
 _TIFF = (".tif", ".tiff")
 OUTPUT_SUFFIXES = (".png", *_TIFF, ".npy", ".pgm", ".ppm", *_EIGHT_BIT_FORMATS, *ANIMATION_SUFFIXES)
 
+# The limits of the formats, or of their encoders. Those of videos are even, as their frames are.
+_LONGEST_SIDES = {
+    ".png": 1_000_000,
+    ".jpg": 65_500,
+    ".jpeg": 65_500,
+    ".gif": 65_535,
+    ".webp": 16_383,
+    ".mp4": 16_384,
+    ".mov": 16_384,
+    ".avi": 65_534,
+    ".mkv": 65_536,
+    ".webm": 65_536,
+}
+_UNCOMPRESSED = (".npy", ".pgm", ".ppm", ".bmp")
+
 
 def check_image_output(path: PathLike) -> Path:
     """Require a name that `write_image` can write."""
@@ -26,6 +42,30 @@ def check_image_output(path: PathLike) -> Path:
     if path.suffix.lower() in VIDEO_CODECS:
         check_video_extra(path)
     return path
+
+
+def check_image_fits(path: Path, shape: tuple[int, ...], bit_depth: int) -> None:
+    """Refuse an image that the format or the disk cannot hold, from its shape alone."""
+    suffix = path.suffix.lower()
+    is_sheet = is_stack(shape) and suffix not in (".npy", *_TIFF, *ANIMATION_SUFFIXES)
+    sides = sheet_shape(*shape) if is_sheet else shape[:2]
+    if max(sides) > (longest := _LONGEST_SIDES.get(suffix, math.inf)):
+        raise InputError(
+            f"cannot write {path}: {suffix} holds {longest} pixels a side, and the "
+            f"{'sheet of frames' if is_sheet else 'image'} is {shape_text(sides)}; "
+            "write .tif or .npy"
+        )
+    size = math.prod(shape) * _stored_bits(suffix, bit_depth) // 8
+    if suffix in _UNCOMPRESSED:
+        check_room(path, size)
+    elif size > free_space(path):
+        note(f"the disk is nearly full, and {path} fits only if it compresses well")
+
+
+def _stored_bits(suffix: str, bit_depth: int) -> int:
+    if suffix == ".npy" or (suffix in _TIFF and bit_depth == 32):
+        return 32
+    return 8 if bit_depth <= 8 or suffix in (*_EIGHT_BIT_FORMATS, *ANIMATION_SUFFIXES) else 16
 
 
 def write_image(
@@ -49,20 +89,21 @@ def write_image(
         32 is floating point, which TIFF holds. Other formats get the most bits that they can
         hold. ``.npy`` always gets the array as it is.
     """
-    suffix = check_image_output(path).suffix.lower()
+    path = check_image_output(path)
     image = image_array(image, "the image")
     check_image_shape(image.shape)
+    check_image_fits(path, image.shape, bit_depth)
+    suffix = path.suffix.lower()
+    bits = _stored_bits(suffix, bit_depth)
     with writing(path) as stream:
         if suffix == ".npy":
             np.save(stream, image)
-        elif suffix in _TIFF and bit_depth == 32:
+        elif bits == 32:
             _write_picture(stream, suffix, image.astype(np.float32))
         else:
-            is_narrow = suffix in (*_EIGHT_BIT_FORMATS, *ANIMATION_SUFFIXES)
-            if is_narrow and bit_depth > 8:
+            if bits == 8 < bit_depth:
                 note(f"{suffix} holds 8 bits; write .png or .tif to keep more")
-            wide = bit_depth > 8 and not is_narrow
-            pixels = _quantised(image, data_range, np.uint16 if wide else np.uint8)
+            pixels = _quantised(image, data_range, np.uint16 if bits == 16 else np.uint8)
             _write_picture(stream, suffix, pixels)
 
 

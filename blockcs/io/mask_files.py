@@ -1,7 +1,9 @@
 """Masks as a stack or as a folder of pictures, from 0 (dark) to 1 (lit)."""
 
+import io
+import math
+import os
 import re
-import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -11,18 +13,30 @@ from PIL import Image
 
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
-from blockcs.io.files import check_output, first_bytes, reading, writing, writing_folder
+from blockcs.io.files import (
+    check_new_folder,
+    check_output,
+    check_room,
+    first_bytes,
+    reading,
+    writing,
+    writing_folder,
+)
 from blockcs.io.folders import images_in
 from blockcs.io.images import luma, pages_of, read_image
 from blockcs.io.records import as_csv
 from blockcs.sensing.intensity import UNIT_RANGE, to_unit, type_range
-from blockcs.sensing.limits import check_block, check_entries
+from blockcs.sensing.limits import MAX_FRAME_SIZE, MIN_BLOCK_SIZE, check_entries
 from blockcs.sensing.masks import Masks
 
 STACK_SUFFIXES = (".npy", ".tif", ".tiff")
 ORDER_FILE = "order.csv"
 
 _STACK_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"GIF8")
+_TIFF_PAGE_HEADER = 200  # bytes, about
+_DISK_BLOCK = 4096  # a file takes whole ones
+_SAMPLED_MASKS = 8
+_FEWER = "make room, or write fewer or smaller masks"
 
 
 def are_mask_images(path: Path) -> bool:
@@ -39,7 +53,15 @@ def read_masks(path: Path) -> Array:
                 f"{name} is {shape_text(pixels.shape)}, but the first mask is "
                 f"{shape_text(masks[0].shape)}; keep only the masks there"
             )
-        check_block(pixels.shape)
+        if (
+            pixels.ndim != 2
+            or min(pixels.shape) < MIN_BLOCK_SIZE
+            or max(pixels.shape) > MAX_FRAME_SIZE
+        ):
+            raise InputError(
+                f"{name} is {shape_text(pixels.shape)}, but a mask has two sides of "
+                f"{MIN_BLOCK_SIZE} to {MAX_FRAME_SIZE}; save one pixel for each of the scene's"
+            )
         check_entries(len(masks) + 1, pixels.shape)
         masks.append(to_unit(pixels, type_range(pixels) or UNIT_RANGE, np.float32))
     return np.stack(masks)
@@ -60,30 +82,52 @@ def _numbers_as_numbers(path: Path) -> list[int | str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
-def write_masks(path: Path, masks: Masks, images: Iterable[Array]) -> None:
-    """A stack, or else a new folder. ``images`` are those of the masks."""
-    suffix = path.suffix.lower()
-    if not suffix or path.is_dir():
+def check_masks_output(output: str) -> None:
+    """Require a name that `write_masks` can write."""
+    if _names_a_folder(output):
+        check_new_folder(Path(output))
+    elif Path(output).suffix.lower() in STACK_SUFFIXES:
+        check_output(output, STACK_SUFFIXES)
+    else:
+        raise InputError(
+            f"cannot write {output}: end its name in one of {', '.join(STACK_SUFFIXES)}, "
+            "or in / for a folder"
+        )
+
+
+def write_masks(output: str, masks: Masks, images: Iterable[Array]) -> None:
+    """A stack, or else a folder. ``images`` are those of the masks."""
+    check_masks_output(output)
+    path = Path(output)
+    if _names_a_folder(output):
         _write_folder(path, masks, images)
-        return
-    check_output(path, STACK_SUFFIXES)
-    if suffix == ".npy":
+    elif path.suffix.lower() == ".npy":
         _write_array(path, masks, images)
-        return
+    else:
+        _write_tiff(path, masks, images)
+
+
+def _names_a_folder(output: str) -> bool:
+    """The dot of masks_0.25 starts no file type."""
+    path = Path(output)
+    return output.endswith(("/", os.sep)) or not path.suffix[1:2].isalpha() or path.is_dir()
+
+
+def _write_tiff(path: Path, masks: Masks, images: Iterable[Array]) -> None:
     import tifffile
 
-    is_big = len(masks) * masks.block[0] * masks.block[1] > 2**31
-    with writing(path) as stream, tifffile.TiffWriter(stream, bigtiff=is_big) as stack:
+    height, width = masks.block
+    row = math.ceil(width / 8) if masks.are_binary else width
+    size = len(masks) * (height * row + _TIFF_PAGE_HEADER)
+    check_room(path, size, _FEWER)
+    with writing(path) as stream, tifffile.TiffWriter(stream, bigtiff=size > 2**31) as stack:
         for image in images:
             stack.write(_levels(image, masks), photometric="minisblack", metadata=None)
 
 
 def _write_array(path: Path, masks: Masks, images: Iterable[Array]) -> None:
     kind, shape = np.dtype(np.uint8 if masks.are_binary else np.float32), (len(masks), *masks.block)
-    if (size := kind.itemsize * np.prod(shape)) > shutil.disk_usage(path.parent).free:
-        raise InputError(
-            f"{path} would take {size / 1e9:.0f} GB, more than is free; write a folder"
-        )
+    check_room(path, kind.itemsize * math.prod(shape), _FEWER + ", or a .tif")
     with writing(path) as stream:
         header = {"descr": kind.str, "fortran_order": False, "shape": shape}
         npy_format.write_array_header_1_0(stream, header)
@@ -92,16 +136,30 @@ def _write_array(path: Path, masks: Masks, images: Iterable[Array]) -> None:
 
 
 def _write_folder(path: Path, masks: Masks, images: Iterable[Array]) -> None:
+    check_room(path, _folder_size(masks), _FEWER)
     digits = max(len(str(len(masks))), 4)
     names = [f"{number:0{digits}}.png" for number in range(1, len(masks) + 1)]
     with writing_folder(path) as draft:
         for name, image in zip(names, images, strict=True):
-            Image.fromarray(_levels(image, masks)).save(draft / name)
+            (draft / name).write_bytes(_as_png(image, masks))
         rows = [
             {**labels, "masks": " ".join(names[place] for place in places)}
             for labels, places in masks.listing()
         ]
         (draft / ORDER_FILE).write_text(as_csv(rows), newline="")
+
+
+def _folder_size(masks: Masks) -> float:
+    """Judged by a few masks, since how well they compress depends on their kind."""
+    sample = masks.at(np.linspace(0, len(masks) - 1, _SAMPLED_MASKS, dtype=int))
+    blocks = sum(math.ceil(len(_as_png(image, masks)) / _DISK_BLOCK) for image in sample)
+    return len(masks) * _DISK_BLOCK * blocks / _SAMPLED_MASKS
+
+
+def _as_png(image: Array, masks: Masks) -> bytes:
+    stream = io.BytesIO()
+    Image.fromarray(_levels(image, masks)).save(stream, "PNG")
+    return stream.getvalue()
 
 
 def _levels(image: Array, masks: Masks) -> Array:

@@ -16,10 +16,20 @@ _FRAMES_PER_SECOND = 10
 def contact_sheet(stack: Array, gap: float) -> Array:
     """The frames by rows, with a line of the shade ``gap`` between them."""
     height, width, count = stack.shape
-    columns = min(math.ceil(math.sqrt(count * height / width)), count)
+    columns = _sheet_columns(height, width, count)
     padding = [(0, 1), (0, 1), (0, -count % columns)]
     cells = np.pad(stack, padding, constant_values=gap).reshape(height + 1, width + 1, -1, columns)
     return cells.transpose(2, 0, 3, 1).reshape(-1, columns * (width + 1))[:-1, :-1]
+
+
+def sheet_shape(height: int, width: int, count: int) -> tuple[int, int]:
+    """That of the contact sheet of such a stack."""
+    columns = _sheet_columns(height, width, count)
+    return math.ceil(count / columns) * (height + 1) - 1, columns * (width + 1) - 1
+
+
+def _sheet_columns(height: int, width: int, count: int) -> int:
+    return min(math.ceil(math.sqrt(count * height / width)), count)
 
 
 def write_pages(stream: IO[bytes], suffix: str, pages: list[Array]) -> None:

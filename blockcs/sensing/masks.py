@@ -25,12 +25,16 @@ class Masks:
 
     def __iter__(self) -> Iterator[Array]:
         """One at a time, since all of them may not fit in memory."""
+        return self.at(np.arange(len(self)))
+
+    def at(self, places: Array) -> Iterator[Array]:
+        """Those at these places in the sequence."""
         patterns, signs = np.arange(len(self)), np.ones(len(self))
         if self.pairs:
             positive, negative = pair_places(len(self.patterns), self.pairs)
             patterns[positive] = patterns[negative] = np.arange(len(self.patterns))
             signs[negative] = -1
-        for index, sign in zip(patterns.tolist(), signs, strict=True):
+        for index, sign in zip(patterns[places].tolist(), signs[places], strict=True):
             pattern = sign * self._signed(index).reshape(self.block)
             yield np.maximum(pattern, 0) if self._are_split else (1 + pattern) / 2
 

@@ -31,6 +31,17 @@ def test_flags_give_what_python_gives(cli):
     np.testing.assert_array_equal(np.load("out.npy"), expected.image)
 
 
+def test_no_calibration_leaves_an_offset_in(cli):
+    scene = camera()[:32, :32] / 255
+    masks = np.random.default_rng(0).integers(0, 2, (48, 64))
+    blocks = scene.reshape(4, 8, 4, 8).swapaxes(1, 2).reshape(16, 64)
+    measured = blockcs.import_measurements(blocks @ masks.T + 25, masks, (32, 32))
+    blockcs.save_measurements("m.npz", measured)
+    command = ["reconstruct", "m.npz", "--solver", "linear", "--json"]
+    assert strict_json(cli(*command).out)["offset"] == pytest.approx(25, rel=0.1)
+    assert not strict_json(cli(*command, "--no-calibration").out)["offset"]
+
+
 def test_figures_that_are_not_finite_are_null(cli):
     Image.new("L", (1, 1)).save("dot.png")
     result = cli("reconstruct", "dot.png", "--noise", "none", "--json", "--figure", "figure.png")

@@ -1,0 +1,41 @@
+"""Telling a camera's own file from a picture, to point its user to ``blockcs import``."""
+
+import codecs
+import re
+from pathlib import Path
+
+from blockcs.errors import InputError
+from blockcs.io import npy
+from blockcs.io.files import check_input, first_bytes, reading
+
+_HDF5_START = b"\x89HDF"
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_WIDE_TEXT_STARTS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_NETPBM_START = re.compile(rb"P[1-7fF]\s+[#\d]")
+
+
+def check_not_raw_readings(path: Path) -> None:
+    """Refuse a log, a workbook, an HDF5 file or a plain list of numbers."""
+    if _holds_readings(check_input(path)):
+        raise InputError(
+            f"{path} is no image or measurement file; a camera's readings come in through "
+            f"'blockcs import --values {path} --patterns ... --shape ... -o FILE.npz'"
+        )
+
+
+def _holds_readings(path: Path) -> bool:
+    start = first_bytes(path, 4096)
+    if start.startswith(npy.NPY_START):
+        with reading(path, "an image"):
+            return len(npy.header_of_file(path).shape) == 1
+    if start.startswith(_HDF5_START) or path.suffix.lower() in _WORKBOOK_SUFFIXES:
+        return True
+    if start.startswith(_WIDE_TEXT_STARTS):
+        start = start.replace(b"\0", b"")
+    if _CONTROL_BYTE.search(start) or _NETPBM_START.match(start) or not re.search(rb"\d", start):
+        return False
+    from PIL import Image
+
+    # Some pictures start as text, and text under a picture's name is a failed download.
+    return path.suffix.lower() not in {".npz", ".npy", *Image.registered_extensions()}
