@@ -159,13 +159,14 @@ def _hdf5_tree(path: Path) -> dict[str, Node]:
     """MATLAB stores by columns, so HDF5 has the axes in reverse."""
     import h5py
 
-    def opened(name: str) -> Node:
+    def opened(reference: Any) -> Node:
         with h5py.File(path) as file:
-            return contents(file[name])
+            return contents(file[reference])
 
     def contents(node: Any) -> Node:
         if isinstance(node, h5py.Dataset):
-            return Cells(node.shape[::-1], [listed(node.file[at]) for at in node[()].ravel()])
+            file = node.file
+            return Cells(node.shape[::-1], [listed(file[at]) for at in node[()].ravel()])
         fields = {name: listed(child) for name, child in node.items() if name[0] != "#"}
         # An array of structs keeps a list without a class for each field.
         if not fields or node is node.file or any("MATLAB_class" in c.attrs for c in node.values()):
@@ -179,7 +180,8 @@ def _hdf5_tree(path: Path) -> dict[str, Node]:
         return Cells(shape, [dict(zip(columns, row, strict=True)) for row in rows])
 
     def listed(node: Any) -> Node:
-        load = partial(_load_hdf5, path, node.name)
+        # Not by name: HDF5 searches the whole file for that of a cell's entry.
+        load = partial(_load_hdf5, path, node.ref)
         if "MATLAB_sparse" in node.attrs:
             return Leaf((int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1), load)
         is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
@@ -188,24 +190,24 @@ def _hdf5_tree(path: Path) -> dict[str, Node]:
         if node.attrs.get("MATLAB_empty"):
             return Leaf((0, 0), lambda: np.empty((0, 0)))
         if isinstance(node, h5py.Group) or h5py.check_ref_dtype(node.dtype):
-            return partial(opened, node.name)
+            return partial(opened, node.ref)
         return Leaf(node.shape[::-1], load) if node.dtype.kind in "buif" and node.shape else None
 
     with h5py.File(path) as file:
         return {name: listed(node) for name, node in file.items() if name[0] != "#"}
 
 
-def _load_hdf5(path: Path, name: str) -> Any:
+def _load_hdf5(path: Path, reference: Any) -> Any:
     import h5py
     import scipy.sparse
 
     with h5py.File(path) as file:
-        node = file[name]
+        node = file[reference]
         if isinstance(node, h5py.Dataset):
             return node[()].T
         shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
         if max(node["data"].size, node["ir"].size) > math.prod(shape):
-            raise ValueError(f"'{name[1:]}' declares more entries than its shape has room for")
+            raise ValueError(f"'{node.name[1:]}' declares more entries than its shape has room for")
         matrix = scipy.sparse.csc_array(tuple(node[p][()] for p in ("data", "ir", "jc")), shape)
         matrix.check_format()
         return matrix
