@@ -18,12 +18,14 @@ from blockcs.io.order_file import resolved_order
 from blockcs.io.reading_table import table_readings
 from blockcs.io.variables import Variable, one_array, variables_of
 from blockcs.sensing.bases import NAMED_KINDS, NamedKind, check_named
-from blockcs.sensing.blocks import block_grid, checked_block
-from blockcs.sensing.detector import differences, without_saturated
+from blockcs.sensing.blocks import Block, block_grid, checked_block
+from blockcs.sensing.detector import without_saturated
 from blockcs.sensing.layout import Order, Pairs, PatternLayout, pair_places
 from blockcs.sensing.limits import check_entries, check_image_shape
 from blockcs.sensing.measurements import Measurements
 from blockcs.sensing.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
+from blockcs.sensing.pairs import differences
+from blockcs.sensing.patterns import RandomKind
 from blockcs.sensing.seams import joins_better_transposed
 from blockcs.sensing.views import Patterns, are_named
 
@@ -89,6 +91,7 @@ def import_measurements(
     check_image_shape(shape := tuple(shape))
     block = None if block_size is None else checked_block(block_size)
     bench = Bench(shape, block, pairs, skip, pixel_order, values_by, patterns_by)
+    _check_name(patterns)
     named = patterns if are_named(patterns) else None
     if is_a_name(patterns):
         named, values = _named(cast(NamedKind, patterns), order, bench, values)
@@ -96,9 +99,10 @@ def import_measurements(
         raise InputError("--order is for walsh, dct or fourier; stored patterns come in their own")
     match = _match(bench, patterns if named is None else named, values)
     block, skipped = match.pattern_layout.block, skip or 0
+    grid = block_grid(shape, block)
 
     def arranged(array: Array) -> Array:
-        return match.value_layout.arrange(array, block_grid(shape, block), block_order)[:, skipped:]
+        return match.value_layout.arrange(array, grid, block_order)[:, skipped:]
 
     raw = float_array(match.values.load(), match.values.name, gaps=True)
     readings = without_saturated(arranged(raw), saturation)
@@ -109,7 +113,11 @@ def import_measurements(
             arranged(level.reshape(raw.shape)) if is_like_raw else level, readings.shape
         )
     chosen, is_uniform = _patterns(match, named, bench)
+    if named is None and bench.block is None:
+        chosen, block = _within_frame(cast(Array, chosen), block, shape)
     if pairs:
+        if named is not None and match.value_layout.pair_axis is not None:
+            _check_members(readings, match.values)
         in_turn: Pairs = pairs if match.value_layout.pair_axis is None else "interleaved"
         readings = differences(readings[:, : 2 * match.count], in_turn, is_uniform)
 
@@ -133,6 +141,23 @@ def import_measurements(
 def is_a_name(patterns: object) -> bool:
     """Whether these are named patterns. A file of that name wins, and so does a folder of masks."""
     return isinstance(patterns, str) and patterns in NAMED_KINDS and not Path(patterns).exists()
+
+
+def _check_name(patterns: object) -> None:
+    if not isinstance(patterns, str) or not patterns.isalpha() or os.path.lexists(patterns):
+        return
+    if patterns.lower() == "hadamard":
+        raise InputError(
+            "for the rows of a Hadamard matrix, give --patterns walsh --order natural; for the "
+            "random ones that `blockcs patterns hadamard` wrote, give their file or folder"
+        )
+    if patterns in typing.get_args(RandomKind):
+        raise InputError(
+            f"{patterns} patterns are random, so their name does not tell them; give --patterns "
+            "the file or folder of the masks that were shown"
+        )
+    if patterns not in NAMED_KINDS:
+        raise unknown("patterns", patterns, (*NAMED_KINDS, "a file or folder that exists"))
 
 
 def _check_words(orders: tuple[Any, ...], pairs: Any, skip: Any, saturation: Any) -> None:
@@ -208,6 +233,34 @@ def _patterns(
         note(f"the last {unread} of the {len(masks)} patterns have no reading, and are left out")
     masks = masks[: match.count]
     return masks, masks.min(axis=1) == masks.max() if are_complements else None
+
+
+def _within_frame(masks: Array, block: Block, shape: tuple[int, ...]) -> tuple[Array, Block]:
+    """Masks that were enlarged for a screen are brought back to the frame's size."""
+    frame = shape[0], shape[1]
+    if block == frame or block[0] < frame[0] or block[1] < frame[1]:
+        return masks, block
+    if block[0] % frame[0] == block[1] % frame[1] == 0:
+        cells = masks.reshape(-1, frame[0], block[0] // frame[0], frame[1], block[1] // frame[1])
+        if (cells == cells[:, :, :1, :, :1]).all():
+            note(f"the {shape_text(block)} masks are enlarged, and are read at {shape_text(frame)}")
+            return cells[:, :, 0, :, 0].reshape(len(masks), -1), frame
+    note(
+        f"the masks are {shape_text(block)}, so a picture of {shape_text(frame)} is only the "
+        f"scene's top left corner; for all of it, give --shape {shape_text(block + shape[2:])}"
+    )
+    return masks, block
+
+
+def _check_members(readings: Array, values: Variable) -> None:
+    """Named masks light half the pixels, so two columns that are pairs read much the same."""
+    gaps = np.diff(readings[0, : readings.shape[1] // 2 * 2].reshape(-1, 2))
+    if len(gaps := gaps[~np.isnan(gaps)]) >= 32 and abs(np.mean(np.sign(gaps))) > 0.9:
+        names = f" ({' and '.join(values.columns)})" * (len(values.columns) == 2)
+        note(
+            f"of the two lists in {values.name}{names}, one is nearly always the larger, which is "
+            "unlike pairs; if only one holds the readings, choose it as FILE:COLUMN"
+        )
 
 
 def _per_reading(dark: Array, shape: tuple[int, ...]) -> Array:

@@ -125,6 +125,9 @@ class Bench:
             cure = self._cure(candidates[0][3].count, due, is_named)
         elif is_named:
             cure = "if they are a table by (u, v), add --order table; for blocks, --block-size"
+        if logs := [v.columns for v in values if 1 < len(v.columns) <= _MOST_LISTED]:
+            choice = f"choose a column as FILE:COLUMN from {', '.join(logs[0])}"
+            cure = f"{cure}, or else {choice}" if "--pairs" in cure else f"{choice}, or {cure}"
         return (
             f"{layout.count} patterns of {shape_text(layout.block)} on a {shape_text(self.shape)} "
             f"image call for {'up to ' * is_named}{blocks}x{due} values; {cure}"

@@ -12,8 +12,17 @@ from blockcs.errors import InputError
 _WORDS = {"": "nan", "na": "nan", "n/a": "nan", "#n/a": "nan", "true": "1", "false": "0"}
 # A typeset minus, and Fortran's exponent.
 _SPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "d": "e"})
+# What instruments, spreadsheets and programs write in place of a number.
+_FAILURE = re.compile(
+    r"[-+]?(ovld|ovl|ovf|o\.?l\.?|over|(over|under)[ _-]?(load|flow|range)|inf(inity)?|1\.#\w+)"
+    r"|err(or)?([ :]?-?\d+)?|fail(ed|ure)?|time[ _-]?out|invalid|missing|sat(urated)?|none|null"
+    r"|#[a-z/0]+[!?]|#nv|<na>|n\.a\.|[-\N{EN DASH}\N{EM DASH}?*]+",
+    re.IGNORECASE,
+)
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACE_BETWEEN_NUMBERS = re.compile(r"[^,\s]\s+[^,\s]")
+_MILLISECONDS = re.compile(r"(:\d\d),\d{3}(?=\s)")
+_TWO_PARTS = re.compile(r"\s*[-+]?(0|[1-9]\d*)(?:,(\d+)(?:\.\d+)?(?:[eE][-+]?\d+)?)?\s*")
 _DIGITS_AND_MARKS = re.compile(r"[-+\N{MINUS SIGN}]?[\d.,]*\d\.?([eEdD][-+]?\d+)?")
 
 
@@ -34,14 +43,14 @@ class Dialect:
 
     @classmethod
     def sniff(cls, lines: list[str]) -> "Dialect":
-        """Judge by the lines that have more digits than letters, and most by the last of them."""
-        lines = [line for line in lines if _is_mostly_digits(line)] or lines
-        bare = _QUOTED.sub("0", lines[-1]).strip(" ") if lines else ""
-        delimiter = next((mark for mark in ";|\t" if mark in bare.strip("\t")), None)
-        if delimiter is None and "," in bare and not _SPACE_BETWEEN_NUMBERS.search(bare):
-            delimiter = ","
-        if delimiter == "\t" and re.search(r"^\t|\t\t|\d +[-+\d]", bare.rstrip()):
-            delimiter = None  # the tabs only align the columns
+        """Judge by the lines that have more digits than letters, and most by the last ones."""
+        every, lines = lines, [line for line in lines if _is_mostly_digits(line)] or lines
+        votes = [_delimiter(line) for line in lines[:-10:-1]] or [None]
+        delimiter = max(votes, key=votes.count)
+        if delimiter is None and _are_cells_between_tabs(lines, every):
+            delimiter = "\t"
+        if delimiter == "," and _are_commas_within_numbers(lines):
+            delimiter = None
         fields = [field for line in lines for field in cls(delimiter).split(line)]
         return cls(delimiter, decimal_mark(fields, delimiter))
 
@@ -67,6 +76,14 @@ class Dialect:
                 pass
         return np.array([self._number(field) for field in fields])
 
+    def readings(self, fields: list[str]) -> Array:
+        """As `numbers`, with NaN for a reading that failed."""
+        try:
+            numbers = self.numbers(fields)
+        except ValueError:
+            numbers = self.numbers(["" if is_failure(field) else field for field in fields])
+        return np.where(np.isinf(numbers), np.nan, numbers)
+
     def is_number(self, field: str) -> bool:
         """Whether a field is there and has a value."""
         try:
@@ -85,6 +102,45 @@ class Dialect:
             return float(text)
         except ValueError:
             raise ValueError(f"{field[:30]!r} is not a number") from None
+
+
+def is_failure(field: str) -> bool:
+    """Whether it says that there is no number: OVLD, #DIV/0!, None and the like."""
+    return bool(_FAILURE.fullmatch(field))
+
+
+def _delimiter(line: str) -> str | None:
+    bare = _MILLISECONDS.sub(r"\1", _QUOTED.sub("0", line).strip(" "))
+    delimiter = next((mark for mark in ";|\t" if mark in bare.strip("\t")), None)
+    if delimiter is None and "," in bare:
+        words = [word for word in bare.split() if "," in word]
+        are_numbers = any(all(map(Dialect(None, mark).is_number, words)) for mark in ".,")
+        return None if are_numbers and _SPACE_BETWEEN_NUMBERS.search(bare) else ","
+    if delimiter == "\t" and re.search(r"^\t|\t\t|(^|\s)[-+\d.,eE]*\d +[-+.,\deE]+(\s|$)", bare):
+        return None  # the tabs may only align the columns
+    return delimiter
+
+
+def _are_cells_between_tabs(body: list[str], lines: list[str]) -> bool:
+    """Tabs that only align would not make rows of one length that are empty in different places."""
+    if len(counts := {line.count("\t") for line in body}) != 1 or counts == {0}:
+        return False
+    rows = [line.split("\t") for line in lines if line.count("\t") in counts]
+    rows = [row for row in rows if any(map(_is_mostly_digits, row))]
+    return len({tuple(bool(cell.strip()) for cell in row) for row in rows}) > 1
+
+
+def _are_commas_within_numbers(lines: list[str]) -> bool:
+    """Whether 2,05 is one number: a second column would not have such zeros, or only digits."""
+    parts = [part for line in lines if (part := _TWO_PARTS.fullmatch(line))]
+    tails = [part[2] for part in parts if part[2]]
+    if len(parts) < 0.8 * len(lines):
+        return False
+    heads = [int(part[1]) for part in parts]
+    if len(heads) > 3 and heads == sorted(set(heads)):  # a count or a clock
+        return False
+    are_tenths = len(set(tails)) >= 8 and max(map(len, tails)) == 1 and max(heads) > 30
+    return are_tenths or any(len(tail) > 1 and tail[0] == "0" for tail in tails)
 
 
 def _is_mostly_digits(line: str) -> bool:

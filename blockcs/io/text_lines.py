@@ -8,9 +8,12 @@ from pathlib import Path
 from blockcs.errors import InputError
 from blockcs.io.files import first_bytes
 
+Line = tuple[int, str]
+
 _LONGEST_LINE = 2**25
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp850")
 # A spreadsheet's error, such as #DIV/0!, is a bad cell and no comment.
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```")
+_COMMENT = re.compile(r"#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -22,14 +25,16 @@ _WRAPPED = re.compile(r"\b(?:np|numpy)\.\w+\(([^()]*)\)")
 _LIST = re.compile(r"^\s*\[+([^][]*)\]+,?\s*$")
 
 
-def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Each with its number, from 1."""
-    # Only titles can hold letters of an unknown code page, and they are skipped.
-    with path.open(encoding=_encoding(first_bytes(path, 4096)), errors="replace") as stream:
+def numbered_lines(path: Path, heading: str = "") -> Iterator[Line]:
+    """Each with its number, from 1. A heading that is expected there tells the code page."""
+    with path.open(
+        encoding=_encoding(first_bytes(path, 2**14), heading), errors="replace"
+    ) as stream:
         for number, line in enumerate(iter(lambda: stream.readline(_LONGEST_LINE), ""), 1):
             if "\0" in line or len(line) == _LONGEST_LINE:
                 raise InputError(
-                    "it is not a NumPy, MATLAB or text file of numbers; save it as one"
+                    "it is not a NumPy, MATLAB or text file of numbers, nor a spreadsheet or "
+                    "HDF5; save it as one"
                 )
             line = _WRAPPED.sub(r"\1", line) if "(" in line else line
             yield number, (_LIST.sub(r"\1", line) if "[" in line else line).rstrip("\n\x1a")
@@ -45,7 +50,7 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line.lstrip(' \t\xa0,;|"')))
 
 
-def _encoding(start: bytes) -> str:
+def _encoding(start: bytes, heading: str) -> str:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -53,4 +58,9 @@ def _encoding(start: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > max(len(high_bytes) / 2, 0.9 * start.count(0)):
             return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        pages = (page for page in _CODE_PAGES if heading in start.decode(page, "replace"))
+        return next(pages, _CODE_PAGES[0])
     return "utf-8-sig"

@@ -1,7 +1,7 @@
 """The arrays in another program's file, listed by shape before any is loaded."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array, real_array
-from blockcs.errors import InputError, unknown
+from blockcs.errors import InputError, note, unknown
 from blockcs.io import npy
 from blockcs.io.files import PathLike, check_input, first_bytes, reading
+from blockcs.io.hdf5 import HDF5_START, datasets_of
 from blockcs.io.matlab import Leaf, leaf_at, leaves, matlab_tree
-from blockcs.io.text_array import read_text_array, with_blank_lines
-from blockcs.io.text_column import read_text_column
+from blockcs.io.spreadsheet import is_spreadsheet, sheets_of
+from blockcs.io.text_array import read_text_array
+from blockcs.io.text_lines import Line, numbered_lines
+from blockcs.io.text_log import read_log
 
-_KIND = "a NumPy, MATLAB or text file of numbers"
+_KIND = "a NumPy, MATLAB, HDF5, spreadsheet or text file of numbers"
 
 
 class Variable(NamedTuple):
@@ -26,6 +29,7 @@ class Variable(NamedTuple):
     name: str
     shape: tuple[int, ...]
     load: Callable[[], Any]
+    columns: tuple[str, ...] = ()  # of a log
 
 
 def variables_of(source: ArrayLike | PathLike, role: str, *, deep: bool) -> list[Variable]:
@@ -36,24 +40,27 @@ def variables_of(source: ArrayLike | PathLike, role: str, *, deep: bool) -> list
 
             if are_mask_images(Path(source)):
                 return [_loaded(str(source), read_masks(Path(source)))]
-        return variables_in(source, deep=deep)
+        return variables_in(source, deep=deep, is_log=role not in ("patterns", "order"))
     return [_loaded(f"the {role}", real_array(source, f"the {role}", gaps=role != "patterns"))]
 
 
-def variables_in(source: PathLike, *, deep: bool = False) -> list[Variable]:
+def variables_in(source: PathLike, *, deep: bool = False, is_log: bool = True) -> list[Variable]:
     """The arrays of ``FILE``, or the one of ``FILE:VARIABLE``, named in the latter form.
 
     ``deep`` also looks inside structs and cells, and takes a column's blank lines for gaps.
+    ``is_log`` says that a table holds readings, and perhaps their times and totals.
     """
     path, wanted = split_source(source)
     check_input(path)
     with reading(path, _KIND):
-        found = _list(path, wanted, deep)
+        found = _list(path, wanted, deep, is_log)
     if deep and not found:
         raise InputError(f"{path} holds no array of numbers")
     return [
-        Variable(f"{path}:{name}" if name else str(path), shape, partial(_load, path, load))
-        for name, shape, load in found
+        Variable(
+            f"{path}:{name}" if name else str(path), shape, partial(_load, path, load), columns
+        )
+        for name, shape, load, columns in found
     ]
 
 
@@ -85,17 +92,17 @@ def _load(path: Path, load: Callable[[], Any]) -> Any:
         return load()
 
 
-def _list(path: Path, wanted: str | None, deep: bool) -> list[Variable]:
+def _list(path: Path, wanted: str | None, deep: bool, is_log: bool) -> list[Variable]:
     start = first_bytes(path)
+    if is_spreadsheet(path):
+        return _sheets(path, wanted, deep, is_log)
     if start.startswith(npy.NPY_START):
         if wanted is not None:
             raise InputError(f"{path} holds one array, which has no name; leave out ':{wanted}'")
         return list(_numeric({"": npy.header_of_file(path)}, lambda _: np.load(path)).values())
     if start.startswith(npy.NPZ_START + b"\x03\x04"):
         found = _numeric(npy.headers_of_archive(path), partial(npy.read_member, path))
-        if wanted is not None and wanted not in found:
-            raise unknown(f"array in {path}:", wanted, found)
-        return list(found.values()) if wanted is None else [found[wanted]]
+        return _chosen(found, wanted, path)
     is_version_4 = path.suffix.lower() == ".mat" and 0 in start[:4]
     if start.startswith((b"MATLAB 5", b"MATLAB 7.3")) or is_version_4:
         tree = matlab_tree(path)
@@ -104,10 +111,50 @@ def _list(path: Path, wanted: str | None, deep: bool) -> list[Variable]:
         if not deep:
             tree = {name: node for name, node in tree.items() if isinstance(node, Leaf)}
         return [Variable(name, *leaf) for name, leaf in leaves(tree)]
-    if wanted is not None:
-        return [_loaded(wanted, read_text_column(path, wanted)[None])]
-    array = read_text_array(path)
-    return [_loaded("", with_blank_lines(path, array) if deep else array)]
+    if start.startswith(HDF5_START):
+        found = {name: Variable(name, *leaf) for name, leaf in datasets_of(path).items()}
+        return _chosen(found, wanted and wanted.strip("/"), path)
+    return [_table("", numbered_lines(path, wanted or ""), wanted, deep, is_log)]
+
+
+def _chosen(found: dict[str, Variable], wanted: str | None, path: Path) -> list[Variable]:
+    if wanted is not None and wanted not in found:
+        raise unknown(f"array in {path}:", wanted, found)
+    return list(found.values()) if wanted is None else [found[wanted]]
+
+
+def _sheets(path: Path, wanted: str | None, deep: bool, is_log: bool) -> list[Variable]:
+    """``wanted`` is SHEET, COLUMN or SHEET:COLUMN. Sheets without such a table are passed over."""
+    sheets = sheets_of(path)
+    if wanted is not None and (name := wanted.partition(":")[0]) in sheets:
+        sheets, wanted = {name: sheets[name]}, wanted.partition(":")[2] or None
+    found, errors = [], []
+    for name, lines in sheets.items():
+        try:
+            found.append(_table(name, lines, wanted, deep, is_log))
+        except InputError as error:
+            errors.append((len(lines), f"sheet {name!r}: {error}"))
+    # A fault in the main sheet must not leave a sheet of settings to stand in for it.
+    if errors and (not found or (not wanted and max(errors)[0] == max(map(len, sheets.values())))):
+        raise InputError(max(errors)[1])
+    return found
+
+
+def _table(
+    sheet: str, lines: Iterable[Line], column: str | None, deep: bool, is_log: bool
+) -> Variable:
+    name = ":".join(filter(None, (sheet, column)))
+    if column is None and not is_log:
+        return _loaded(name, read_text_array(lines))
+    log = read_log(lines, column, blanks=deep or column is not None)
+    readings = log.readings if column is None else log.readings.T
+
+    def load() -> Array:
+        for message in log.notes:
+            note(message)
+        return readings
+
+    return Variable(name, readings.shape, load, tuple(log.columns))
 
 
 def _numeric(headers: dict[str, npy.Header], load: Callable[[str], Any]) -> dict[str, Variable]:
