@@ -119,7 +119,7 @@ def test_l0_zap_explains_the_values_exactly():
     np.testing.assert_allclose(estimates @ matrix.T, values, atol=1e-5)
 
 
-@pytest.mark.parametrize("shape", [1.5, 2])
+@pytest.mark.parametrize("shape", [1, 1.5, 2])
 def test_gcmp_keeps_to_its_sparsity(shape):
     matrix, signals, values = sparse_problem(200, 100, 8)
     solver = blockcs.get_solver("gcmp", sparsity=8, shape=shape)

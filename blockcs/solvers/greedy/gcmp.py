@@ -8,6 +8,9 @@ from blockcs.solvers.greedy.pursuit import NEGLIGIBLE, Pursuit
 from blockcs.spread import robust_deviation
 
 _WIDTH = 3.15 * 0.6745  # s, over the errors' deviation
+# Over s. Below a shape of 2 an error's weight has a pole at zero, so the readings that one step
+# has fitted exactly would hold back every later step.
+_LEAST_WEIGHED_ERROR = 0.5
 _REWEIGHTINGS = 5
 _STEPS_PER_ATOM = 5
 
@@ -21,7 +24,12 @@ class GCMP(Pursuit):
         V(e) = sum exp(-|e / s|^alpha),   s = 3.15 median |e|
     """
 
-    shape: float = option(2.0, "alpha; 2 is a Gaussian kernel.", above=0, at_most=2)
+    shape: float = option(
+        2.0,
+        "alpha; 2 is a Gaussian kernel. Below 1, wrong atoms are often taken.",
+        above=0,
+        at_most=2,
+    )
     shortlist: int = option(10, "How many atoms are fitted in full at each step.", at_least=1)
 
     def pursue(self, atoms: Array, values: Array, sparsity: int) -> tuple[Array, Array]:
@@ -57,4 +65,5 @@ class GCMP(Pursuit):
         return np.where(power < 30, np.exp(-power.clip(max=30)), 0)  # subnormal numbers are slow
 
     def _weights(self, scaled: Array) -> Array:
-        return np.asarray(self._kernel(scaled) * np.abs(scaled).clip(1e-3) ** (self.shape - 2))
+        sizes = np.abs(scaled).clip(_LEAST_WEIGHED_ERROR)
+        return np.asarray(self._kernel(scaled) * sizes ** (self.shape - 2))
