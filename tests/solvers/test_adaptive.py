@@ -139,10 +139,10 @@ def test_chained_rows_are_single_rows_where_nothing_attracts():
     matrix, _, values = (array.astype(np.float32) for array in sparse_problem(101, 40, 5))
     given, order = Given(CORRENTROPY, None, None, BETA, kernel_start=0), RowOrder(40)
     plain, chained = (
-        Loop(matrix, order, given, Published(MU, STEPS, 0, 0.1, chain), 0, None)(values)
+        Loop(matrix, order, given, Published(MU, STEPS, 0, 0.2, chain), 0, None)(values)
         for chain in (1, 7)
     )
-    assert np.abs(plain.coefficients).max() > 0.03
+    assert np.abs(plain.coefficients).max() > 0.1
     np.testing.assert_allclose(chained.coefficients, plain.coefficients, atol=2e-6)
 
 
