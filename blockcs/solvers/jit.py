@@ -9,7 +9,6 @@ import numba
 import scipy.linalg.cython_blas  # noqa: F401  (numba's BLAS must be loaded for its threads to be limited)
 from numba.core import event
 
-from blockcs.solvers.kernel_cache import KernelCache
 from blockcs.solvers.stopwatch import STOPWATCH
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,10 +25,13 @@ _SETTINGS = {
 
 def kernel(function: F) -> F:
     """Compile a plain function on arrays when it is first called."""
-    dispatcher = numba.njit(**_SETTINGS)(function)
+    with suppress(Exception):  # numba's private interface has changed, or no folder is writable
+        from blockcs.solvers.kernel_cache import with_kernel_cache
+
+        return cast(F, with_kernel_cache(numba.njit(**_SETTINGS)(function)))
     with suppress(RuntimeError, OSError):  # no cache folder is writable
-        dispatcher._cache = KernelCache(function)
-    return cast(F, dispatcher)
+        return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
+    return cast(F, numba.njit(**_SETTINGS)(function))
 
 
 class _AnnounceCompiling(event.Listener):  # type: ignore[misc]

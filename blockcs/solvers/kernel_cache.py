@@ -2,9 +2,13 @@
 
 Numba's own cache looks only at a kernel's file, though the machine code also holds the functions
 and constants that the file imports. It also raises on a damaged entry or a full disk.
+
+This builds on private parts of numba. If they have changed, importing this module or calling
+`with_kernel_cache` raises, and the caller falls back to numba's own cache.
 """
 
 import hashlib
+import inspect
 import pickle
 import re
 import secrets
@@ -23,13 +27,31 @@ _IMPORT = re.compile(rb"^from (blockcs[\w.]*) import", re.MULTILINE)
 _DIGEST_BYTES = 32
 
 
+def with_kernel_cache(dispatcher: Any) -> Any:
+    """Give a dispatcher a `KernelCache`."""
+    cache = KernelCache(dispatcher.py_func)
+    _check_stands_in(cache, dispatcher._cache, "load_overload", "save_overload")
+    dispatcher._cache = cache
+    return dispatcher
+
+
+def _check_stands_in(ours: object, numbas: object, *methods: str) -> None:
+    """Numba calls these only when it compiles, which is too late to choose another cache."""
+    for name in methods:
+        counts = {len(inspect.signature(getattr(one, name)).parameters) for one in (ours, numbas)}
+        if len(counts) > 1:
+            raise TypeError(f"numba's {name} takes other arguments")
+
+
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """Any failure is a miss, after which the kernel is compiled again."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stem = Path(self.cache_path, f"{function.__module__}.{function.__qualname__}")
-        self._cache_file = _SealedFiles(stem, Path(function.__code__.co_filename))
+        files = _SealedFiles(stem, Path(function.__code__.co_filename))
+        _check_stands_in(files, self._cache_file, "load", "save")
+        self._cache_file: _SealedFiles = files
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
@@ -37,7 +59,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
+        with suppress(Exception):
             super().save_overload(sig, data)
 
 
