@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
@@ -10,6 +9,7 @@ from typing import TypeVar
 
 from blockcs.arrays import shape_text
 from blockcs.errors import InputError
+from blockcs.pipeline.machine import memory_limit
 from blockcs.pipeline.parallel import Progress
 from blockcs.sensing.blocks import Block
 from blockcs.sensing.limits import FAST_PATTERNS, MAX_ENTRIES
@@ -44,9 +44,9 @@ def check_reach(solver: Solver, count: int, block: Block, *, are_named: bool) ->
         return
     rank = min(count, pixels)
     size = 24 * count * pixels + 64 * rank**2
-    if size > _USABLE_MEMORY * _memory():
+    if size > _memory():
         raise InputError(
-            f"factorising {subject} needs about {size / 1e9:.0f} GB, which is out of reach here; "
+            f"factorising {subject} needs about {size / 1e9:.1f} GB, which is out of reach here; "
             f"use smaller blocks, or {FAST_PATTERNS}"
         )
     seconds = (3 * count * pixels + 5 * rank**2) * rank / _OPERATIONS_PER_SECOND
@@ -95,10 +95,8 @@ def stoppable(entries: int, work: Callable[[], Result]) -> Result:
 
 
 def _memory() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows does not say
-        return math.inf
+    """What one factorisation may take."""
+    return _USABLE_MEMORY * memory_limit()
 
 
 def _announce(message: str) -> None:

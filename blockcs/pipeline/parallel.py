@@ -10,7 +10,8 @@ from typing import NamedTuple, TypeVar
 
 from blockcs.blas import one_blas_thread
 from blockcs.errors import InputError
-from blockcs.pipeline.backend import cluster_backend, core_count
+from blockcs.pipeline.backend import cluster_backend
+from blockcs.pipeline.machine import core_count
 from blockcs.solvers.protocols import Workers
 from blockcs.solvers.stopwatch import STOPWATCH
 
@@ -60,7 +61,7 @@ def run_tasks(
 def _outcomes(
     work: Callable[[Task], Result], tasks: Iterable[Task], n_jobs: int
 ) -> Generator[tuple[Result, _Pauses], None, None]:
-    import joblib  # slow to import, and a single tile does without it
+    import joblib  # slow to import
 
     if cluster := cluster_backend():
         from blockcs.pipeline.cluster import run_on_cluster
