@@ -40,10 +40,12 @@ def psnr(
 def ssim(
     original: ArrayLike, image: ArrayLike, *, data_range: float | DataRange | None = None
 ) -> float:
-    """Structural similarity, equal to scikit-image's; units as for `psnr`. NaN below 7x7 pixels.
+    """Structural similarity, by scikit-image; units as for `psnr`. NaN below 7x7 pixels.
 
     The channels may be the last axis or, if there are at most four, the first.
     """
+    from skimage.metrics import structural_similarity  # slow to import
+
     pair = _pair(original, image)
     shape = pair[0].shape
     if len(shape) not in (2, 3):
@@ -54,30 +56,11 @@ def ssim(
     for truth, result in _unit_strips(*pair, data_range, overlap=_SSIM_WINDOW - 1):
         if min(truth.shape[:2]) >= _SSIM_WINDOW:
             windows = len(truth) - _SSIM_WINDOW + 1
-            total += windows * _similarity(truth, result)
+            total += windows * structural_similarity(
+                truth, result, win_size=_SSIM_WINDOW, data_range=1, channel_axis=2
+            )
             rows += windows
     return float(total / rows) if rows else math.nan
-
-
-def _similarity(one: Array, other: Array) -> float:
-    """The mean over all windows. Importing scikit-image's would take longer than a default run."""
-    means = _window_means(one), _window_means(other)
-    product, squares = means[0] * means[1], np.square(means[0]) + np.square(means[1])
-    unbiased = _SSIM_WINDOW**2 / (_SSIM_WINDOW**2 - 1)
-    covariance = unbiased * (_window_means(one * other) - product)
-    variances = unbiased * (_window_means(one * one + other * other) - squares)
-    brightness = (2 * product + 0.01**2) / (squares + 0.01**2)
-    return float(np.mean(brightness * (2 * covariance + 0.03**2) / (variances + 0.03**2)))
-
-
-def _window_means(image: Array) -> Array:
-    for _ in range(2):
-        count = len(image) - _SSIM_WINDOW + 1
-        sums = image[:count].copy()
-        for shift in range(1, _SSIM_WINDOW):
-            sums += image[shift : shift + count]
-        image = sums.swapaxes(0, 1)
-    return image / _SSIM_WINDOW**2
 
 
 def _pair(original: ArrayLike, image: ArrayLike) -> tuple[Array, Array]:
