@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -86,35 +86,51 @@ def compare(
     [('gaussian', True), ('gmm', True), ('gmm', True)]
     """
     check_jobs(n_jobs)
-    tasks = _tasks(images, labelled(solvers), scenarios)
+    chosen = labelled(solvers)
     if cluster_backend():  # one image has too few parts to keep a cluster busy
-        yield from run_tasks(partial(_filled, 1), tasks, n_jobs)
+        chosen, refusals = _for_workers(chosen)
+        tasks = _tasks(images, chosen, scenarios, refusals)
+        yield from run_tasks(partial(_filled, chosen, 1), tasks, n_jobs)
     else:  # one at a time, so that each is timed alone
-        yield from map(partial(_filled, n_jobs), tasks)
+        yield from map(partial(_filled, chosen, n_jobs), _tasks(images, chosen, scenarios, {}))
+
+
+def _for_workers(solvers: Mapping[str, Solver]) -> tuple[dict[str, Solver], dict[str, str]]:
+    """The solvers with the files that they name, and the reason for each that is refused."""
+    from blockcs.solvers.vamp.image import self_contained  # slow to import
+
+    packed, refusals = dict(solvers), {}
+    for label, solver in solvers.items():
+        try:
+            packed[label] = self_contained(solver)
+        except BlockcsError as error:
+            refusals[label] = _reason(error)
+    return packed, refusals
 
 
 def _tasks(
     images: Mapping[str, Array | Callable[[], Array]],
-    solvers: Mapping[str, Solver],
+    labels: Collection[str],
     scenarios: Iterable[Acquisition],
-) -> Iterator[tuple[Cell, Solver, Array | None]]:
+    refusals: Mapping[str, str],
+) -> Iterator[tuple[Cell, Array | None]]:
     for scenario, (name, source) in itertools.product(scenarios, images.items()):
         image, reason = None, None
         try:
             image = source() if callable(source) else source
         except (BlockcsError, MemoryError) as error:
             reason = _reason(error)
-        for label, solver in solvers.items():
-            yield Cell(name, label, scenario, error=reason), solver, image
+        for label in labels:
+            yield Cell(name, label, scenario, error=reason or refusals.get(label)), image
 
 
-def _filled(n_jobs: int, task: tuple[Cell, Solver, Array | None]) -> Cell:
-    cell, solver, image = task
-    if image is None:
+def _filled(solvers: Mapping[str, Solver], n_jobs: int, task: tuple[Cell, Array | None]) -> Cell:
+    cell, image = task
+    if image is None or cell.error:
         return cell
     try:
         # The scenario's seed gives every solver the same measurements, and no matrix has to travel.
-        result = reconstruct(cell.scenario.measure(image), solver, n_jobs=n_jobs)
+        result = reconstruct(cell.scenario.measure(image), solvers[cell.solver], n_jobs=n_jobs)
     except Exception as error:  # a user's solver may raise anything, and the other cells go on
         return dataclasses.replace(cell, error=_reason(error))
     return dataclasses.replace(

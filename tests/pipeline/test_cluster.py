@@ -20,6 +20,7 @@ from blockcs.pipeline import cluster as cluster_module
 from blockcs.pipeline import tiles
 from blockcs.pipeline.parallel import run_tasks
 from tests.helpers import camera
+from tests.onnx_models import save_model, save_with_weights_apart
 
 
 def loopback_cluster(**options):
@@ -71,6 +72,21 @@ def test_a_command_gets_from_a_scheduler_what_it_gets_locally(cli, client, argum
     local, before = outcome(), tasks_done(client)
     assert outcome("--scheduler", client.scheduler.address) == local
     assert tasks_done(client) > before
+
+
+def test_a_table_sends_a_model_that_only_the_client_has(cli, client):
+    def cell(model, *flags):
+        arguments = ["--solver=image-vamp", "--ratio=0.3", "--block-size=8", "-o", "out.json"]
+        cli("table", "scene.png", *arguments, "--set", f"prior={model}", *flags)
+        return json.loads(Path("out.json").read_text())[0]
+
+    # The names are relative, and the workers run in another folder.
+    assert str(Path.cwd()) not in client.run(os.getcwd).values()
+    good = save_with_weights_apart(Path("good.onnx"))
+    bad = save_model(Path("bad.onnx"), "denoised = Neg (image)")
+    scheduler = ["--scheduler", client.scheduler.address]
+    assert cell(good, *scheduler)["psnr"] == cell(good)["psnr"] > 15
+    assert "does not denoise" in cell(bad, *scheduler)["error"]
 
 
 def test_the_shared_work_reaches_each_worker_once(client, on_cluster):

@@ -5,8 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import onnx
-import onnx.parser
 import pytest
 from scipy.ndimage import gaussian_filter
 
@@ -15,10 +13,10 @@ from blockcs.solvers.protocols import IN_PLACE
 from blockcs.solvers.vamp.priors.network import Network
 from blockcs.solvers.vamp.priors.sliding_dct import denoise_sliding
 from tests.helpers import astronaut, camera, score
+from tests.onnx_models import BLUR, PLANE, save_model
 
 SHIPPED = Network.shipped()
 CLEAN = (camera(128, 160) / 255).astype(np.float32)
-PLANE = "float[1, 1, height, width]"
 
 
 def vamp(prior):
@@ -30,17 +28,7 @@ def noisy(sigma, clean=CLEAN):
     return clean + np.float32(sigma) * noise, np.full_like(clean, sigma)
 
 
-def save_model(path, body, inputs=f"{PLANE} image, {PLANE} sigma", output="denoised"):
-    heading = '<ir_version: 9, opset_import: ["" : 18]>'
-    text = f"{heading} own ({inputs}) => ({PLANE} {output}) {{ {body} }}"
-    onnx.save(onnx.parser.parse_model(text), path)
-    return path
-
-
-BLUR = "denoised = AveragePool <kernel_shape = [3, 3], pads = [1, 1, 1, 1]> (image)"
-
-
-@pytest.mark.parametrize(("sigma", "gain"), [(0.02, 0.3), (0.1, 0.6)])
+@pytest.mark.parametrize(("sigma", "gain"), [(0.02, 0.4), (0.1, 0.6)])
 def test_it_denoises_better_than_the_sliding_dct(sigma, gain):
     image, sigmas = noisy(sigma)
     sliding = denoise_sliding(image[None], sigmas[None] ** 2, IN_PLACE)[0][0]
@@ -76,7 +64,7 @@ def test_pieces_leave_no_seam_and_every_view_is_turned_back():
 
 
 def test_the_file_is_small():
-    assert len(SHIPPED.model) < 4e6
+    assert len(SHIPPED.model.content) < 4e6
 
 
 @pytest.mark.parametrize("patterns", ["gaussian", "walsh"])
@@ -107,7 +95,7 @@ def test_threads_share_the_network():
 
 
 def test_a_copy_of_the_shipped_file_gives_the_default_picture(cli):
-    Path("my model.ONNX").write_bytes(SHIPPED.model)
+    Path("my model.ONNX").write_bytes(SHIPPED.model.content)
     cli("reconstruct", "scene.png", "-o", "default.npy")
     cli("reconstruct", "scene.png", "-o", "own.npy", "--set", "prior=my model.ONNX")
     np.testing.assert_array_equal(np.load("own.npy"), np.load("default.npy"))
@@ -135,7 +123,10 @@ def test_a_prepared_solver_needs_no_file(tmp_path):
         (lambda path: path.mkdir(), "cannot read own.onnx"),
         (lambda path: path.write_bytes(b""), "own.onnx is no ONNX denoiser"),
         (lambda path: path.write_text("weights"), "own.onnx is no ONNX denoiser"),
-        (lambda path: path.write_bytes(SHIPPED.model[:9999]), "own.onnx is no ONNX denoiser"),
+        (
+            lambda path: path.write_bytes(SHIPPED.model.content[:9999]),
+            "own.onnx is no ONNX denoiser",
+        ),
         (lambda path: save_model(path, "denoised = Relu (x)", f"{PLANE} x"), "'image' and 'sigma'"),
         (lambda path: save_model(path, "y = Relu (image)", output="y"), "'denoised'"),
         (lambda path: save_model(path, "denoised = GlobalMaxPool (image)"), "of 1x1x1x1"),

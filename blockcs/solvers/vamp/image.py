@@ -12,7 +12,13 @@ from blockcs.options import option, options
 from blockcs.sensing.blocks import Block, dct, from_blocks, square_block, to_blocks
 from blockcs.sensing.views import Patterns, read_by
 from blockcs.solvers.least_squares import linear_solution
-from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver, Workers
+from blockcs.solvers.protocols import (
+    ImageSolution,
+    PreparedImageSolver,
+    Solver,
+    TileSolver,
+    Workers,
+)
 from blockcs.solvers.spectral.fast_sensor import sensor_of
 from blockcs.solvers.spectral.hedge import blend, mended, trust_in
 from blockcs.solvers.spectral.noise_level import Cells
@@ -41,7 +47,7 @@ class ImageVAMP(PreparedImageSolver):
     on random patterns, and from the best linear estimate on all others.
     """
 
-    prior: PriorName | Path | Callable[[Array, float], Array] = option(
+    prior: PriorName | Path | Network | Callable[[Array, float], Array] = option(
         "learned",
         "learned (a small network), best (slower), block-dct (fastest), sliding-dct, non-local, or "
         "your own FILE.onnx. In Python, also a function denoise(image, sigma) of an image of "
@@ -65,6 +71,13 @@ class ImageVAMP(PreparedImageSolver):
         self, patterns: Patterns, workers: Workers, block: Block | None = None
     ) -> TileSolver:
         return _Prepared.of(self, patterns, block or square_block(patterns), workers)
+
+
+def self_contained(solver: Solver) -> Solver:
+    """With its model read, for workers that lack the file. One that is not here may be theirs."""
+    if isinstance(solver, ImageVAMP) and isinstance(solver.prior, Path) and solver.prior.exists():
+        return replace(solver, prior=Network.of_file(solver.prior))
+    return solver
 
 
 @dataclass(frozen=True)
