@@ -12,7 +12,6 @@ from blockcs.errors import DivergenceError, InputError
 from blockcs.pipeline.cost import stoppable
 from blockcs.pipeline.parallel import Progress, check_jobs, run_tasks
 from blockcs.solvers.protocols import BatchSolver, BlockSolver, PreparedSolver, Solution
-from blockcs.solvers.registry import name_of
 
 # Fixed, so that the result does not depend on the number of jobs. A chunk's single-precision
 # coefficients fit in the second-level cache.
@@ -21,17 +20,23 @@ _FEWEST_ROWS = 8
 
 
 def solve_in_chunks(
-    solver: BlockSolver, matrix: Array, values: Array, n_jobs: int, progress: Progress | None
+    solver: BlockSolver,
+    matrix: Array,
+    values: Array,
+    n_jobs: int,
+    progress: Progress | None,
+    *,
+    name: str,
 ) -> Iterator[tuple[slice, Solution]]:
     """Yield the rows that each chunk covers, and its checked solution. NaN values are left out."""
     check_jobs(n_jobs)
     length = matrix.shape[1]
     if np.isnan(values).any():
-        work = partial(_solve_around_gaps, solver, matrix)
+        work = partial(_solve_around_gaps, solver, name, matrix)
     else:
         with one_blas_thread():
             prepared = stoppable(matrix.size, partial(_prepared, solver, matrix))
-        work = partial(_solve_chunk, prepared, name_of(solver), length)
+        work = partial(_solve_chunk, prepared, name, length)
     chunks = spans(len(values), max(_COEFFICIENTS_PER_CHUNK // length, _FEWEST_ROWS))
     # Copies, so that a solver that works in place cannot spoil the measurements.
     solutions = run_tasks(work, (values[chunk].copy() for chunk in chunks), n_jobs)
@@ -67,14 +72,14 @@ def _prepared(solver: BlockSolver, matrix: Array) -> BatchSolver:
     return partial(solver.solve, matrix)
 
 
-def _solve_around_gaps(solver: BlockSolver, matrix: Array, values: Array) -> Solution:
+def _solve_around_gaps(solver: BlockSolver, name: str, matrix: Array, values: Array) -> Solution:
     """Problems that lack the same values share what is left of the matrix."""
     masks, groups = np.unique(~np.isnan(values), axis=0, return_inverse=True)
     groups, parts = groups.ravel(), []
     for group, is_taken in enumerate(masks):
         taken = np.ascontiguousarray(values[groups == group][:, is_taken])
         solve = _prepared(solver, matrix[is_taken])
-        part = _solve_chunk(solve, name_of(solver), matrix.shape[1], taken)
+        part = _solve_chunk(solve, name, matrix.shape[1], taken)
         if part.outlier_probability is not None:
             probability = np.full((len(taken), len(matrix)), np.nan, np.float32)
             probability[:, is_taken] = part.outlier_probability

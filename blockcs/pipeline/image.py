@@ -9,18 +9,17 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.blas import one_blas_thread
 from blockcs.errors import InputError
-from blockcs.pipeline.chunks import solve_in_chunks
+from blockcs.pipeline.blockwise import solve_blockwise
 from blockcs.pipeline.cost import check_reach, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.tiles import solve_in_tiles
 from blockcs.pipeline.usable import usable
-from blockcs.sensing.blocks import as_block, dct, from_blocks, from_planes, idct
+from blockcs.sensing.blocks import as_block, from_planes
 from blockcs.sensing.intensity import UNIT_RANGE
 from blockcs.sensing.limits import check_padded_size
 from blockcs.sensing.measurements import Measurements
-from blockcs.sensing.views import matrix_of
-from blockcs.solvers.protocols import BlockSolver, ImageSolution, ImageSolver, NoiseEstimate, Solver
-from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of, told_sparsity
+from blockcs.solvers.protocols import ImageSolver, Solver
+from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
 from blockcs.solvers.stopwatch import STOPWATCH
 
 
@@ -99,7 +98,7 @@ def reconstruct(
             "pass an image through blockcs.measure first"
         )
     check_padded_size(measured.shape, as_block(measured.block_size))
-    chosen = told_sparsity(as_solver(solver), _simulated_sparsity(measured))
+    chosen = as_solver(solver)
     are_named = not isinstance(measured.patterns, np.ndarray)
     check_reach(chosen, measured.n_measurements, as_block(measured.block_size), are_named=are_named)
     # The plain inverse stands for what the camera's owner would compute.
@@ -111,7 +110,7 @@ def reconstruct(
     if isinstance(chosen, ImageSolver):
         solution = solve_in_tiles(chosen, ready.measured, n_jobs, forecasting(progress))
     else:
-        solution = _solve_blocks(chosen, ready.measured, n_jobs, forecasting(progress))
+        solution = solve_blockwise(chosen, ready.measured, n_jobs, forecasting(progress))
     image = from_planes(solution.planes, measured.shape)
     black, white = measured.data_range or UNIT_RANGE
     if (black, white) != UNIT_RANGE:
@@ -134,32 +133,3 @@ def reconstruct(
         drift=ready.drift,
         counts=counts if np.ptp(counts) else None,
     )
-
-
-def _simulated_sparsity(measured: Measurements) -> int | None:
-    """The sparsity that the image was cut to, if the measurements can settle so many."""
-    sparsity = measured.record.get("sparsity")
-    return (
-        sparsity if isinstance(sparsity, int) and 0 < sparsity < measured.n_measurements else None
-    )
-
-
-def _solve_blocks(
-    solver: BlockSolver, measured: Measurements, n_jobs: int, progress: Progress | None
-) -> ImageSolution:
-    block = as_block(measured.block_size)
-    blocks = np.empty((len(measured.values), math.prod(block)))
-    deviations, probabilities = [], []
-    matrix = stoppable(
-        math.prod(measured.patterns.shape), lambda: dct(matrix_of(measured.patterns), block)
-    )
-    for chunk, solution in solve_in_chunks(solver, matrix, measured.values, n_jobs, progress):
-        blocks[chunk] = idct(solution.coefficients, block)
-        if solution.noise_std is not None and solution.outlier_probability is not None:
-            deviations.append(solution.noise_std)
-            probabilities.append(solution.outlier_probability)
-    noise = None
-    if deviations:
-        typical = float(np.median(np.concatenate(deviations)))
-        noise = NoiseEstimate(typical, np.concatenate(probabilities))
-    return ImageSolution(from_blocks(blocks, measured.grid, block), noise)

@@ -8,7 +8,7 @@ from blockcs.errors import InputError, note
 from blockcs.pipeline.chunks import joined, solve_in_chunks
 from blockcs.pipeline.parallel import Progress
 from blockcs.solvers.protocols import BlockSolver, Solution
-from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, as_block_solver
+from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, as_block_solver, name_of
 
 
 def solve(
@@ -54,7 +54,9 @@ def solve(
             f"or have one such row for each problem, not be {shape_text(values.shape)}"
         )
     _announce_gaps(np.isnan(np.atleast_2d(values)))
-    chunks = solve_in_chunks(chosen, matrix, np.atleast_2d(values), n_jobs, progress)
+    chunks = solve_in_chunks(
+        chosen, matrix, np.atleast_2d(values), n_jobs, progress, name=name_of(chosen)
+    )
     return joined([solution for _, solution in chunks], 0 if values.ndim == 1 else slice(None))
 
 

@@ -19,6 +19,7 @@ from blockcs.sensing.regression import DEGREES, Regression
 from blockcs.sensing.views import View, mean_pixels
 
 _FEWEST_READINGS = 48
+_ENDS = 4  # readings
 _MOST_READINGS = 20_000
 _ABSURD = 1e7  # over the median reading
 _MOST_BLOCKS = 48
@@ -49,11 +50,10 @@ def find_baseline(view: View, block: Block, values: Array) -> Baseline | None:
     """In (channels, blocks, M) values, which are NaN where not taken."""
     count, pixels = values.shape[-1], block[0] * block[1]
     rng = np.random.default_rng(0)
-    # A block with few readings would fit them all, and pass for a quiet one.
-    counts = np.count_nonzero(~np.isnan(values), axis=-1).min(axis=0)
-    blocks = rng.permutation(np.flatnonzero(counts >= max(_FEWEST_READINGS, counts.max() / 2)))
+    is_common = _are_common(values)
+    blocks = rng.permutation(np.flatnonzero(_are_witnesses(~np.isnan(values)[..., is_common])))
     rows = values[:, np.sort(blocks[:_MOST_BLOCKS])].astype(np.float64)
-    used = np.flatnonzero(~np.isnan(rows).all(axis=(0, 1)) & _are_common(values))
+    used = np.flatnonzero(~np.isnan(rows).all(axis=(0, 1)) & is_common)
     if len(used) < _FEWEST_READINGS or not (sizes := np.abs(rows[np.abs(rows) > 0])).size:
         return None
     size = float(np.median(sizes))
@@ -94,6 +94,17 @@ def _are_common(values: Array) -> Array:
     shares = np.mean(~np.isnan(values), axis=(0, 1))
     first = float(shares[shares > 0][:8].mean())
     return np.asarray(shares >= 0.8 * first - 3 * np.sqrt(first * (1 - first) / values.shape[1]))
+
+
+def _are_witnesses(taken: Array) -> Array:
+    """The blocks that have many readings, from the run's start to its end.
+
+    One with few would fit them all, and pass for a quiet one. One that stops early has its gaps
+    filled by its own polynomial, which runs wild beyond the last reading.
+    """
+    counts = np.count_nonzero(taken, axis=-1).min(axis=0)
+    spans = (taken[..., :_ENDS].any(axis=-1) & taken[..., -_ENDS:].any(axis=-1)).all(axis=0)
+    return np.asarray(spans & (counts >= max(_FEWEST_READINGS, counts.max() / 2)))
 
 
 def _is_a_point(view: View, block: Block, offsets: Array, means: Array) -> bool:

@@ -20,7 +20,7 @@ class KSparseSolver(ScaledSolver):
     sparsity: int | None = option(
         None,
         "K, the number of coefficients to keep: the sparsity that an image was measured with, "
-        "or else a tenth of the measurements.",
+        "or else a tenth of the measurements (half, for an image on ordered or blurred patterns).",
         at_least=1,
     )
 

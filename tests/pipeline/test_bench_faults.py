@@ -9,7 +9,7 @@ import pytest
 
 import blockcs
 from blockcs.pipeline import cost
-from tests.helpers import camera
+from tests.helpers import SAMPLES, camera
 from tests.odd_cameras import KINDS, measured_by, patterns_of
 
 SCENE = camera(96, 128)
@@ -111,3 +111,15 @@ def test_ctrl_c_does_not_wait_for_work_on_a_large_matrix():
     signal.signal(signal.SIGINT, previous)
     assert not finished
     may_finish.set()
+
+
+def test_blocks_that_stop_early_invent_no_drift():
+    scene = blockcs.read_image(SAMPLES / "camera.png")[100:228, 180:308]
+    measured = blockcs.measure(scene, patterns="binary", adaptive=True)
+    assert blockcs.reconstruct(measured, "omp").drift == 0
+
+
+def test_calibration_can_be_turned_off():
+    measured = replace(MEASURED, values=MEASURED.values + 0.3 * MEASURED.values.mean())
+    assert blockcs.reconstruct(measured, "omp").offset > 0
+    assert blockcs.reconstruct(measured, "omp", calibrate=False).offset == 0

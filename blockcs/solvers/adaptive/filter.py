@@ -51,12 +51,17 @@ class AdaptiveFilter(ScaledSolver):
         """Whether the settings that were left open come from the data."""
         return self.regularization is None
 
+    @property
+    def scales_problem(self) -> bool:
+        """False for the published algorithm, which runs on the data as given."""
+        return self.tunes_itself or self.normalize
+
     def row_order(self, count: int) -> RowOrder:
         """Which of ``count`` rows each step takes."""
         return RowOrder(count)
 
     def prepare(self, matrix: Array) -> Callable[[Array], Solution]:
-        if self.tunes_itself or self.normalize:
+        if self.scales_problem:
             return super().prepare(matrix)
         return self._loop(single(matrix))
 

@@ -1,0 +1,72 @@
+"""An image through a block solver, which finds each block's DCT coefficients on its own."""
+
+import math
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.errors import note
+from blockcs.options import option_names
+from blockcs.pipeline.chunks import solve_in_chunks
+from blockcs.pipeline.cost import stoppable
+from blockcs.pipeline.parallel import Progress
+from blockcs.sensing.blocks import Block, as_block, dct, from_blocks, idct
+from blockcs.sensing.measurements import Measurements
+from blockcs.sensing.views import matrix_of
+from blockcs.solvers.conditioning import Conditioned, MeanFirst, is_incoherent
+from blockcs.solvers.protocols import BlockSolver, ImageSolution, NoiseEstimate, PreparedSolver
+from blockcs.solvers.registry import name_of, told_sparsity
+
+
+def solve_blockwise(
+    solver: BlockSolver, measured: Measurements, n_jobs: int, progress: Progress | None
+) -> ImageSolution:
+    """The checked solution for the whole image."""
+    block, name = as_block(measured.block_size), name_of(solver)
+    blocks = np.empty((len(measured.values), math.prod(block)))
+    deviations, probabilities = [], []
+    matrix = stoppable(
+        math.prod(measured.patterns.shape), lambda: dct(matrix_of(measured.patterns), block)
+    )
+    solver = _suited(solver, matrix, block, _simulated_sparsity(measured))
+    chunks = solve_in_chunks(solver, matrix, measured.values, n_jobs, progress, name=name)
+    for chunk, solution in chunks:
+        blocks[chunk] = idct(solution.coefficients, block)
+        if solution.noise_std is not None and solution.outlier_probability is not None:
+            deviations.append(solution.noise_std)
+            probabilities.append(solution.outlier_probability)
+    noise = None
+    if deviations:
+        typical = float(np.median(np.concatenate(deviations)))
+        noise = NoiseEstimate(typical, np.concatenate(probabilities))
+    return ImageSolution(from_blocks(blocks, measured.grid, block), noise)
+
+
+def _simulated_sparsity(measured: Measurements) -> int | None:
+    """The sparsity that the image was cut to, if the measurements can settle so many."""
+    sparsity = measured.record.get("sparsity")
+    return (
+        sparsity if isinstance(sparsity, int) and 0 < sparsity < measured.n_measurements else None
+    )
+
+
+def _suited(solver: BlockSolver, matrix: Array, block: Block, sparsity: int | None) -> BlockSolver:
+    """A built-in solver is fitted to the patterns, and a note says what it cannot do on them."""
+    solver, name = told_sparsity(solver, sparsity), name_of(solver)
+    if not isinstance(solver, PreparedSolver):
+        return solver
+    is_random, (count, length) = is_incoherent(matrix), matrix.shape
+    if not is_random and not getattr(solver, "scales_problem", True):
+        note(
+            f"with regularization given, {name} runs as published, which assumes random patterns; "
+            "on these its picture can be far worse than that of inverse"
+        )
+        return solver
+    if sparsity is None and count > (length - 1 if is_random else length / 2):
+        note(
+            f"{name} takes each block for sparse, and so drops detail that {count} readings of "
+            f"{length} pixels hold; if they are clean, inverse or image-vamp gives a better picture"
+        )
+    if not is_random:
+        return Conditioned(told_sparsity(solver, -(-count // 2)), block)
+    return MeanFirst(solver) if "sparsity" in option_names(solver) else solver
