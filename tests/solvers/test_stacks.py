@@ -115,3 +115,29 @@ def test_a_blank_stack(level):
 def test_channels_that_come_first_get_a_note():
     with pytest.warns(blockcs.BlockcsWarning, match="move them last"):
         blockcs.measure(np.zeros((3, 16, 16)))
+
+
+@pytest.mark.parametrize("patterns", ["gaussian", "walsh"])
+def test_more_bands_than_readings(patterns):
+    maps = np.dstack([camera(32, 32), camera(32, 64)[:, 32:], camera(64, 32)[32:]]) / 255
+    scene = maps @ RNG(0).dirichlet([0.3] * 3, 200).T
+    calm, wild = (
+        blockcs.measure(scene, ratio=0.1, patterns=patterns, noise=noise)
+        for noise in ("gaussian", "gmm")
+    )
+    assert components_of(wild).axes.shape[1] < 8
+    result = blockcs.reconstruct(wild)
+    assert result.outlier_rate == pytest.approx(0.02, abs=0.015)
+    best = blockcs.psnr(scene, blockcs.reconstruct(calm).image)
+    assert blockcs.psnr(scene, result.image) > best - 1
+
+
+@pytest.mark.parametrize(("side", "count"), [(16, 8), (48, 1)])
+def test_the_mean_of_a_bright_plain_band_is_no_outlier(side, count):
+    scene = 0.3 * BANDS[:side, :side]
+    scene[..., :count] = 0.9 + 0.05 * scene[..., :count]
+    measured = blockcs.measure(scene, block_size=16, ratio=0.25, patterns="dct", noise="none")
+    found = components_of(measured)
+    np.testing.assert_allclose(
+        np.tensordot(found.axes, found.values, 1)[..., 0].ravel(), measured.values[:, 0], rtol=0.01
+    )

@@ -13,7 +13,7 @@ from blockcs.arrays import Array
 from blockcs.sensing.blocks import idct
 from blockcs.sensing.lattice import commonest, lattice_step
 from blockcs.solvers.spectral.power_law import USUAL, PowerLaws
-from blockcs.spread import robust_deviation
+from blockcs.spread import robust_deviation, row_quantile
 
 _MOST_ROUNDS = 25
 _WILD = 5.0  # deviations
@@ -24,6 +24,8 @@ _PICTURE_LIKE = 2.0  # their energy over that of all modes
 _LIVELIEST = 16
 _UNEVEN = 5.0  # the most that the channels' noises are taken to differ from the typical one
 _SLACK = 1.15
+_BRIGHT = 0.9  # a quantile of the channels
+_BRIGHTER = 2.0
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,13 @@ def _robust_fit(laws: PowerLaws, readings: Array, is_gap: Array) -> tuple[Array,
     step = 0 if np.isnan(commonest(sample)) else lattice_step(sample)
     least = max(step, 1e-7)
     limits = _WILD * np.maximum(_spreads(readings), least)
+    limits = np.maximum(limits, _BRIGHTER * _brightness(laws.flat, readings))
     filled = present.clip(-limits, limits)
     filled = np.where(is_gap, filled.sum(axis=0) / (~is_gap).sum(axis=0).clip(1), filled)
     is_read = np.asarray(~is_gap.all(axis=0))
     length, most = sorted((len(filled), int(is_read.sum())), reverse=True)
     # The rank grows slowly, or an outlier would get a component of its own before it is seen.
-    allowed = 1 if most == len(filled) else most
+    allowed = 1
     for _ in range(_MOST_ROUNDS):
         scales = np.ones((len(filled), 1, 1)) if step else _noise_scales(laws, filled)
         energies, axes = _principal_axes((filled / scales)[:, is_read])
@@ -93,6 +96,22 @@ def _robust_fit(laws: PowerLaws, readings: Array, is_gap: Array) -> tuple[Array,
         return None
     noise = np.sqrt(energies[rank:].sum() / max((length - rank) * (most - rank), 1))
     return scales[:, 0] * axes[:, :rank], amounts[:rank], is_wild, noise
+
+
+def _brightness(flat: Array, readings: Array) -> Array:
+    """What a pattern that takes most of the light reads in a bright channel; 0 for the others.
+
+    A bright, plain channel reads far more there than its other readings suggest. Once clipped, that
+    reading would be filled in from a fit to itself, and stay an outlier for good.
+    """
+    takes_light = np.abs(flat) > np.linalg.norm(flat) / 2
+    light = np.abs(readings[..., takes_light])
+    levels = np.zeros(readings.shape)
+    usual = row_quantile(np.moveaxis(light, 0, -1), _BRIGHT)
+    if readings.shape[1] > 2:  # enough blocks for a channel to speak for itself
+        usual = np.maximum(usual, row_quantile(np.moveaxis(light, 1, -1), 0.5)[:, None])
+    levels[..., takes_light] = usual
+    return levels
 
 
 def _noise_scales(laws: PowerLaws, readings: Array) -> Array:
