@@ -37,11 +37,17 @@ def is_stack(shape: tuple[int, ...]) -> bool:
 def check_padded_size(shape: tuple[int, ...], block: tuple[int, int]) -> None:
     """A thin image grows many times over when it is padded to whole blocks."""
     padded = tuple(side + -side % step for side, step in zip(shape, block, strict=False))
-    if math.prod(padded) * max(math.prod(shape[2:]) / 3, 1) > _ROOM_FOR_PADDING * MAX_PIXELS:
+    if math.prod(padded) > _ROOM_FOR_PADDING * MAX_PIXELS:
         raise InputError(
             f"an image of {shape_text(shape[:2])} pixels, padded to whole blocks, is "
             f"{shape_text(padded)}, over the limit of {MAX_PIXELS // 10**6} megapixels; "
             "crop it or use smaller blocks"
+        )
+    if math.prod(padded := padded + shape[2:]) > _ROOM_FOR_PADDING * 3 * MAX_PIXELS:
+        raise InputError(
+            f"a stack of {shape_text(shape)}, padded to whole blocks, is {shape_text(padded)}, "
+            f"over the limit of {3 * MAX_PIXELS // 10**6} million values; use blocks that fit "
+            "its frames (--block-size), or split it"
         )
 
 
