@@ -14,6 +14,7 @@ from blockcs.arrays import Array, real_array
 from blockcs.errors import InputError, note
 from blockcs.io import npy
 from blockcs.io.files import PathLike, check_input, first_bytes, reading
+from blockcs.io.images.array import decode_array
 from blockcs.io.images.decoded import Decoded
 from blockcs.io.images.pillow import decode_with_pillow
 from blockcs.sensing.limits import check_image_shape
@@ -38,7 +39,7 @@ def read_image(
     Parameters
     ----------
     page : int or "all", optional
-        Which page of a multi-page file, from 1. All of them make a grey (height, width, count).
+        Which page, frame or band, from 1. All of them make a grey (height, width, count).
     grey : bool
         Convert colour to its luma.
     """
@@ -72,7 +73,9 @@ def luma(pixels: Array) -> Array:
 
 
 def _decode_all(path: Path, grey: bool) -> Decoded:
-    if first_bytes(path).startswith((npy.NPY_START, npy.NPZ_START, b"MATLAB")):
+    if first_bytes(path).startswith(npy.NPY_START):
+        return decode_array(path, "all")
+    if first_bytes(path).startswith((npy.NPZ_START, b"MATLAB")):
         return _decode(path, None)
     planes: list[Array] = []
     had_alpha = had_colour = False
@@ -101,8 +104,7 @@ def _decode(path: Path, page: int | None) -> Decoded:
 
         return decode_tiff(path, page)
     if start.startswith(npy.NPY_START):
-        check_image_shape(npy.header_of_file(path).shape)
-        return Decoded(np.load(path))
+        return decode_array(path, page)
     if start.startswith((npy.NPZ_START, b"MATLAB")):
         raise InputError(
             f"{path} is no image; another program's measurements come in through 'blockcs import'"

@@ -1,4 +1,4 @@
-"""Animations, video, and the still formats that our own readers do not know, through imageio."""
+"""Video; and through imageio, animations and the still formats that our readers do not know."""
 
 import itertools
 from collections.abc import Iterator
@@ -13,19 +13,23 @@ from imageio.config import known_extensions
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.io.images.decoded import Decoded, page_index
-from blockcs.io.video import VIDEO_SUFFIXES, check_video_extra
+from blockcs.io.images.video_frames import video_frames
+from blockcs.io.video import VIDEO_SUFFIXES
 from blockcs.sensing.limits import check_image_shape
 from blockcs.sensing.pixels import grey_if_colourless
 
 # Those that come with imageio. Others would fetch a library or start a program.
 _PLUGINS = ("pillow", "SPE", "DICOM", "LYTRO-ILLUM-RAW", "LYTRO-F01-RAW", "BSDF")
-_SETTINGS: dict[str, dict[str, Any]] = {"pillow": {"rotate": True}, "pyav": {"format": "rgb24"}}
+_SETTINGS: dict[str, dict[str, Any]] = {"pillow": {"rotate": True}}
 _RUN_A_PROGRAM = (b"%!PS", b"\xc5\xd0\xd3\xc6")  # Pillow hands PostScript to Ghostscript
 
 
 def frames_of(path: Path) -> Iterator[Decoded]:
     """Each in turn, as grey or RGB."""
     suffix = path.suffix.lower()
+    if suffix in VIDEO_SUFFIXES:
+        yield from video_frames(path)
+        return
     with path.open("rb") as stream:  # imageio reads some names as addresses
         if stream.read(4) in _RUN_A_PROGRAM:
             raise _no_image(path)
@@ -54,9 +58,6 @@ def decode_with_imageio(path: Path, page: int | None) -> Decoded:
 
 
 def _plugin(path: Path) -> str:
-    if path.suffix.lower() in VIDEO_SUFFIXES:
-        check_video_extra(path)
-        return "pyav"
     formats = known_extensions.get(path.suffix.lower(), [])
     offered = (plugin for entry in formats for plugin in entry.priority)
     return next((plugin for plugin in offered if plugin in _PLUGINS), "pillow")

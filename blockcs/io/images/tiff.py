@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from blockcs.arrays import Array
-from blockcs.errors import InputError
+from blockcs.errors import InputError, note
 from blockcs.io.images.decoded import (
     ORIENTATION_TAG,
     Decoded,
@@ -17,6 +17,7 @@ from blockcs.io.images.decoded import (
     page_index,
 )
 from blockcs.io.images.pillow import decode_with_pillow
+from blockcs.io.images.tiff_layout import Frame, frames_in, merged_axes
 from blockcs.sensing.limits import check_image_shape
 from blockcs.sensing.pixels import grey_if_colourless
 
@@ -27,61 +28,97 @@ _CHANNELS = {
     PHOTOMETRIC.RGB: 3,
     PHOTOMETRIC.SEPARATED: 4,
 }
+_GREYS = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK)
 
 
 def decode_tiff(path: Path, page: int | None) -> Decoded:
-    """Decode one page."""
+    """Decode one page. Each band of a frame that holds bands counts as one."""
     with tifffile.TiffFile(path) as tiff:
-        pages = _pages(tiff)
-        index = page_index(page, len(pages))
-        if _holds_planes(pages[index]):
-            raise InputError("it holds a stack of planes; read them all with --page all")
-        return _decode(path, pages[index], index)
+        frames, is_cut = frames_in(tiff)
+        ends = np.cumsum([_plane_count(frame.page) for frame in frames])
+        if is_cut and not (page and page <= ends[-1]):
+            raise _cut_short(frames)
+        index = page_index(page, int(ends[-1]))
+        place = int(np.searchsorted(ends, index, "right"))
+        if _plane_count(frames[place].page) == 1:
+            return _picture(path, frames[place])
+        return _planes(frames[place])[index - int(ends[place])]  # counted from the frame's last
 
 
 def tiff_pages(path: Path) -> Iterator[Decoded]:
     """Every page, and every plane of a page that holds bands."""
     with tifffile.TiffFile(path) as tiff:
-        for index, page in enumerate(_pages(tiff)):
-            if not _holds_planes(page):
-                yield _decode(path, page, index)
-                continue
-            separate, depth, height, width, interleaved = page.shaped
-            check_image_shape((height, width, separate * depth * interleaved))
-            planes = np.moveaxis(page.asarray().reshape(page.shaped), -1, 0)
-            for plane in planes.reshape(-1, height, width, 1):
-                yield Decoded(_colours(plane, PHOTOMETRIC.MINISBLACK, page))
+        frames, is_cut = frames_in(tiff)
+        if is_cut:
+            raise _cut_short(frames)
+        if len(frames) == 1 and _has_further_band(frames[0].page):
+            yield from _planes(frames[0])
+            return
+        for frame in frames:
+            yield from _planes(frame) if _plane_count(frame.page) > 1 else [_picture(path, frame)]
+        count = sum(_plane_count(frame.page) for frame in frames)
+        if count > 1 and (axes := merged_axes(tiff, count)):
+            note(
+                f"the axes of {path} ({axes}) are merged into {count} frames, the last changing "
+                "fastest; to keep them apart, save each as a file"
+            )
 
 
-def _pages(tiff: Any) -> list[Any]:
-    return [page for page in tiff.pages if not (page.is_reduced or page.is_mask)] or [*tiff.pages]
+def _cut_short(frames: list[Frame]) -> InputError:
+    has_whole = frames[0].is_whole
+    salvage = ", or choose a page that is left with --page, from 1" if has_whole else ""
+    return InputError(f"it is damaged: its end is missing; copy or export it again{salvage}")
 
 
-def _holds_planes(page: Any) -> bool:
-    return bool(
-        page.imagedepth > 1 or page.samplesperpixel > _CHANNELS.get(page.photometric, 3) + 1
+def _has_further_band(page: Any) -> bool:
+    """Whether a sample follows the grey or the colours that is not marked as alpha."""
+    is_unmarked = all(kind == EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples)
+    return is_unmarked and page.samplesperpixel > _CHANNELS.get(page.photometric, 3)
+
+
+def _plane_count(page: Any) -> int:
+    """1 for a picture, which may have alpha. Colour with one more band is still shown as colour."""
+    holds_planes = (
+        page.imagedepth > 1
+        or page.samplesperpixel > _CHANNELS.get(page.photometric, 3) + 1
+        or (page.photometric in _GREYS and _has_further_band(page))
     )
+    return int(page.imagedepth * page.samplesperpixel) if holds_planes else 1
 
 
-def _decode(path: Path, page: Any, index: int) -> Decoded:
+def _planes(frame: Frame) -> list[Decoded]:
+    page = frame.page
+    size = page.imagelength, page.imagewidth
+    check_image_shape((*size, page.imagedepth * page.samplesperpixel))
+    photometric = page.photometric if page.photometric in _GREYS else PHOTOMETRIC.MINISBLACK
+    return [
+        Decoded(_colours(plane, photometric, page), orientation=_orientation(page))
+        for plane in np.moveaxis(frame.samples(), 3, 1).reshape(-1, *size, 1)
+    ]
+
+
+def _picture(path: Path, frame: Frame) -> Decoded:
+    page = frame.page
     check_image_shape((page.imagelength, page.imagewidth))
-    ends = np.add(page.dataoffsets, page.databytecounts)
-    if not ends.size or ends.max() > page.parent.filehandle.size:
-        raise EOFError("it is cut short")
     photometric = page.photometric
     if photometric == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG:
         photometric = PHOTOMETRIC.RGB  # the codec converts it
     if photometric not in _CHANNELS:
-        return decode_with_pillow(path, index + 1)
+        if frame.place or not frame.is_whole:
+            raise EOFError("a frame is cut short or has no directory")
+        return decode_with_pillow(path, frame.number)
     channels = _CHANNELS[photometric]
-    planes, _, height, width, interleaved = page.shaped
-    samples = np.moveaxis(page.asarray().reshape(planes, height, width, interleaved), 0, 2)
-    samples = samples.reshape(height, width, -1)[..., :channels]
+    if has_band := _has_further_band(page):
+        note(f"{path} has a band beyond its colours, which is dropped")
     return Decoded(
-        _colours(samples, photometric, page),
-        page.samplesperpixel > channels,
-        int(page.tags.valueof(ORIENTATION_TAG, 1)),
+        _colours(frame.samples()[0, ..., :channels], photometric, page),
+        page.samplesperpixel > channels and not has_band,
+        _orientation(page),
     )
+
+
+def _orientation(page: Any) -> int:
+    return int(page.tags.valueof(ORIENTATION_TAG, 1))
 
 
 def _colours(samples: Array, photometric: Any, page: Any) -> Array:

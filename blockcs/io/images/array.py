@@ -1,0 +1,46 @@
+"""A ``.npy`` array, which does not say what its axes are."""
+
+import math
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from blockcs.arrays import shape_text
+from blockcs.errors import note
+from blockcs.io import npy
+from blockcs.io.images.decoded import Decoded, page_index
+from blockcs.sensing.limits import check_image_shape, is_stack
+from blockcs.sensing.pixels import is_rgba
+
+_PLAINLY_SQUARER = 1.25
+
+
+def decode_array(path: Path, page: int | Literal["all"] | None) -> Decoded:
+    """All of it, or one page. A stack's pages lie along its last axis."""
+    check_image_shape(shape := npy.header_of_file(path).shape)
+    pixels = np.load(path)
+    if page is None and is_rgba(pixels):
+        return Decoded(pixels[..., :3], had_alpha=True)
+    if page is None and shape[2:] == (4,):
+        note(
+            f"{path} is taken for 4 grey frames, as with --page all; if it is RGBA, save it "
+            "without its alpha"
+        )
+    if _seems_frames_first(shape):
+        note(
+            f"{path} is taken for {shape[2]} frames of {shape_text(shape[:2])}; if it is "
+            f"{shape[0]} of {shape_text(shape[1:])}, move them last: numpy.moveaxis(array, 0, -1)"
+        )
+    if page is None or page == "all":
+        return Decoded(pixels)
+    index = page_index(page, shape[2] if is_stack(shape) else 1)
+    return Decoded(pixels[..., index] if is_stack(shape) else pixels)
+
+
+def _seems_frames_first(shape: tuple[int, ...]) -> bool:
+    """Whether the last two axes make a squarer picture than the first two."""
+    if len(shape) < 3 or shape[2] <= 4:
+        return False
+    first, last = (abs(math.log(side / shape[1])) for side in shape[::2])
+    return first > last + math.log(_PLAINLY_SQUARER) or first > last == 0
