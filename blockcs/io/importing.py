@@ -191,17 +191,20 @@ def _named(kind: NamedKind, order: Any, bench: Bench, values: Any) -> tuple["Nam
 
 
 def _match(bench: Bench, source: Any, values: Any) -> Match:
-    """Stored patterns tell by their count whether a deeper look at the files is needed."""
+    """The count tells whether a deeper look at the files is needed, and blank lines are gaps."""
     is_named, listed = are_named(source), []
     is_text = isinstance(values, str | os.PathLike) and ".mat" not in str(values).lower()
-    for deep in (is_named and is_text, True):
+    complaint = ""
+    for deep in (True, False) if is_named and is_text else (False, True):
         stored: list[Variable] = [] if is_named else variables_of(source, "patterns", deep=deep)
         patterns = PatternLayout("row", len(source), source.block) if is_named else stored
         listed = variables_of(values, "values", deep=deep)
         found = listing([*stored, *listed])
         if matches := bench.matches(patterns, listed):
             return only_match(matches, found)
-    raise InputError(f"{bench.mismatch(patterns, listed)}; found {found}")
+        if deep:
+            complaint = f"{bench.mismatch(patterns, listed)}; found {found}"
+    raise InputError(complaint)
 
 
 def _patterns(

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,7 +94,8 @@ class Dialect:
         return bool(field)
 
     def _number(self, field: str) -> float:
-        text = _WORDS.get(field.lower(), field.lower()).translate(_SPELLINGS)
+        text = unicodedata.normalize("NFKC", field).lower()
+        text = _WORDS.get(text, text).translate(_SPELLINGS)
         if whole := _GROUPED[self.decimal].match(text):
             text = re.sub(r"[^-\d]", "", whole[0]) + text[whole.end() :]
         try:

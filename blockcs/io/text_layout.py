@@ -22,7 +22,10 @@ Row = list[str]
 
 _FEWEST_TO_RISE = 16  # readings do not rise so many times by chance
 _CLOCK = re.compile(r"(t|time(stamp)?|zeit|temps|elapsed|index|x_value)(?![^\W_])", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[].*[)\]]|[^\W\d]{1,2}|(milli)?(volt|amp|watt|count)s?|lux|cps|a\.u\.|dbm")
+_UNIT = re.compile(
+    r"-+|[(\[].*[)\]]|[^\W\d]{1,2}|(milli)?(volt|amp|watt|count)s?|lux|cps|a\.u\.|dbm"
+)
+_FRACTION = re.compile(r"\d[.,]\d")
 _MISTYPED = re.compile(r"[<>~].*\d.*|[-+]?\d+[.,]\d[^.,:/]*")
 
 
@@ -82,13 +85,19 @@ class Layout:
         """Whether it leads with a word, where readings do not."""
         return self.kind(row, self.lead) == "word" != self.kinds[self.lead]
 
+    def is_rule(self, row: Row) -> bool:
+        """Whether it only underlines the headings, or has a dash where they have no unit."""
+        is_dashed = any(set(cell) == {"-"} for cell in row)
+        return is_dashed and not any(map(str.isdigit, "".join(row)))
+
     @cached_property
     def numbers_start(self) -> int:
         """The first row that is like the body."""
         for index, row in enumerate(self.rows):
             kinds = {self.kind(row, column) for column in self.numeric}
             is_short = len(row) <= (self.numeric[-1] + 1) / 2
-            if kinds - {"empty"} == {"number"} and not is_short and not self.is_labelled(row):
+            is_title = is_short or self.is_labelled(row) or self.is_rule(row)
+            if kinds - {"empty"} == {"number"} and not is_title:
                 return index
         return self.rows.index(self.body[0])
 
@@ -111,7 +120,9 @@ class Layout:
         is_round = len(scale) > 2 and scale.min() > 0 and not (scale % 1).any()
         if is_round and all((row % 1).any() for row in rest) and len(rest) > 2:
             return True
-        return _is_even(scale) and not any(map(_is_even, rest))
+        # An even gradient gives such a row too, but then the other rows are even or flat.
+        is_flat = all(np.ptp(row) <= 1e-4 * np.ptp(scale) for row in rest)
+        return _is_even(scale) and not is_flat and not any(map(_is_even, rest))
 
     def first_row(self, columns: list[int]) -> int:
         """That of the first reading in these columns, even if it failed or is mistyped."""
@@ -125,18 +136,31 @@ class Layout:
     def _is_a_reading(self, index: int, columns: list[int]) -> bool:
         row = self.rows[index]
         numbers = [column for column in self.numeric if self.kind(row, column) == "number"]
+        if self.is_rule(row):
+            return False
         stamps = [row[column] for column in columns if self.kind(row, column) == "stamp"]
         if not any(row) or (any(map(_MISTYPED.fullmatch, stamps)) and not self.is_labelled(row)):
             return True
         if len(self.kinds) == 1:
             return self.is_headed and not _UNIT.fullmatch(" ".join(row).lower())
         if self.is_labelled(row):
+            numbers = [column for column in numbers if not is_failure(row[column])]
+            if _FRACTION.search(row[self.lead]) and self.kinds[self.lead] == "number":
+                return len(row) >= len(self.kinds) and (bool(numbers) or is_failure(row[-1]))
             is_scale = len(numbers) > 1 and _is_monotonic(self._numbers([row], numbers)[0])
             return bool(numbers) and self.lead in columns and not is_scale
         if len(row) <= len(self.kinds) / 2:
             return self.is_headed or (index > 0 and len(self.rows[index - 1]) >= len(self.kinds))
         is_stamped = self.kind(row, self.lead) == "stamp" == self.kinds[self.lead]
         return bool(numbers) or is_stamped
+
+    def resembles_readings(self, row: Row, columns: list[int]) -> bool:
+        """Whether a row that is taken for headings might be none."""
+        if self.has_numeric_headings:
+            return not is_numbering(row) and not is_numbering(row[1:], 1)
+        if len(self.kinds) == 1 and any(map(_FRACTION.search, row)):
+            return True
+        return all(self.kind(row, column) == "number" for column in columns)
 
     @cached_property
     def headings(self) -> Row:
@@ -149,7 +173,7 @@ class Layout:
             is_units = all(_UNIT.fullmatch(cell.lower()) for cell in row if cell)
             if len(row) > self.numeric[-1] and is_aligned and not (is_units and row != above[0]):
                 return row
-        return above[-1] if above and len(above[-1]) == len(self.kinds) else []
+        return [" ".join(above[-1])] if above and len(self.kinds) == 1 else []
 
     def signals(self) -> list[int]:
         """The columns of readings: not the time, a count, a label or a setting."""
@@ -165,6 +189,12 @@ class Layout:
             stamps = [at for at, kind in enumerate(self.kinds) if kind == "stamp"]
             if not others and stamps and stamps[-1] > columns[0]:
                 return stamps[-1:]  # the readings are misspelt, and will be refused by line
+            is_alone = len(columns) == 1 and _is_monotonic(numbers[columns[0]])
+            if is_alone and self._is_headed_as_clock(columns[0]):
+                raise InputError(
+                    f"only its column {self.headings[columns[0]]!r} has numbers, and that is "
+                    "a clock; export the readings too, or choose it as FILE:NUMBER"
+                )
             varying = [column for column in others if len(_levels(numbers[column])) > 1]
             is_log = bool(self.headings) or others != self.numeric
             columns = varying if is_log and len(varying) == 1 else others or columns
@@ -177,8 +207,11 @@ class Layout:
         kept = ("empty",) if is_tall else ("empty", "word", "stamp")
         return sorted({*columns, *(c for c in range(start, columns[-1]) if self.kinds[c] in kept)})
 
+    def _is_headed_as_clock(self, column: int) -> bool:
+        return bool(self.headings[column:] and _CLOCK.match(self.headings[column]))
+
     def _is_clock(self, column: int, numbers: Array) -> bool:
-        if self.headings[column:] and _CLOCK.match(self.headings[column]):
+        if self._is_headed_as_clock(column):
             return len(self.numeric) <= 4 or _is_monotonic(numbers)
         steps = np.diff(numbers[~np.isnan(numbers)])
         against = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0))

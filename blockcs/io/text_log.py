@@ -56,9 +56,14 @@ def read_log(lines: Iterable[Line], wanted: str | None = None, *, blanks: bool =
     first = layout.first_row(columns)
     if first:
         above, title = sample[first - 1][0], layout.rows[first - 1]
-        is_numbering = layout.has_numeric_headings and title[1:2] in (["0"], ["1"], ["2"])
-        if any(layout.kind(title, at) == "number" for at in columns) and not is_numbering:
-            notes.append(f"line {above} is taken for headings, not for readings")
+        if layout.resembles_readings(title, columns):
+            notes.append(
+                f"line {above} is taken for headings; if it is a reading, correct it or write NaN"
+            )
+    order = 1
+    if _is_negative_first([headings[at] for at in columns if at < len(headings)]):
+        notes.append("the column of negative readings comes first, so the two are swapped")
+        order = -1
     numbers, rows = _read(itertools.chain(sample[first:], filled), layout, columns, headings, notes)
 
     if len(layout.numeric) == 1 and layout.kinds.count("empty") == len(layout.kinds) - 1:
@@ -78,7 +83,12 @@ def read_log(lines: Iterable[Line], wanted: str | None = None, *, blanks: bool =
             f"the readings are taken from column {', '.join(names[:4])}{'...' * bool(names[4:])}; "
             "choose another as FILE:HEADING or FILE:NUMBER"
         )
-    return Log(rows, names, notes)
+    return Log(rows[:, ::order], names[::order], notes)
+
+
+def _is_negative_first(names: list[str]) -> bool:
+    signs = [re.match(r"(pos|neg)(itive|ative)?(?![a-z])", name.lower()) for name in names]
+    return [sign and sign[1] for sign in signs] == ["neg", "pos"]
 
 
 def _filled(lines: Iterable[Line], blank: list[int]) -> Iterator[Line]:
@@ -121,10 +131,10 @@ def _read(
     numbers: list[int] = []
     rows: list[Array] = []
     odd: list[tuple[int, Row]] = []  # closing remarks, unless readings follow
-    summaries, named = [], [*filter(None, headings)]
+    summaries, named = [], " ".join(filter(None, headings))
     for number, line in lines:
         row = _cells(line, layout.dialect)
-        if named and line.count(named[0]) and headings_of(line, layout.dialect) == named:
+        if named and named[0] in line and " ".join(headings_of(line, layout.dialect)) == named:
             continue  # the logger was restarted
         if _is_summary(row, layout, columns):
             summaries.append(number)
@@ -184,7 +194,7 @@ def _readings(number: int, row: Row, layout: Layout, columns: list[int], headed:
 
 def _ends_in_its_total(readings: Array) -> bool:
     last, rest = readings[-1], np.nan_to_num(readings[:-1])
-    if np.count_nonzero(rest.any(axis=1)) < _FEWEST_IN_A_TOTAL:
+    if len(np.unique(np.abs(rest).max(axis=1))) < _FEWEST_IN_A_TOTAL:
         return False
     # Small whole numbers may add up by chance.
     is_telling = (np.abs(last) > np.abs(rest).max(axis=0)) | (last % 1 > 0)

@@ -44,7 +44,7 @@ def _mended(positive: Array, negative: Array, is_uniform: Array) -> tuple[Array,
     before, after = medians[:, reach:][:, :count], medians[:, 3 * reach :][:, :count]
     steps = np.abs(np.diff(sums, prepend=sums[:, 1:2]))
     noise = np.maximum(_running(steps), np.quantile(steps, 0.75, axis=1, keepdims=True) / 1.6)
-    noise = np.maximum(noise, 1e-5 * np.abs(sums))
+    noise = np.maximum(noise, np.maximum(1e-5 * np.abs(sums), _resolution(positive) / 3))
     whole, is_steady = (before + after) / 2, np.abs(before - after) < 2 * _JUMP * noise
     jump = np.minimum(np.abs(sums - before), np.abs(sums - after))
 
@@ -69,6 +69,13 @@ def _mended(positive: Array, negative: Array, is_uniform: Array) -> tuple[Array,
         np.where(is_told & np.isnan(positive), whole - negative, positive),
         np.where(is_told & np.isnan(negative), whole - positive, negative),
     )
+
+
+def _resolution(rows: Array) -> Array:
+    """The step of a coarse detector, whose sums are mostly equal though they are not exact."""
+    steps = np.diff(np.sort(rows, axis=1), axis=1)
+    least = np.min(steps, axis=1, keepdims=True, where=steps > 0, initial=np.inf)
+    return np.minimum(least, np.nanmedian(np.abs(rows), axis=1, keepdims=True) / 4)
 
 
 def _steadied(positive: Array, negative: Array, pairs: Pairs, *, is_ordered: bool) -> Array:

@@ -44,6 +44,9 @@ LOGS = {
     "total without a label": "t,y\n" + lines("{t},{y}") + f",{TOTAL}\n",
     "total of one column": "y\n" + lines("{y}") + TOTAL,
     "total among labels": "mask,y\n" + lines("m{n},{y}") + "Average,7\n",
+    "dashes for units": "t,y\n-,-\n" + lines("{t},{y}"),
+    "underlined": "y\n-----\n" + lines("{y}"),
+    "a heading like a failure": "t,y,error\n" + lines("{t},{y},0"),
     "decimal commas": "y\n" + lines("{y}").replace(".", ","),
     "labview": "LabVIEW Measurement\t\nSamples\t40\t\nX0\t0\t\n***End_of_Header***\t\t\n"
     "X_Value\ty\tComment\n" + lines("{t}\t{y}"),
@@ -76,6 +79,9 @@ def test_a_failed_first_reading_keeps_its_place(saved, heading, form, cell):
         ("t,y\n" + lines("{t},{y}V"), "", r"line 2: '.*V'"),
         (lines("{t},{y}") + "paused,3\n" + lines("{t},{y}"), "", "line 41: 'paused'"),
         ("x,y\n" + lines("{n},{t},{y}"), ":y", "3 fields, but there are 2 headings"),
+        ("t,y\nabout " + lines("{t},{y}"), "", "line 2: 'about 0.0'"),
+        ("t,y\n" + lines("{t},"), "", "'t' has numbers, and that is a clock"),
+        ("Time (s)\n" + lines("{t}"), "", "that is a clock"),
         (lines("{t},{y}"), ":3", "choose: 1, 2"),
         (LOGS["labview"], ":z", "choose from: X_Value, y, Comment"),
     ],
@@ -83,6 +89,20 @@ def test_a_failed_first_reading_keeps_its_place(saved, heading, form, cell):
 def test_what_is_unclear_is_refused(saved, text, column, message):
     with pytest.raises(blockcs.InputError, match=message):
         read(saved(text) + column)
+
+
+def test_a_title_that_may_be_a_reading_is_noted(saved):
+    assert "line 2 is taken for headings" in read(saved("y\nabout " + lines("{y}")))[1]
+
+
+def test_pairs_follow_their_headings(saved):
+    np.testing.assert_array_equal(read(saved("Negative,pos\n5,2\n3,9\n"))[0], [[2, 5], [9, 3]])
+
+
+def test_a_blank_line_is_no_gap_where_the_count_forbids_it(saved):
+    path = saved(lines("{y}").replace("\n", "\n\n", 1))
+    measured = blockcs.import_measurements(path, "dct", (4, 5), pairs="halves")
+    np.testing.assert_array_equal(measured.values[0], SIGNAL[:20] - SIGNAL[20:])
 
 
 def test_a_blank_line_before_the_first_reading_is_noted(saved):

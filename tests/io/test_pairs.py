@@ -60,8 +60,10 @@ def test_the_differences_tell_the_lamp_from_stray_light(course):
         np.testing.assert_allclose(imported(values, note, SIGNS), SIGNS @ SCENE, atol=0.05)
 
 
-def test_photon_noise_is_left_alone():
-    counts = np.random.default_rng(0).poisson(LIGHT.clip(0) / 10)
+@pytest.mark.parametrize(
+    "counts", [np.random.default_rng(0).poisson(LIGHT.clip(0) / 10), np.round(LIGHT / 6)]
+)
+def test_noise_and_coarse_steps_are_left_alone(counts):
     measured = blockcs.import_measurements(counts, "walsh", (16, 16), pairs="interleaved")
     np.testing.assert_array_equal(measured.values[0], counts[::2] - counts[1::2])
 
