@@ -204,6 +204,8 @@ def _match(bench: Bench, source: Any, values: Any) -> Match:
             return only_match(matches, found)
         if deep:
             complaint = f"{bench.mismatch(patterns, listed)}; found {found}"
+    if len(listed) == 1 and listed[0].columns:
+        listed[0].load()  # a log's notes on the lines that it passed over may explain the count
     raise InputError(complaint)
 
 

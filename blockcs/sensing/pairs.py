@@ -75,7 +75,7 @@ def _resolution(rows: Array) -> Array:
     """The step of a coarse detector, whose sums are mostly equal though they are not exact."""
     steps = np.diff(np.sort(rows, axis=1), axis=1)
     least = np.min(steps, axis=1, keepdims=True, where=steps > 0, initial=np.inf)
-    return np.minimum(least, np.nanmedian(np.abs(rows), axis=1, keepdims=True) / 4)
+    return np.asarray(np.minimum(least, np.nanmedian(np.abs(rows), axis=1, keepdims=True) / 4))
 
 
 def _steadied(positive: Array, negative: Array, pairs: Pairs, *, is_ordered: bool) -> Array:

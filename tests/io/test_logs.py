@@ -92,7 +92,10 @@ def test_what_is_unclear_is_refused(saved, text, column, message):
 
 
 def test_a_title_that_may_be_a_reading_is_noted(saved):
-    assert "line 2 is taken for headings" in read(saved("y\nabout " + lines("{y}")))[1]
+    path = saved("y\nabout " + lines("{y}"))
+    assert "line 2 is taken for headings" in read(path)[1]
+    with pytest.warns(match="line 2"), pytest.raises(blockcs.InputError, match="even count"):
+        blockcs.import_measurements(path, "dct", (8, 8), pairs="halves")
 
 
 def test_pairs_follow_their_headings(saved):
