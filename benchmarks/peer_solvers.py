@@ -20,9 +20,9 @@ from sklearn.linear_model import orthogonal_mp
 
 from blockcs import Measurements
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import dct, from_blocks, from_planes, idct, to_blocks
+from blockcs.noise.scales import robust_deviation
+from blockcs.operators.blocks import dct, from_blocks, from_planes, idct, to_blocks
 from blockcs.solvers.robust import l1_fit_rows
-from blockcs.spread import robust_deviation
 
 
 def l1_with_total_variation(

@@ -7,13 +7,13 @@ from .io.images import read_image as read_image
 from .io.importing import import_measurements as import_measurements
 from .io.measurement_file import load_measurements as load_measurements
 from .io.measurement_file import save_measurements as save_measurements
+from .measurements import Measurements as Measurements
 from .pipeline.image import Reconstruction as Reconstruction
 from .pipeline.image import reconstruct as reconstruct
 from .pipeline.sparse import solve as solve
-from .sensing.acquisition import Acquisition as Acquisition
-from .sensing.acquisition import measure as measure
-from .sensing.allocation import next_readings as next_readings
-from .sensing.measurements import Measurements as Measurements
+from .simulation.acquisition import Acquisition as Acquisition
+from .simulation.acquisition import measure as measure
+from .simulation.allocation import next_readings as next_readings
 from .solvers.adaptive.bounds import step_bound_bounded_noise as step_bound_bounded_noise
 from .solvers.adaptive.bounds import step_bound_gaussian_noise as step_bound_gaussian_noise
 from .solvers.adaptive.bounds import step_bound_rademacher as step_bound_rademacher

@@ -8,7 +8,7 @@ import scipy.linalg
 from scipy.ndimage import gaussian_filter
 
 import blockcs
-from blockcs.sensing.blocks import to_blocks, to_planes
+from blockcs.operators.blocks import to_blocks, to_planes
 
 
 def _low_first(basis, count):

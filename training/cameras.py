@@ -5,9 +5,9 @@ from numpy.random import Generator
 from scipy import linalg, ndimage
 
 from blockcs.arrays import Array
-from blockcs.sensing.acquisition import Acquisition, patterns_of
-from blockcs.sensing.named import NamedPatterns
-from blockcs.sensing.views import Patterns
+from blockcs.operators.named import NamedPatterns
+from blockcs.operators.views import Patterns
+from blockcs.simulation.acquisition import Acquisition, patterns_of
 from blockcs.solvers.spectral.fast_sensor import sensor_of
 from blockcs.solvers.spectral.noise_level import Cells
 from blockcs.solvers.spectral.power_law import PowerLaws

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import Block, dct, from_blocks, idct, to_blocks
+from blockcs.operators.blocks import Block, dct, from_blocks, idct, to_blocks
 from blockcs.solvers.spectral.annealing import Annealing, schedule_for
 from blockcs.solvers.spectral.model import Model
 from blockcs.solvers.spectral.noise_level import Cells

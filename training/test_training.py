@@ -7,13 +7,13 @@ import pytest
 import torch
 
 import blockcs
-from blockcs.solvers.vamp.priors.network import Network
+from blockcs.priors.network import Network
 from tests.helpers import SAMPLES, camera, score
 from training import __main__ as command
 from training import onnx_file
 from training.fitting import Run
 
-SHIPPED = Path(blockcs.__file__).parent / "solvers/vamp/priors/learned.onnx"
+SHIPPED = Path(blockcs.__file__).parent / "priors/learned.onnx"
 
 
 def test_a_stopped_run_resumes_to_the_same_working_file(tmp_path, monkeypatch):

@@ -153,7 +153,7 @@ def parse_page(text: str | None) -> int | Literal["all"] | None:
 
 def parse_range(text: str | None) -> tuple[float, float] | None:
     """``4095`` or ``-1:1``."""
-    from blockcs.sensing.intensity import checked_range
+    from blockcs.intensity import checked_range
 
     return None if text is None else checked_range(text.replace(",", ":").split(":"))
 

@@ -50,7 +50,7 @@ def save(output: Path, measured: "Measurements") -> None:
     import numpy as np
 
     from blockcs.arrays import shape_text
-    from blockcs.sensing.blocks import as_block
+    from blockcs.operators.blocks import as_block
 
     blockcs.save_measurements(output, measured)
     count = float(np.sum(~np.isnan(measured.values), axis=1).mean())

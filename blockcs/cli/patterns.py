@@ -51,13 +51,13 @@ def command(
     seed: Annotated[int, typer.Option(help="Seed of random patterns.")] = 0,
 ) -> None:
     """Write the masks to show on a mirror array or a screen."""
+    from blockcs.io import layout
     from blockcs.io.mask_files import check_masks_output, write_masks
+    from blockcs.io.masks import Masks
+    from blockcs.operators.blocks import checked_block
+    from blockcs.operators.orders import ORDER_NAMES
     from blockcs.pipeline.cost import forecasting
-    from blockcs.sensing import layout
-    from blockcs.sensing.acquisition import patterns_of
-    from blockcs.sensing.blocks import checked_block
-    from blockcs.sensing.masks import Masks
-    from blockcs.sensing.orders import ORDER_NAMES
+    from blockcs.simulation.acquisition import patterns_of
 
     if pairs is not None and pairs not in typing.get_args(layout.Pairs):
         raise unknown("kind of pairs", pairs, typing.get_args(layout.Pairs))

@@ -7,13 +7,13 @@ from typing import Any, Literal
 import blockcs
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
+from blockcs.intensity import UNIT_RANGE, DataRange, in_units_of
 from blockcs.io.measurement_file import is_measurement_file
+from blockcs.measurements import Measurements
+from blockcs.operators.bases import NAMED_KINDS
+from blockcs.operators.blocks import as_block
+from blockcs.operators.limits import is_stack
 from blockcs.pipeline.cost import check_reach
-from blockcs.sensing.bases import NAMED_KINDS
-from blockcs.sensing.blocks import as_block
-from blockcs.sensing.intensity import UNIT_RANGE, DataRange, in_units_of
-from blockcs.sensing.limits import is_stack
-from blockcs.sensing.measurements import Measurements
 from blockcs.solvers.protocols import Solver
 
 

@@ -9,12 +9,12 @@ from PIL import Image
 
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError, note
+from blockcs.intensity import PRESUMED_RANGE, DataRange, range_to_write, to_unit
 from blockcs.io.files import PathLike, check_output, check_room, free_space, writing
 from blockcs.io.stack_output import ANIMATION_SUFFIXES, contact_sheet, sheet_shape, write_pages
 from blockcs.io.video import VIDEO_CODECS, check_video_extra
-from blockcs.sensing.intensity import PRESUMED_RANGE, DataRange, range_to_write, to_unit
-from blockcs.sensing.limits import check_image_shape, is_stack
-from blockcs.sensing.pixels import image_array
+from blockcs.operators.limits import check_image_shape, is_stack
+from blockcs.pixels import image_array
 
 _EIGHT_BIT_FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP"}
 _TIFF = (".tif", ".tiff")

@@ -11,26 +11,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array, float_array, real_array, shape_text
+from blockcs.calibration.detector import without_saturated
+from blockcs.calibration.pairs import differences
+from blockcs.calibration.seams import joins_better_transposed
 from blockcs.errors import InputError, note, unknown
 from blockcs.io.files import PathLike
+from blockcs.io.layout import Order, Pairs, PatternLayout, pair_places
 from blockcs.io.matching import Bench, Match, listing, only_match
 from blockcs.io.order_file import resolved_order
 from blockcs.io.reading_table import table_readings
 from blockcs.io.variables import Variable, one_array, variables_of
-from blockcs.sensing.bases import NAMED_KINDS, NamedKind, check_named
-from blockcs.sensing.blocks import Block, block_grid, checked_block
-from blockcs.sensing.detector import without_saturated
-from blockcs.sensing.layout import Order, Pairs, PatternLayout, pair_places
-from blockcs.sensing.limits import check_entries, check_image_shape
-from blockcs.sensing.measurements import Measurements
-from blockcs.sensing.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
-from blockcs.sensing.pairs import differences
-from blockcs.sensing.patterns import RandomKind
-from blockcs.sensing.seams import joins_better_transposed
-from blockcs.sensing.views import Patterns, are_named
+from blockcs.measurements import Measurements
+from blockcs.operators.bases import NAMED_KINDS, NamedKind, check_named
+from blockcs.operators.blocks import Block, block_grid, checked_block
+from blockcs.operators.limits import check_entries, check_image_shape
+from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
+from blockcs.operators.patterns import RandomKind
+from blockcs.operators.views import Patterns, are_named
 
 if TYPE_CHECKING:
-    from blockcs.sensing.named import NamedPatterns
+    from blockcs.operators.named import NamedPatterns
 
 
 def import_measurements(
@@ -176,7 +176,7 @@ def _check_words(orders: tuple[Any, ...], pairs: Any, skip: Any, saturation: Any
 
 def _named(kind: NamedKind, order: Any, bench: Bench, values: Any) -> tuple["NamedPatterns", Any]:
     """All the patterns of the order, and the values, which a table hands over as a list."""
-    from blockcs.sensing.named import NamedPatterns  # slow to import
+    from blockcs.operators.named import NamedPatterns  # slow to import
 
     block = bench.block or (bench.shape[0], bench.shape[1])
     check_named(kind, block)

@@ -13,6 +13,7 @@ from PIL import Image
 
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
+from blockcs.intensity import UNIT_RANGE, to_unit, type_range
 from blockcs.io.files import (
     check_new_folder,
     check_output,
@@ -24,10 +25,9 @@ from blockcs.io.files import (
 )
 from blockcs.io.folders import images_in
 from blockcs.io.images import luma, pages_of, read_image
+from blockcs.io.masks import Masks
 from blockcs.io.records import as_csv
-from blockcs.sensing.intensity import UNIT_RANGE, to_unit, type_range
-from blockcs.sensing.limits import MAX_FRAME_SIZE, MIN_BLOCK_SIZE, check_entries
-from blockcs.sensing.masks import Masks
+from blockcs.operators.limits import MAX_FRAME_SIZE, MIN_BLOCK_SIZE, check_entries
 
 STACK_SUFFIXES = (".npy", ".tif", ".tiff")
 ORDER_FILE = "order.csv"

@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 
 from blockcs.arrays import shape_text
 from blockcs.errors import InputError
-from blockcs.io.variables import Variable
-from blockcs.sensing.blocks import Block, block_grid
-from blockcs.sensing.layout import (
+from blockcs.io.layout import (
     Order,
     Pairs,
     PatternLayout,
@@ -17,6 +15,8 @@ from blockcs.sensing.layout import (
     pattern_layouts,
     value_layouts,
 )
+from blockcs.io.variables import Variable
+from blockcs.operators.blocks import Block, block_grid
 
 _MOST_LISTED = 12
 

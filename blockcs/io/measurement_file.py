@@ -10,8 +10,9 @@ from blockcs.arrays import Array, real_array
 from blockcs.errors import InputError
 from blockcs.io import npy
 from blockcs.io.files import PathLike, check_input, check_output, first_bytes, reading, writing
-from blockcs.sensing.blocks import Block, as_block, checked_block
-from blockcs.sensing.limits import (
+from blockcs.measurements import Measurements, check_sizes
+from blockcs.operators.blocks import Block, as_block, checked_block
+from blockcs.operators.limits import (
     MAX_BLOCK_SIZE,
     MAX_ENTRIES,
     MIN_BLOCK_SIZE,
@@ -20,8 +21,7 @@ from blockcs.sensing.limits import (
     fits_format_1,
     is_stack,
 )
-from blockcs.sensing.measurements import Measurements, check_sizes
-from blockcs.sensing.views import Patterns
+from blockcs.operators.views import Patterns
 
 FORMAT_VERSION = 2
 MEASUREMENT_SUFFIXES = (".npz",)
@@ -77,7 +77,7 @@ def load_measurements(path: PathLike) -> Measurements:
         block = _checked_block(headers, small("block") if version > 1 else None, is_named, shape)
         patterns: Patterns
         if is_named:
-            from blockcs.sensing.named import NamedPatterns  # slow to import
+            from blockcs.operators.named import NamedPatterns  # slow to import
 
             parts = (_numbers(path, name, headers) for name in ("frequencies", "is_sine"))
             patterns = NamedPatterns(small("kind"), block, next(parts), next(parts), small("scale"))

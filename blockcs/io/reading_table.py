@@ -9,8 +9,8 @@ from blockcs.arrays import Array, float_array, shape_text
 from blockcs.errors import InputError
 from blockcs.io.matching import Bench, listing
 from blockcs.io.variables import variables_of
-from blockcs.sensing.bases import NamedKind
-from blockcs.sensing.blocks import Block, block_grid
+from blockcs.operators.bases import NamedKind
+from blockcs.operators.blocks import Block, block_grid
 
 
 def table_readings(kind: NamedKind, block: Block, bench: Bench, source: Any) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.io.text_dialect import Dialect
 from blockcs.io.text_lines import Line, is_blank, is_comment, numbered_lines
-from blockcs.sensing.limits import MAX_BLOCK_SIZE
+from blockcs.operators.limits import MAX_BLOCK_SIZE
 
 _LINES_TO_SNIFF = 100
 MOST_NUMBERS = MAX_BLOCK_SIZE**4

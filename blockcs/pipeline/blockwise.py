@@ -6,13 +6,13 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import note
+from blockcs.measurements import Measurements
+from blockcs.operators.blocks import Block, as_block, dct, from_blocks, idct
+from blockcs.operators.views import matrix_of
 from blockcs.options import option_names
 from blockcs.pipeline.chunks import solve_in_chunks
 from blockcs.pipeline.cost import stoppable
 from blockcs.pipeline.parallel import Progress
-from blockcs.sensing.blocks import Block, as_block, dct, from_blocks, idct
-from blockcs.sensing.measurements import Measurements
-from blockcs.sensing.views import matrix_of
 from blockcs.solvers.conditioning import Conditioned, MeanFirst, is_incoherent
 from blockcs.solvers.protocols import BlockSolver, ImageSolution, NoiseEstimate, PreparedSolver
 from blockcs.solvers.registry import name_of, told_sparsity

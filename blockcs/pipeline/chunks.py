@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array, shape_text, spans
-from blockcs.blas import one_blas_thread
 from blockcs.errors import DivergenceError, InputError
 from blockcs.pipeline.cost import stoppable
 from blockcs.pipeline.parallel import Progress, check_jobs, run_tasks
+from blockcs.runtime.blas import one_blas_thread
 from blockcs.solvers.protocols import BatchSolver, BlockSolver, PreparedSolver, Solution
 
 # Fixed, so that the result does not depend on the number of jobs. A chunk's single-precision

@@ -9,13 +9,13 @@ from typing import TypeVar
 
 from blockcs.arrays import shape_text
 from blockcs.errors import InputError
+from blockcs.operators.blocks import Block
+from blockcs.operators.limits import FAST_PATTERNS, MAX_ENTRIES
 from blockcs.pipeline.machine import memory_limit
 from blockcs.pipeline.parallel import Progress
-from blockcs.sensing.blocks import Block
-from blockcs.sensing.limits import FAST_PATTERNS, MAX_ENTRIES
+from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.solvers.protocols import PreparedImageSolver, Solver
 from blockcs.solvers.registry import name_of
-from blockcs.solvers.stopwatch import STOPWATCH
 
 Result = TypeVar("Result")
 

@@ -7,20 +7,20 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.blas import one_blas_thread
+from blockcs.calibration.calibrated import usable
 from blockcs.errors import InputError
+from blockcs.intensity import UNIT_RANGE
+from blockcs.measurements import Measurements
+from blockcs.operators.blocks import as_block, from_planes
+from blockcs.operators.limits import check_padded_size
 from blockcs.pipeline.blockwise import solve_blockwise
 from blockcs.pipeline.cost import check_reach, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.tiles import solve_in_tiles
-from blockcs.pipeline.usable import usable
-from blockcs.sensing.blocks import as_block, from_planes
-from blockcs.sensing.intensity import UNIT_RANGE
-from blockcs.sensing.limits import check_padded_size
-from blockcs.sensing.measurements import Measurements
+from blockcs.runtime.blas import one_blas_thread
+from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.solvers.protocols import ImageSolver, Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
-from blockcs.solvers.stopwatch import STOPWATCH
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from contextlib import closing, contextmanager
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from blockcs.blas import one_blas_thread
 from blockcs.errors import InputError
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.machine import core_count
-from blockcs.solvers.protocols import Workers
-from blockcs.solvers.stopwatch import STOPWATCH
+from blockcs.runtime.blas import one_blas_thread
+from blockcs.runtime.stopwatch import STOPWATCH
+from blockcs.runtime.workers import Workers
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

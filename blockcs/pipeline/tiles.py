@@ -10,6 +10,9 @@ import numpy as np
 
 from blockcs.arrays import Array, even_spans
 from blockcs.errors import InputError
+from blockcs.measurements import Measurements
+from blockcs.operators.blocks import Block, as_block
+from blockcs.operators.views import matrix_of
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.chunks import check_answer
 from blockcs.pipeline.cost import stoppable
@@ -19,16 +22,13 @@ from blockcs.pipeline.parallel import (
     local_workers,
     run_tasks,
 )
-from blockcs.sensing.blocks import Block, as_block
-from blockcs.sensing.measurements import Measurements
-from blockcs.sensing.views import matrix_of
+from blockcs.runtime.workers import Workers
 from blockcs.solvers.protocols import (
     ImageSolution,
     ImageSolver,
     NoiseEstimate,
     PreparedImageSolver,
     TileSolver,
-    Workers,
 )
 from blockcs.solvers.registry import name_of
 

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from blockcs.arrays import Array, spans
+from blockcs.noise.scales import robust_deviation
+from blockcs.operators.blocks import Block, dct, from_blocks, idct, to_blocks
+from blockcs.operators.views import Patterns
 from blockcs.options import option, options
-from blockcs.sensing.blocks import Block, dct, from_blocks, idct, to_blocks
-from blockcs.sensing.views import Patterns
-from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver, Workers
+from blockcs.runtime.workers import Workers
+from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
 from blockcs.solvers.spectral.fast_sensor import sensor_of
 from blockcs.solvers.spectral.sensor import Sensor
-from blockcs.spread import robust_deviation
 
 _LOWERINGS = 4
 _LOWERING_FACTOR = 0.6

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import Block, block_view
+from blockcs.operators.blocks import Block, block_view
 
 _LONE_SHARE = 0.4
 _SIGNIFICANT = 4.0

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import Block, frequencies
+from blockcs.operators.blocks import Block, frequencies
 from blockcs.solvers.block_means import lone_reading
 from blockcs.solvers.protocols import PreparedSolver, Solution
 
@@ -44,8 +44,9 @@ class Conditioned(PreparedSolver):
         left, singular, right = np.linalg.svd(matrix.astype(np.float64), full_matrices=False)
         rank = np.count_nonzero(singular > _NEGLIGIBLE * singular[0])
         columns = _distinct_columns(right[:rank], self.block)
-        shape = _ROWS_PER_READING * len(matrix), rank
-        rotation = np.linalg.qr(np.random.default_rng(0).standard_normal(shape))[0]
+        shape = _ROWS_PER_READING * len(matrix), len(matrix)
+        # Through U, the mixes do not depend on which singular vectors the SVD happens to pick.
+        rotation = np.linalg.qr(np.random.default_rng(0).standard_normal(shape))[0] @ left[:, :rank]
         solve = self.solver.prepare(rotation @ right[:rank, columns])
         mixing = rotation @ (left[:, :rank] / singular[:rank]).T
         return partial(_solve, solve, mixing, columns, matrix.shape[1])

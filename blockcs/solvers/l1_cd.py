@@ -7,7 +7,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.options import option, options
-from blockcs.solvers.jit import kernel
+from blockcs.runtime.jit import kernel
 from blockcs.solvers.protocols import Solution
 from blockcs.solvers.robust import l1_gain, median_magnitude
 from blockcs.solvers.scaling import ScaledMatrix, ScaledSolver

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.scales import robust_deviation
 from blockcs.options import option, options
 from blockcs.solvers.protocols import Solution
 from blockcs.solvers.scaling import ScaledMatrix, ScaledSolver, leading_guess, signal_norm
-from blockcs.spread import robust_deviation
 
 _RELAXATION = 1.6
 _PENALTY_IN_DEVIATIONS = 0.2

@@ -6,17 +6,11 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.operators.blocks import Block, from_blocks, idct
+from blockcs.operators.views import Patterns
 from blockcs.options import options
-from blockcs.sensing.blocks import Block, from_blocks, idct
-from blockcs.sensing.views import Patterns
-from blockcs.solvers.protocols import (
-    IN_PLACE,
-    ImageSolution,
-    NoiseEstimate,
-    PreparedImageSolver,
-    TileSolver,
-    Workers,
-)
+from blockcs.runtime.workers import IN_PLACE, Workers
+from blockcs.solvers.protocols import ImageSolution, NoiseEstimate, PreparedImageSolver, TileSolver
 from blockcs.solvers.spectral.fast_sensor import sensor_of
 from blockcs.solvers.spectral.model import Model
 from blockcs.solvers.spectral.noise_level import Cells

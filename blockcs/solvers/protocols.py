@@ -1,21 +1,19 @@
 """What a solver takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError
+from blockcs.operators.blocks import Block
+from blockcs.operators.views import Patterns
 from blockcs.options import Checked, options
-from blockcs.sensing.blocks import Block
-from blockcs.sensing.views import Patterns
-
-Part = TypeVar("Part")
-Result = TypeVar("Result")
+from blockcs.runtime.workers import IN_PLACE, Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,20 +102,6 @@ class PreparedSolver(Checked, ABC):
         return self.prepare(matrix)(values)
 
 
-@dataclass(frozen=True)
-class Workers:
-    """What the pipeline lends to an image solver. By default the work is done in place."""
-
-    mapper: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
-    report: Callable[[float], None] = lambda share: None
-    """Takes the share of the work that is done."""
-
-    def each(self, work: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
-        """``work(part)`` for parts that are independent of one another."""
-        return list(self.mapper(work, parts))
-
-
-IN_PLACE = Workers()
 TileSolver = Callable[[Array, Workers], ImageSolution]
 
 

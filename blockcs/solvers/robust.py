@@ -3,7 +3,7 @@
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.solvers.jit import kernel
+from blockcs.runtime.jit import kernel
 
 
 @kernel

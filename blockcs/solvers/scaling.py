@@ -13,11 +13,11 @@ from typing import ClassVar
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.lattice import lattice_step
+from blockcs.noise.scales import LARGEST_VALUE, robust_deviation
 from blockcs.options import options
-from blockcs.sensing.lattice import lattice_step
 from blockcs.solvers.protocols import PreparedSolver, Solution
 from blockcs.solvers.robust import l1_fit_rows
-from blockcs.spread import LARGEST_VALUE, robust_deviation
 
 # A column this much weaker than the typical one is rounding error.
 _NEGLIGIBLE_COLUMN = 1e-6

@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.scales import quantile_width, robust_deviation
+from blockcs.operators.blocks import keep_largest
 from blockcs.options import option, options
-from blockcs.sensing.blocks import keep_largest
 from blockcs.solvers.k_sparse import KSparseSolver
 from blockcs.solvers.protocols import Solution
 from blockcs.solvers.scaling import leading_guess, signal_norm
-from blockcs.spread import quantile_width, robust_deviation
 
 _MOST_HALVINGS = 12
 _SMALLEST_SCALE = 1e-9

@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.operators.blocks import Block, dct, to_blocks
+from blockcs.operators.views import Patterns
 from blockcs.options import option, options
-from blockcs.sensing.blocks import Block, dct, to_blocks
-from blockcs.sensing.views import Patterns
-from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver, Workers
+from blockcs.runtime.workers import Workers
+from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
 from blockcs.solvers.spectral.fast_sensor import sensor_of
 from blockcs.solvers.spectral.model import Model
 from blockcs.solvers.spectral.noise_level import Cells

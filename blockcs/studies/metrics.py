@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array, shape_text, spans
 from blockcs.errors import InputError
-from blockcs.sensing.intensity import DataRange, ranges_to_compare, to_unit
-from blockcs.sensing.pixels import image_array
+from blockcs.intensity import DataRange, ranges_to_compare, to_unit
+from blockcs.pixels import image_array
 
 _SSIM_WINDOW = 7
 _PIXELS_AT_ONCE = 2**19

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from blockcs.arrays import Array
+from blockcs.intensity import DataRange, ranges_to_compare, robust_range, to_unit
 from blockcs.io.stack_output import contact_sheet
+from blockcs.operators.blocks import block_view, to_planes
+from blockcs.operators.limits import is_stack
 from blockcs.pipeline.image import Reconstruction
-from blockcs.sensing.blocks import block_view, to_planes
-from blockcs.sensing.intensity import DataRange, ranges_to_compare, robust_range, to_unit
-from blockcs.sensing.limits import is_stack
-from blockcs.sensing.pixels import image_array
+from blockcs.pixels import image_array
 from blockcs.studies.figure import NotebookFigure
 from blockcs.studies.metrics import psnr
 

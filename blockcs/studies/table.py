@@ -10,11 +10,11 @@ from typing import Any
 
 from blockcs.arrays import Array
 from blockcs.errors import BlockcsError
+from blockcs.operators.blocks import as_block
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.image import Reconstruction, reconstruct
 from blockcs.pipeline.parallel import check_jobs, run_tasks
-from blockcs.sensing.acquisition import Acquisition, settings_of
-from blockcs.sensing.blocks import as_block
+from blockcs.simulation.acquisition import Acquisition, settings_of
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, PAPER_SOLVERS, Solvers, labelled
 from blockcs.studies.metrics import psnr, ssim

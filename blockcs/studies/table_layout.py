@@ -5,8 +5,8 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from blockcs.sensing.acquisition import Acquisition, settings_of
-from blockcs.sensing.blocks import as_block
+from blockcs.operators.blocks import as_block
+from blockcs.simulation.acquisition import Acquisition, settings_of
 from blockcs.studies.table import Cell
 
 

@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 import blockcs
-from blockcs.sensing.limits import check_padded_size
+from blockcs.operators.limits import check_padded_size
 from tests.helpers import astronaut
 
 FRAMES = np.random.default_rng(0).integers(0, 4096, (8, 16, 20), np.uint16)

@@ -7,14 +7,14 @@ import joblib
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from blockcs.blas import one_blas_thread
 from blockcs.pipeline.parallel import local_workers, run_tasks
-from blockcs.solvers.stopwatch import STOPWATCH
+from blockcs.runtime.blas import one_blas_thread
+from blockcs.runtime.stopwatch import STOPWATCH
 
 LATE_IMPORT = """
 import sys
 from threadpoolctl import threadpool_info, threadpool_limits
-from blockcs.blas import one_blas_thread
+from blockcs.runtime.blas import one_blas_thread
 
 def threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
@@ -84,7 +84,7 @@ def test_local_workers_run_with_one_blas_thread(two_threads):
 
 def test_the_time_that_other_processes_spend_compiling_is_not_counted():
     def compile_for_an_hour(_):
-        from blockcs.solvers.stopwatch import STOPWATCH
+        from blockcs.runtime.stopwatch import STOPWATCH
 
         STOPWATCH._lost += 3600
 

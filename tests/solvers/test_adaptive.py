@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import blockcs
-from blockcs.sensing.blocks import dct
+from blockcs.operators.blocks import dct
 from blockcs.solvers.adaptive.kernels import CORRENTROPY
 from blockcs.solvers.adaptive.loop import Loop
 from blockcs.solvers.adaptive.published import Published

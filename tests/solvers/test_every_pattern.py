@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import blockcs
-from blockcs.sensing.blocks import dct, idct
+from blockcs.operators.blocks import dct, idct
 from tests.helpers import camera
 from tests.odd_cameras import KINDS, measured_by, patterns_of, quality
 

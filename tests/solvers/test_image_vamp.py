@@ -9,7 +9,7 @@ import scipy.linalg
 from scipy.ndimage import gaussian_filter
 
 import blockcs
-from blockcs.sensing.blocks import idct, to_blocks, to_planes
+from blockcs.operators.blocks import idct, to_blocks, to_planes
 from tests.helpers import astronaut, camera, score
 
 SCENE = camera(96, 128)

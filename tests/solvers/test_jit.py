@@ -7,12 +7,12 @@ import numba
 import pytest
 from numba.core import caching
 
-from blockcs.solvers import jit, kernel_cache
+from blockcs.runtime import jit, kernel_cache
 from tests.helpers import ROOT
 
 KERNEL = """
 from blockcs.middle import FACTOR
-from blockcs.solvers.jit import kernel
+from blockcs.runtime.jit import kernel
 
 @kernel
 def scaled(x):

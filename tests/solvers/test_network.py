@@ -9,9 +9,9 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import blockcs
-from blockcs.solvers.protocols import IN_PLACE
-from blockcs.solvers.vamp.priors.network import Network
-from blockcs.solvers.vamp.priors.sliding_dct import denoise_sliding
+from blockcs.priors.network import Network
+from blockcs.priors.sliding_dct import denoise_sliding
+from blockcs.runtime.workers import IN_PLACE
 from tests.helpers import astronaut, camera, score
 from tests.onnx_models import BLUR, PLANE, save_model
 

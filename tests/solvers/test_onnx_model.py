@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from blockcs.solvers.vamp.priors import onnx_model
-from blockcs.solvers.vamp.priors.onnx_model import OnnxModel
+from blockcs.priors import onnx_model
+from blockcs.priors.onnx_model import OnnxModel
 from tests.onnx_models import BLUR, save_model, save_with_weights_apart
 
 MEAN = BLUR.replace("denoised", "mean")

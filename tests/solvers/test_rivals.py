@@ -7,7 +7,7 @@ from scipy.signal import wiener
 from sklearn.linear_model import orthogonal_mp
 
 import blockcs
-from blockcs.sensing.blocks import dct
+from blockcs.operators.blocks import dct
 from blockcs.solvers import bcs_spl
 from blockcs.solvers.greedy import l1_omp, simplex
 from tests.helpers import camera, score, sparse_problem, squared_errors

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from blockcs.noise.scales import quantile_width, robust_deviation
 from blockcs.solvers.robust import l1_fit, l1_gain, median_magnitude
-from blockcs.spread import quantile_width, robust_deviation
 
 
 @given(st.lists(st.tuples(st.integers(-9, 9), st.integers(-4, 4)), min_size=1, max_size=30))

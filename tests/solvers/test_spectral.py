@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 
 import blockcs
-from blockcs.sensing.blocks import to_blocks
+from blockcs.operators.blocks import to_blocks
 from blockcs.solvers.spectral.covariance import Covariance
 from blockcs.solvers.spectral.model import Model
 from blockcs.solvers.spectral.modes import Modes

@@ -5,13 +5,13 @@ import pytest
 from scipy.stats import norm
 
 import blockcs
-from blockcs.solvers.protocols import Workers
-from blockcs.solvers.vamp.belief import Belief
+from blockcs.priors import spike_and_slab
+from blockcs.priors.belief import Belief
+from blockcs.priors.block_dct import denoise_blocks
+from blockcs.priors.canvas import Canvas
+from blockcs.priors.sliding_dct import denoise_sliding
+from blockcs.runtime.workers import Workers
 from blockcs.solvers.vamp.linear import LinearStep
-from blockcs.solvers.vamp.priors import spike_and_slab
-from blockcs.solvers.vamp.priors.block_dct import denoise_blocks
-from blockcs.solvers.vamp.priors.canvas import Canvas
-from blockcs.solvers.vamp.priors.sliding_dct import denoise_sliding
 from blockcs.solvers.vamp.random_patterns import has_settled
 from tests.helpers import astronaut, camera, sparse_problem, squared_errors
 

@@ -17,7 +17,7 @@ from blockcs.io.files import PathLike, check_input, first_bytes, reading
 from blockcs.io.images.array import decode_array
 from blockcs.io.images.decoded import Decoded
 from blockcs.io.images.pillow import decode_with_pillow
-from blockcs.sensing.limits import check_image_shape
+from blockcs.operators.limits import check_image_shape
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601

@@ -10,8 +10,8 @@ from blockcs.arrays import shape_text
 from blockcs.errors import note
 from blockcs.io import npy
 from blockcs.io.images.decoded import Decoded, page_index
-from blockcs.sensing.limits import check_image_shape, is_stack
-from blockcs.sensing.pixels import is_rgba
+from blockcs.operators.limits import check_image_shape, is_stack
+from blockcs.pixels import is_rgba
 
 _PLAINLY_SQUARER = 1.25
 

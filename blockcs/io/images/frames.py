@@ -15,8 +15,8 @@ from blockcs.errors import InputError
 from blockcs.io.images.decoded import Decoded, page_index
 from blockcs.io.images.video_frames import video_frames
 from blockcs.io.video import VIDEO_SUFFIXES
-from blockcs.sensing.limits import check_image_shape
-from blockcs.sensing.pixels import grey_if_colourless
+from blockcs.operators.limits import check_image_shape
+from blockcs.pixels import grey_if_colourless
 
 # Those that come with imageio. Others would fetch a library or start a program.
 _PLUGINS = ("pillow", "SPE", "DICOM", "LYTRO-ILLUM-RAW", "LYTRO-F01-RAW", "BSDF")

@@ -14,8 +14,8 @@ from blockcs.io.images.decoded import (
     full_scale,
     page_index,
 )
-from blockcs.sensing.limits import check_image_shape, too_many_pixels
-from blockcs.sensing.pixels import pillow_pixels
+from blockcs.operators.limits import check_image_shape, too_many_pixels
+from blockcs.pixels import pillow_pixels
 
 _FORMATS = ("PNG", "JPEG", "BMP", "PPM", "GIF", "WEBP", "TIFF")
 _PNG_DEPTH_AT = 24

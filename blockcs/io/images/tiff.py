@@ -18,8 +18,8 @@ from blockcs.io.images.decoded import (
 )
 from blockcs.io.images.pillow import decode_with_pillow
 from blockcs.io.images.tiff_layout import Frame, frames_in, merged_axes
-from blockcs.sensing.limits import check_image_shape
-from blockcs.sensing.pixels import grey_if_colourless
+from blockcs.operators.limits import check_image_shape
+from blockcs.pixels import grey_if_colourless
 
 _CHANNELS = {
     PHOTOMETRIC.MINISWHITE: 1,

@@ -10,8 +10,8 @@ from blockcs.arrays import Array
 from blockcs.errors import InputError, note
 from blockcs.io.images.decoded import Decoded
 from blockcs.io.video import check_video_extra
-from blockcs.sensing.limits import check_image_shape
-from blockcs.sensing.pixels import grey_if_colourless
+from blockcs.operators.limits import check_image_shape
+from blockcs.pixels import grey_if_colourless
 
 _SPARE_FRAMES = 1.5  # a file's stated length is rounded, and may leave out its last frame's
 

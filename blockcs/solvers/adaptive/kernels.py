@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.solvers.jit import kernel
+from blockcs.runtime.jit import kernel
 
 SQUARED, CORRENTROPY, SIGN = range(3)
 

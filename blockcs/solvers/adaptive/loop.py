@@ -7,6 +7,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import DivergenceError
+from blockcs.noise.scales import robust_deviation
 from blockcs.solvers.adaptive.kernels import (
     SQUARED,
     Stretch,
@@ -18,7 +19,6 @@ from blockcs.solvers.adaptive.rows import RowOrder
 from blockcs.solvers.adaptive.schedule import Given, Schedule
 from blockcs.solvers.protocols import Solution
 from blockcs.solvers.scaling import signal_norm
-from blockcs.spread import robust_deviation
 
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
 

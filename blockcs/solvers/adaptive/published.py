@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.scales import quantile_width
 from blockcs.solvers.adaptive.schedule import Course, Settings
-from blockcs.spread import quantile_width
 
 KERNEL_FLOOR = 0.03
 

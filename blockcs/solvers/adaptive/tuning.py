@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.scales import robust_deviation
 from blockcs.solvers.adaptive.kernels import CORRENTROPY, SIGN
 from blockcs.solvers.adaptive.rows import RowOrder
 from blockcs.solvers.adaptive.schedule import Course, Given, Settings
-from blockcs.spread import robust_deviation
 
 _KERNEL_WIDTHS = 3.5  # sigma_min over the spread of the errors
 _STEP_SHARE, _HASTY_STEP_SHARE = 0.7, 0.85  # of the largest stable step

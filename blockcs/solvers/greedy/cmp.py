@@ -4,8 +4,8 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.options import option, options
+from blockcs.runtime.jit import kernel
 from blockcs.solvers.greedy.pursuit import NEGLIGIBLE, Pursuit, best_correlated
-from blockcs.solvers.jit import kernel
 from blockcs.solvers.robust import median_magnitude
 
 # The published kernel width is a mean square, which one huge outlier would own.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.scales import robust_deviation
 from blockcs.options import option, options
 from blockcs.solvers.greedy.pursuit import NEGLIGIBLE, Pursuit
-from blockcs.spread import robust_deviation
 
 _WIDTH = 3.15 * 0.6745  # s, over the errors' deviation
 # Over s. Below a shape of 2 an error's weight has a pole at zero, so the readings that one step

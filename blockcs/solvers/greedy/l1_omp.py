@@ -4,9 +4,9 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.options import options
+from blockcs.runtime.jit import kernel
 from blockcs.solvers.greedy.pursuit import Pursuit, best_correlated
 from blockcs.solvers.greedy.simplex import add_atom, new_tableau
-from blockcs.solvers.jit import kernel
 from blockcs.solvers.robust import l1_gain
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.options import options
-from blockcs.solvers.jit import kernel
+from blockcs.runtime.jit import kernel
 from blockcs.solvers.k_sparse import KSparseSolver
 from blockcs.solvers.protocols import Solution
 

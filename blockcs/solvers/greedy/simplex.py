@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.runtime.jit import kernel
 from blockcs.solvers.greedy.pursuit import NEGLIGIBLE
-from blockcs.solvers.jit import kernel
 from blockcs.solvers.robust import l1_fit
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import Block, square_block
-from blockcs.sensing.views import NamedView, Patterns
+from blockcs.operators.blocks import Block, square_block
+from blockcs.operators.views import NamedView, Patterns
 from blockcs.solvers.spectral.modes import Modes
 from blockcs.solvers.spectral.sensor import Sensor, StoredSensor
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import dct, to_blocks
+from blockcs.operators.blocks import dct, to_blocks
 from blockcs.solvers.protocols import ImageSolution
 from blockcs.solvers.spectral.sensor import Sensor
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import Block, idct
+from blockcs.operators.blocks import Block, idct
 from blockcs.solvers.spectral.likelihood import Energies
 from blockcs.solvers.spectral.power_law import EXPONENTS, USUAL, PowerLaws
 

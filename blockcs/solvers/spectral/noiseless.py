@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.lattice import lattice_step
+from blockcs.noise.lattice import lattice_step
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
 from blockcs.solvers.spectral.model import Model
 from blockcs.solvers.spectral.noise_level import Cells

@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import idct
-from blockcs.sensing.lattice import commonest
+from blockcs.noise.lattice import commonest
+from blockcs.noise.scales import row_quantile
+from blockcs.operators.blocks import idct
 from blockcs.solvers.block_means import lone_reading
 from blockcs.solvers.spectral.model import Model
 from blockcs.solvers.spectral.power_law import USUAL, PowerLaws
 from blockcs.solvers.spectral.readings import Readings
 from blockcs.solvers.spectral.sensor import Sensor
-from blockcs.spread import row_quantile
 
 _MOST_ROUNDS = 8
 _FREEDOMS = np.array([2.0, 4.0, 20.0])[:, None]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import frequencies
+from blockcs.operators.blocks import frequencies
 from blockcs.solvers.spectral.modes import Modes
 from blockcs.solvers.spectral.sensor import Sensor
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import Block, from_blocks, idct
-from blockcs.sensing.lattice import lattice_step
+from blockcs.noise.lattice import lattice_step
+from blockcs.operators.blocks import Block, from_blocks, idct
 from blockcs.solvers.spectral.power_law import PowerLaws
 
 _LARGEST = 1e30  # beyond this a reading is an outlier whatever its size

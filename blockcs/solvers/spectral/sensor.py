@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array, times
-from blockcs.sensing.blocks import Block, dct, idct
+from blockcs.operators.blocks import Block, dct, idct
 from blockcs.solvers.spectral.covariance import Covariance
 from blockcs.solvers.spectral.modes import Modes
 

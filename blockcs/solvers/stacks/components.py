@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import idct
-from blockcs.sensing.lattice import commonest, lattice_step
+from blockcs.noise.lattice import commonest, lattice_step
+from blockcs.noise.scales import robust_deviation, row_quantile
+from blockcs.operators.blocks import idct
 from blockcs.solvers.spectral.power_law import USUAL, PowerLaws
-from blockcs.spread import robust_deviation, row_quantile
 
 _MOST_ROUNDS = 25
 _WILD = 5.0  # deviations

@@ -8,8 +8,8 @@ import itertools
 import numpy as np
 
 from blockcs.arrays import Array, even_spans
-from blockcs.sensing.views import mean_pixels
-from blockcs.spread import row_quantile
+from blockcs.noise.scales import row_quantile
+from blockcs.operators.views import mean_pixels
 
 _ALIKE = 0.5  # a correlation
 _MOST_BLOCKS = 64

@@ -7,7 +7,7 @@ their pixels. Along the principal axes, one channel holds nearly all the detail.
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.spread import robust_deviation
+from blockcs.noise.scales import robust_deviation
 
 _MOST_BLOCKS = 256
 

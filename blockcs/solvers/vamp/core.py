@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array, times
-from blockcs.solvers.protocols import Workers
-from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Denoised, Prior, in_parts
+from blockcs.noise.scales import robust_deviation
+from blockcs.priors.belief import SMALLEST_VARIANCE, Belief, Denoised, Prior, in_parts
+from blockcs.runtime.workers import Workers
 from blockcs.solvers.vamp.linear import LinearStep, Reconciled
 from blockcs.solvers.vamp.noise import Cleaned, NoiseModel
-from blockcs.spread import robust_deviation
 
 _NEGLIGIBLE_ERROR = 1e-9
 

@@ -8,17 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.operators.blocks import Block, dct, from_blocks, square_block, to_blocks
+from blockcs.operators.views import Patterns, read_by
 from blockcs.options import option, options
-from blockcs.sensing.blocks import Block, dct, from_blocks, square_block, to_blocks
-from blockcs.sensing.views import Patterns, read_by
+from blockcs.priors.canvas import Canvas
+from blockcs.priors.ladder import PriorChoice, PriorName, is_a_network
+from blockcs.priors.network import Network
+from blockcs.runtime.workers import Workers
 from blockcs.solvers.least_squares import linear_solution
-from blockcs.solvers.protocols import (
-    ImageSolution,
-    PreparedImageSolver,
-    Solver,
-    TileSolver,
-    Workers,
-)
+from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, Solver, TileSolver
 from blockcs.solvers.spectral.fast_sensor import sensor_of
 from blockcs.solvers.spectral.hedge import blend, mended, trust_in
 from blockcs.solvers.spectral.noise_level import Cells
@@ -28,9 +26,6 @@ from blockcs.solvers.stacks.together import solve_together
 from blockcs.solvers.vamp.bright_points import bright_points
 from blockcs.solvers.vamp.linear import LinearStep
 from blockcs.solvers.vamp.other_patterns import Refining
-from blockcs.solvers.vamp.priors.canvas import Canvas
-from blockcs.solvers.vamp.priors.ladder import PriorChoice, PriorName, is_a_network
-from blockcs.solvers.vamp.priors.network import Network
 from blockcs.solvers.vamp.random_patterns import Passing, are_like_random
 
 # With few readings the errors lie at low frequencies, which message passing does not allow for.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array, spans, times
-from blockcs.solvers.protocols import IN_PLACE, Workers
-from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Evidence
+from blockcs.priors.belief import SMALLEST_VARIANCE, Belief, Evidence
+from blockcs.runtime.workers import IN_PLACE, Workers
 from blockcs.solvers.vamp.variances import fit_error
 
 _COHERENT = 1.3  # times the mean leverage

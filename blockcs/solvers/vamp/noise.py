@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Evidence
-from blockcs.spread import row_quantile
+from blockcs.noise.scales import row_quantile
+from blockcs.priors.belief import SMALLEST_VARIANCE, Belief, Evidence
 
 _RAREST = 1e-7
 _COMMONEST = 0.98

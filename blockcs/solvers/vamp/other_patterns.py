@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.priors.belief import SMALLEST_VARIANCE, Belief, Prior
+from blockcs.priors.canvas import Canvas
+from blockcs.priors.ladder import Ladder, PriorChoice, is_a_network
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
 from blockcs.solvers.spectral.annealing import Annealing, schedule_for
 from blockcs.solvers.spectral.model import Model
 from blockcs.solvers.spectral.noise_level import Cells
 from blockcs.solvers.spectral.readings import Readings
 from blockcs.solvers.spectral.screening import screened
-from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Belief, Prior
 from blockcs.solvers.vamp.colour import colour_axes
-from blockcs.solvers.vamp.priors.canvas import Canvas
-from blockcs.solvers.vamp.priors.ladder import Ladder, PriorChoice, is_a_network
 
 _EXTRA_ROUNDS_OF_BEST = 2
 

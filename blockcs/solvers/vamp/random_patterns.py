@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.sensing.blocks import Block, frequencies
-from blockcs.sensing.lattice import lattice_step
+from blockcs.noise.lattice import lattice_step
+from blockcs.noise.scales import LARGEST_VALUE, robust_deviation, weighted_medians
+from blockcs.operators.blocks import Block, frequencies
+from blockcs.priors.belief import Prior
+from blockcs.priors.canvas import Canvas
+from blockcs.priors.ladder import Ladder, PriorChoice, Rung, is_a_network
+from blockcs.priors.reach import reach
 from blockcs.solvers.block_means import lone_reading, mean_shifts
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
-from blockcs.solvers.vamp.belief import Prior
 from blockcs.solvers.vamp.colour import colour_axes
 from blockcs.solvers.vamp.core import MessagePassing, State
 from blockcs.solvers.vamp.linear import LinearStep
-from blockcs.solvers.vamp.priors.canvas import Canvas
-from blockcs.solvers.vamp.priors.ladder import Ladder, PriorChoice, Rung, is_a_network
-from blockcs.solvers.vamp.priors.reach import reach
-from blockcs.spread import LARGEST_VALUE, robust_deviation, weighted_medians
 
 _FEWEST_USES = 4  # of a pixel, by the patterns
 _HOLES = 0.15  # the relative variance of what the patterns see of each frequency

@@ -7,11 +7,12 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.options import option, options
-from blockcs.solvers.protocols import IN_PLACE, Solution
+from blockcs.priors.spike_and_slab import SpikeAndSlab
+from blockcs.runtime.workers import IN_PLACE
+from blockcs.solvers.protocols import Solution
 from blockcs.solvers.scaling import ScaledMatrix, ScaledSolver
 from blockcs.solvers.vamp.core import MessagePassing
 from blockcs.solvers.vamp.linear import LinearStep
-from blockcs.solvers.vamp.priors.spike_and_slab import SpikeAndSlab
 
 _DAMPING = 0.7
 

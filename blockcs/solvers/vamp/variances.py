@@ -19,7 +19,7 @@ and for d, with t_x free to follow, a log-likelihood of this slope and curvature
 import numpy as np
 
 from blockcs.arrays import Array, times
-from blockcs.solvers.vamp.belief import SMALLEST_VARIANCE, Evidence
+from blockcs.priors.belief import SMALLEST_VARIANCE, Evidence
 
 _CLAIM_ERROR = 0.7  # the claim is believed to within this share
 _LEAST_ERROR = 0.01  # t_x over t_z

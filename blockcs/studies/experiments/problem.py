@@ -7,7 +7,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.options import option, options
-from blockcs.sensing.noise import NoiseSettings
+from blockcs.simulation.noise import NoiseSettings
 
 
 class Draw(NamedTuple):

@@ -1,0 +1,93 @@
+"""Whether readings look like those of any image at all.
+
+With fewer readings than pixels, some picture fits any of them. But light is smooth, or else it is a
+few points, and readings that are shuffled or a step late show neither more than chance does.
+"""
+
+import math
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.scales import row_quantile
+from blockcs.operators.blocks import Block, frequencies, idct
+from blockcs.operators.views import NamedView, View
+
+_MOST_BLOCKS = 16
+_FEWEST_READINGS = 48  # of a block; with fewer, an image may well pass for chance
+_PLAINLY = 3.7  # standard deviations, for one block
+
+
+def show_an_image(view: View, block: Block, values: Array) -> bool:
+    """Whether any of the liveliest blocks does. ``values`` is NaN where not taken.
+
+    Blocks are judged one by one, since bright ones all read much the same.
+    """
+    rows = values[:: -(-len(values) // 1024)].astype(np.float64)
+    rows = rows[np.count_nonzero(~np.isnan(rows), axis=1) >= _FEWEST_READINGS]
+    if not rows.size:
+        return True
+    # What all readings share says nothing of their order.
+    rows = np.nan_to_num(rows - row_quantile(rows, 0.5)[:, None])
+    limits = np.quantile(np.abs(rows), 0.75, axis=1, keepdims=True)
+    liveliest = np.lexsort((np.abs(rows).max(axis=1), limits[:, 0]))[-_MOST_BLOCKS:]
+    rows, limits = rows[liveliest], limits[liveliest]
+    if not rows.any():
+        return True
+    # Clipped, the readings speak in spite of outliers; unclipped, so do a few honest large ones.
+    views = _standardised(np.r_[rows, rows.clip(-limits, limits)])
+    if isinstance(view, NamedView):
+        exposures = np.log(view.exposures((frequencies(block) + 1) ** -2.0) + 1e-30)
+        pictures = idct(view.spread(views), block)
+        return (
+            _follow_exposure(np.abs(rows), exposures)
+            or _exceed_chance(views[:, np.argsort(-exposures)[:4]])
+            or _hold_points(_standardised(pictures))
+        )
+    pixels, lowest = view.pixels, _lowest_frequencies(view.matrix, block)
+    basis = np.linalg.qr(np.c_[np.ones(len(lowest)), lowest])[0][:, 1:]
+    return (
+        any(_exceed_chance(views @ basis[:, :count]) for count in (1, 4, None))
+        or _follow_exposure(np.abs(rows), np.linalg.norm(lowest, axis=1))
+        or _hold_points(views @ _standardised(pixels.T).T / math.sqrt(len(pixels)))
+    )
+
+
+def _standardised(rows: Array) -> Array:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    centred /= np.maximum(np.abs(centred).max(axis=1, keepdims=True), np.finfo(rows.dtype).tiny)
+    return np.asarray(centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-12))
+
+
+def _lowest_frequencies(matrix: Array, block: Block) -> Array:
+    """The patterns' view of them, the mean first."""
+    side = min(max(math.isqrt(len(matrix) // 8), 2), 6)
+    corner = matrix.reshape(-1, *block)[:, :side, :side]
+    order = np.argsort(np.add.outer(*map(np.arange, corner.shape[1:])), axis=None, kind="stable")
+    return np.asarray(corner.reshape(len(matrix), -1)[:, order], np.float64)
+
+
+def _exceed_chance(scores: Array) -> bool:
+    """Whether a row is plainly larger than standard Gaussians (Wilson and Hilferty's test)."""
+    spread = 2 / (9 * scores.shape[1])
+    largest = np.square(scores).mean(axis=1).max()
+    return bool(np.cbrt(largest) > 1 - spread + _plainly(scores) * math.sqrt(spread))
+
+
+def _follow_exposure(sizes: Array, exposures: Array) -> bool:
+    """Whether the patterns that see the lowest frequencies read more, as ordered ones do."""
+    ranks = [np.searchsorted(np.sort(row), row) for row in sizes]
+    scores = _standardised(np.array(ranks, float)) @ _standardised(exposures[None])[0]
+    return bool(scores.max() > _plainly(scores) * math.sqrt(len(exposures)))
+
+
+def _hold_points(scores: Array) -> bool:
+    """Whether a pixel stands out among standard Gaussians, or the bright side does as a whole."""
+    skew = np.power(scores, 3).mean(axis=1) / (np.square(scores).mean(axis=1) ** 1.5 + 1e-30)
+    stands_out = scores.max() > math.sqrt(2 * math.log(scores.size * len(scores))) + 1
+    return bool(stands_out or skew.max() > _plainly(scores) * math.sqrt(8 / scores.shape[1]))
+
+
+def _plainly(scores: Array) -> float:
+    """The bar for the best of so many rows."""
+    return math.sqrt(_PLAINLY**2 + 2 * math.log(len(scores)))

@@ -1,0 +1,99 @@
+"""The one thing that crosses from acquisition to reconstruction."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from blockcs.arrays import Array, float_array, shape_text
+from blockcs.errors import InputError
+from blockcs.intensity import DataRange, checked_range
+from blockcs.operators.blocks import Block, block_grid, checked_block
+from blockcs.operators.limits import block_of, check_image_shape
+from blockcs.operators.views import Patterns, are_named
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Compressive measurements of an image, block by block.
+
+    Parameters
+    ----------
+    patterns : (M, N) array
+        Each row weighs the N pixels of a block, flattened by rows. Named patterns are a SciPy
+        ``LinearOperator`` here, which ``np.asarray`` turns into that array.
+    values : (channels * blocks, M) array
+        One row for each block: channel by channel, then row of blocks by row of blocks.
+        A reading that was not taken is NaN.
+    shape : (height, width) or (height, width, count)
+        The image's shape before it was padded to whole blocks. A count of 3 is colour, and any
+        other a stack of bands or frames.
+    data_range : (black, white), optional
+        The values measure ``(image - black) / (white - black)``. Without it the data is
+        uncalibrated, and the image comes out in the units of values over patterns.
+    bit_depth : 8, 16 or 32
+        The depth of a picture written from these measurements; 32 is floating point.
+    record : mapping
+        How the measurements were made, in plain JSON types.
+    block_shape : (height, width), optional
+        Of a block, if it is not square.
+    """
+
+    patterns: Patterns = field(repr=False)
+    values: Array = field(repr=False)
+    shape: tuple[int, ...]
+    _: KW_ONLY
+    data_range: DataRange | None = None
+    bit_depth: int = 32
+    record: Mapping[str, Any] = field(default_factory=dict)
+    block_shape: Block | None = None
+
+    def __post_init__(self) -> None:
+        patterns, stated = self.patterns, self.block_shape
+        if are_named(patterns):
+            stated, is_blank = patterns.block, not patterns.energies.any()
+        else:
+            patterns = float_array(patterns, "patterns")
+            is_blank = not patterns.any()
+        object.__setattr__(self, "patterns", patterns)
+        object.__setattr__(self, "values", float_array(self.values, "values", gaps=True))
+        object.__setattr__(self, "shape", tuple(int(side) for side in self.shape))
+        block = block_of(patterns.shape, None if stated is None else checked_block(stated))
+        object.__setattr__(self, "block_shape", None if block[0] == block[1] else block)
+        check_sizes(len(patterns), block, self.values.shape, self.shape)
+        if is_blank:
+            raise InputError("the patterns are all zero, so they measure nothing")
+        if np.isnan(self.values).all():
+            raise InputError("every reading is missing (NaN), so they measure nothing")
+        if self.data_range is not None:
+            object.__setattr__(self, "data_range", checked_range(self.data_range))
+        if self.bit_depth not in (8, 16, 32):
+            raise InputError(f"bit_depth must be 8, 16 or 32, not {self.bit_depth!r}")
+
+    @property
+    def block_size(self) -> int | Block:
+        """B, the side of a block, or its height and width if it is not square."""
+        return self.block_shape or math.isqrt(self.patterns.shape[1])
+
+    @property
+    def n_measurements(self) -> int:
+        """M, the number of measurements of each block."""
+        return len(self.patterns)
+
+    @property
+    def grid(self) -> tuple[int, int, int]:
+        """The number of channels, rows of blocks and columns of blocks."""
+        return block_grid(self.shape, self.block_size)
+
+
+def check_sizes(count: int, block: Block, values: tuple[int, ...], image: tuple[int, ...]) -> None:
+    """Check that the shapes belong together, with so many patterns."""
+    check_image_shape(image)
+    expected = (math.prod(block_grid(image, block)), count)
+    if values != expected:
+        raise InputError(
+            f"the values are {shape_text(values)}, but a {shape_text(image)} image in "
+            f"{shape_text(block)} blocks with {count} patterns calls for {shape_text(expected)}"
+        )

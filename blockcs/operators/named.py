@@ -1,0 +1,166 @@
+"""Walsh, DCT and Fourier patterns as an operator that never forms its matrix."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from blockcs.arrays import Array, real_array, shape_text, spans
+from blockcs.errors import InputError
+from blockcs.operators.bases import (
+    NamedKind,
+    analysed,
+    axis_functions,
+    check_named,
+    hadamard_rows,
+    synthesised,
+)
+from blockcs.operators.blocks import Block
+from blockcs.operators.limits import MAX_ENTRIES
+
+_ENTRIES_AT_ONCE = 2**21
+
+
+class NamedPatterns(LinearOperator):  # type: ignore[misc]
+    """M x N. Pattern k is ``scale`` times the product of its functions down and across.
+
+    Of a Fourier product it is the real part, or the imaginary one where ``is_sine``.
+    """
+
+    def __init__(
+        self, kind: NamedKind, block: Block, frequencies: Array, is_sine: Array, scale: float = 1.0
+    ) -> None:
+        check_named(kind, block)
+        _check_frequencies(kind, block, frequencies)
+        if not 0 < scale < np.inf:
+            raise InputError(f"the patterns' scale must be positive, not {scale}")
+        self.kind, self.block, self.scale = kind, block, scale
+        self.frequencies, self.is_sine = frequencies.astype(np.int64), is_sine.astype(bool)
+        super().__init__(np.float64, (len(frequencies), block[0] * block[1]))
+
+    @classmethod
+    def of(cls, kind: NamedKind, block: Block, frequencies: Any) -> "NamedPatterns":
+        """A pattern for each (u, v); for Fourier, a cosine and then a sine."""
+        listed = real_array(frequencies, "the order")
+        _check_frequencies(kind, block, listed)
+        phases = 2 if kind == "fourier" else 1
+        return cls(kind, block, listed.repeat(phases, 0), np.arange(phases * len(listed)) % phases)
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    def __getitem__(self, chosen: Array | slice) -> "NamedPatterns":
+        """Some of the patterns."""
+        parts = self.frequencies[chosen].reshape(-1, 2), np.atleast_1d(self.is_sine[chosen])
+        return NamedPatterns(self.kind, self.block, *parts, self.scale)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if self.shape[0] * self.shape[1] > MAX_ENTRIES:
+            raise InputError(f"the patterns are {shape_text(self.shape)}, too large for a matrix")
+        matrix = np.empty((len(self), *self.block), dtype or np.float64)
+        for span in spans(len(self), max(_ENTRIES_AT_ONCE // self.shape[1], 1)):
+            down, across = (
+                axis_functions(self.kind, side, frequency)
+                for side, frequency in zip(self.block, self.frequencies[span].T, strict=True)
+            )
+            if self.kind == "fourier":
+                down[self.is_sine[span]] *= -1j
+            products = np.real(down[:, :, None] * across[:, None])
+            matrix[span] = self.scale * products * (np.abs(products) > 1e-12)
+        return matrix.reshape(self.shape)
+
+    def with_mean_square(self, target: float) -> "NamedPatterns":
+        """Scaled so that the entries have this mean square."""
+        scale = self.scale * float(np.sqrt(target * self.shape[1] / self.energies.mean()))
+        return self.with_scale(scale)
+
+    def with_scale(self, scale: float) -> "NamedPatterns":
+        """The same, running from minus ``scale`` to ``scale``."""
+        return NamedPatterns(self.kind, self.block, self.frequencies, self.is_sine, scale)
+
+    def read(self, blocks: Array) -> Array:
+        """From rows of N pixels to rows of M readings, in the same precision."""
+        tables = analysed(self.kind, blocks.reshape(-1, *self.block))
+        return self.from_tables(tables.reshape(blocks.shape))
+
+    def spread(self, readings: Array) -> Array:
+        """The adjoint of `read`."""
+        tables = self.to_tables(readings)
+        return synthesised(self.kind, tables.reshape(-1, *self.block)).reshape(tables.shape)
+
+    def from_tables(self, tables: Array) -> Array:
+        """The readings in rows of the basis's own transform."""
+        places, weights = self._lookup
+        return np.asarray((np.take(tables, places, axis=-1) * weights.astype(tables.dtype)).real)
+
+    def to_tables(self, readings: Array) -> Array:
+        """The adjoint of `from_tables`."""
+        places, weights = self._lookup
+        kind = np.result_type(readings, np.complex64 if self.kind == "fourier" else np.float32)
+        tables = np.zeros((*readings.shape[:-1], self.shape[1]), kind)
+        weighted = readings * weights.conj().astype(kind)
+        if self._share_places:
+            np.add.at(tables.T, places, weighted.T)
+        else:
+            tables[..., places] = weighted
+        return tables
+
+    @cached_property
+    def energies(self) -> Array:
+        """Each pattern's squared norm."""
+        share = np.ones(len(self))
+        if self.kind == "dct":
+            share = 0.5 ** np.count_nonzero(self.frequencies, axis=1)
+        if self.kind == "fourier":
+            is_real = ~(2 * self.frequencies % self.block).any(axis=1)
+            share = np.where(is_real, ~self.is_sine, 0.5)
+        return np.asarray(self.scale**2 * self.shape[1] * share)
+
+    def twins(self) -> tuple[Array, Array]:
+        """A number that patterns share if they are equal but for their sign, and that sign."""
+        places = self._lookup[0]
+        if self.kind != "fourier":
+            return places, np.ones(len(self))
+        mirrored = np.ravel_multi_index(tuple(-self.frequencies.T), self.block, mode="wrap")
+        signs = np.where(self.is_sine & (mirrored < places), -1.0, 1.0)
+        return 2 * np.minimum(places, mirrored) + self.is_sine, signs
+
+    @cached_property
+    def _lookup(self) -> tuple[Array, Array]:
+        """Each pattern's place in the transform, and the weight that makes it the reading."""
+        (u, v), weights = self.frequencies.T, np.full(len(self), self.scale)
+        if self.kind == "walsh":
+            u, v = hadamard_rows(self.block[0])[u], hadamard_rows(self.block[1])[v]
+        elif self.kind == "dct":
+            weights = np.sqrt(self.energies)
+        else:
+            weights = weights * np.where(self.is_sine, 1j, 1) * (self.energies > 0)
+        return np.ravel_multi_index((u, v), self.block, mode="wrap"), weights
+
+    @cached_property
+    def _share_places(self) -> bool:
+        return bool(np.bincount(self._lookup[0]).max() > 1)
+
+    def _matmat(self, columns: Array) -> Array:
+        return self.read(np.asarray(columns.T, np.result_type(columns, np.float32))).T
+
+    def _rmatmat(self, columns: Array) -> Array:
+        return self.spread(np.asarray(columns.T, np.result_type(columns, np.float32))).T
+
+    def _rmatvec(self, vector: Array) -> Array:
+        return self._rmatmat(vector.reshape(-1, 1))
+
+
+def _check_frequencies(kind: NamedKind, block: Block, listed: Array) -> None:
+    if listed.ndim != 2 or listed.shape[1] != 2 or (listed % 1).any():
+        raise InputError(
+            f"an order has two whole numbers (u, v) in a row; this is {shape_text(listed.shape)}"
+        )
+    is_outside = ((abs(listed) >= block) | ((listed < 0) & (kind != "fourier"))).any(axis=1)
+    if is_outside.any():
+        u, v = listed[is_outside.argmax()]
+        raise InputError(
+            f"the order lists ({u:g}, {v:g}), which is no {kind} pattern of {shape_text(block)}; "
+            "u and v count from 0"
+        )

@@ -1,0 +1,50 @@
+"""A Wiener filter on each block's DCT, with variances read from neighbouring frequencies."""
+
+from functools import cache
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.operators.blocks import Block, frequencies
+from blockcs.priors.belief import Belief, Denoised, in_parts
+from blockcs.priors.canvas import Canvas
+
+_WINDOW = 3.0  # the standard deviation of a Gaussian over frequencies
+_NOISE_MARGIN = 1.15  # a little more than the noise's energy is taken off
+
+
+def denoise_blocks(canvas: Canvas, noisy: Belief) -> Denoised:
+    """Denoise each block on its own. Its mean passes through."""
+    return in_parts(
+        canvas.workers, lambda part: _denoise(noisy.part(part), canvas.block), noisy.mean
+    )
+
+
+def _denoise(noisy: Belief, block: Block) -> Denoised:
+    down, along, whitening, colouring, own_weight = _weights(block)
+    energy = np.square(noisy.mean) / noisy.variance
+    across = ((energy - _NOISE_MARGIN) * whitening).reshape(-1, block[1]) @ along
+    signal = (down @ across.reshape(-1, *block)).reshape(energy.shape) * colouring
+    rest = 1 / (1 + np.maximum(signal, 0))
+    rest[..., 0] = 0
+    gain = 1 - rest
+    # A coefficient also raises its own variance, which adds to the derivative.
+    slope = gain.sum(axis=-1) + ((signal > 0) * energy * np.square(rest)) @ own_weight
+    return Denoised(noisy.mean * gain, slope[..., None] / gain.shape[-1])
+
+
+@cache
+def _weights(block: Block) -> list[Array]:
+    """Energy falls with frequency, so it is levelled before it is averaged, and tilted back."""
+    down, along = map(_window, block)
+    tilt = np.square(frequencies(block) + 1)
+    counted = np.arange(len(tilt)) > 0
+    total = (down @ counted.reshape(block) @ along).ravel()
+    arrays = (down, along, tilt * counted, 1 / (tilt * total), 2 / total)
+    return [array.astype(np.float32) for array in arrays]
+
+
+def _window(side: int) -> Array:
+    index = np.arange(side)
+    window = np.exp(-0.5 * np.square((index[:, None] - index) / _WINDOW))
+    return np.where(window < 1e-6, 0, window)  # subnormal numbers are slow

@@ -1,0 +1,130 @@
+"""Reads, checks and runs a denoiser's ONNX file. It knows nothing of the solver."""
+
+import importlib
+import os
+import threading
+from dataclasses import dataclass, field
+from functools import lru_cache
+from importlib import resources
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from blockcs.arrays import Array, shape_text
+from blockcs.errors import BlockcsError, InputError
+from blockcs.priors import trial
+from blockcs.runtime.stopwatch import STOPWATCH
+
+MULTIPLE = 16
+"""It divides the sides of every plane that a model gets."""
+
+_LOADING = threading.Lock()
+_INTERFACE = (
+    "it must take float32 'image' and 'sigma' of 1 x 1 x height x width, at any size that "
+    f"{MULTIPLE} divides, and give 'denoised' of the same shape"
+)
+
+
+@dataclass(frozen=True)
+class OnnxModel:
+    """Holds the graph and all its weights, so that it also reaches workers on other machines."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    @classmethod
+    def shipped(cls) -> "OnnxModel":
+        """Our own; see docs/learned-prior.md."""
+        file = resources.files(__package__) / "learned.onnx"
+        return cls("the shipped network", file.read_bytes())
+
+    @classmethod
+    def of_file(cls, path: Path) -> "OnnxModel":
+        """A user's, which has been tried on a small picture."""
+        model = cls(str(path), _with_weights(path))
+        outputs = model.outputs(*trial.noisy_picture())
+        trial.judge(model.name, outputs["denoised"], outputs.get("slope"))
+        return model
+
+    def outputs(self, image: Array, sigma: Array) -> dict[str, Array]:
+        """For two float32 planes: 'denoised', and 'slope' if the model has it."""
+        try:
+            with _LOADING:
+                session, names = _session(self.content)
+            outputs = session.run(names, {"image": image[None, None], "sigma": sigma[None, None]})
+        except (MemoryError, BlockcsError):
+            raise
+        except Exception as error:  # ONNX Runtime's errors have no common type
+            raise _no_denoiser(self.name, error) from error
+        for name, output in zip(names, outputs, strict=True):
+            if np.shape(output) != (1, 1, *image.shape):
+                raise InputError(
+                    f"{self.name} gives a '{name}' of {shape_text(np.shape(output))} for an image "
+                    f"of {shape_text(image.shape)}; {_INTERFACE}"
+                )
+            if not np.isfinite(output).all():
+                raise InputError(f"{self.name} gives a '{name}' that is not finite")
+        return {name: output[0, 0] for name, output in zip(names, outputs, strict=True)}
+
+
+def _with_weights(path: Path) -> bytes:
+    """The model in one piece, or ONNX Runtime would seek its weights in the current folder."""
+    import onnx  # slow to import, and the shipped model does without it
+
+    try:
+        model = onnx.load_model_from_string(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the name") from error
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise _no_denoiser(str(path), error) from error
+    try:
+        onnx.load_external_data_for_model(model, str(path.absolute().parent))
+    except (OSError, ValueError, onnx.checker.ValidationError) as error:
+        raise InputError(
+            f"cannot read the weights that {path} keeps in another file ({_detail(error, 300)}); "
+            "put a whole copy of that file beside the model"
+        ) from error
+    try:
+        return bytes(model.SerializeToString())
+    except Exception as error:  # its type depends on protobuf's version
+        raise InputError(f"{path} is too large; a model and its weights must fit 2 GB") from error
+
+
+@lru_cache(maxsize=4)
+def _session(content: bytes) -> tuple[Any, list[str]]:
+    """And the names of its outputs. It runs in the calling thread, and in several at once."""
+    STOPWATCH.pause()
+    try:
+        runtime = _runtime()
+        settings = runtime.SessionOptions()
+        settings.intra_op_num_threads = 1
+        settings.log_severity_level = 4  # errors are raised anyway
+        session = runtime.InferenceSession(content, settings, ["CPUExecutionProvider"])
+    finally:
+        STOPWATCH.resume()
+    has_slope = any(output.name == "slope" for output in session.get_outputs())
+    return session, ["denoised", "slope"][: 1 + has_slope]
+
+
+def _runtime() -> ModuleType:
+    # Else ONNX Runtime stores an identifier and reports usage. Its API's switch comes too late.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    try:
+        return importlib.import_module("onnxruntime")
+    except Exception as error:  # a binary that does not suit the machine may raise anything
+        raise BlockcsError(
+            f"ONNX Runtime cannot be imported ({_detail(error)}); reinstall onnxruntime, or set "
+            "prior=sliding-dct, which does without it"
+        ) from error
+
+
+def _no_denoiser(name: str, error: Exception) -> InputError:
+    return InputError(f"{name} is no ONNX denoiser ({_detail(error)}); {_INTERFACE}")
+
+
+def _detail(error: Exception, longest: int = 160) -> str:
+    return " ".join(str(error).rpartition(" : ")[2].split())[:longest] or type(error).__name__

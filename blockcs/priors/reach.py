@@ -1,0 +1,30 @@
+"""How fine a detail the readings can settle. A prior that admits finer invents a hatching."""
+
+import math
+
+import numpy as np
+
+from blockcs.operators.blocks import Block, frequencies
+from blockcs.priors.belief import Belief
+from blockcs.solvers.spectral.power_law import EXPONENTS, USUAL
+
+# Edges keep detail that a block's power law puts this far under the noise.
+_DEPTH = 30.0
+_FEWEST_FREQUENCIES = 3.0
+_MOST_BLOCKS = 64
+
+
+def reach(noisy: Belief, block: Block) -> float:
+    """The frequency at which the busier blocks sink into their noise, over the highest one."""
+    exponent = EXPONENTS[USUAL]
+    spectrum = ((frequencies(block) + 1) ** -exponent).astype(np.float32)
+    spectrum[0] = 0
+    mean, variance = (array[:: len(array) // _MOST_BLOCKS | 1, 0] for array in noisy)
+    energy = np.minimum(np.square(mean) / variance, 1e15)
+    # The likeliest c for energies of c S + 1; see spectral/likelihood.py.
+    contrast = np.maximum((energy - 1) @ spectrum / (spectrum @ spectrum), 1e-3)
+    for _ in range(3):
+        inverse = 1 / (contrast[:, None] * spectrum + 1)
+        contrast *= (energy * inverse * inverse) @ spectrum / (inverse @ spectrum)
+    highest = (_DEPTH * float(np.quantile(contrast, 0.75))) ** (1 / exponent) - 1
+    return max(highest, _FEWEST_FREQUENCIES) / math.sqrt(math.prod(block))

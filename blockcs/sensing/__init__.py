@@ -1,1 +1,0 @@
-"""Acquisition: blocks, patterns, noise and the measurements that they give."""

@@ -1,0 +1,1 @@
+"""A simulated camera: acquisition, noise and adaptive sampling."""
