@@ -136,3 +136,9 @@ def frequencies(block: Block) -> Array:
 def _bases(tiles: Array) -> list[Array]:
     kind = np.float32 if tiles.dtype == np.float32 else np.float64
     return [dct_matrix(side).astype(kind) for side in tiles.shape[-2:]]
+
+
+def rings(block: Block, per_octave: int) -> Array:
+    """Each DCT coefficient's ring of frequencies, counted outwards. The mean has its own."""
+    levels = np.ceil(per_octave * np.log2(frequencies(block) + 1))
+    return np.asarray(np.unique(levels, return_inverse=True)[1])

@@ -79,15 +79,17 @@ class NamedPatterns(LinearOperator):  # type: ignore[misc]
         """The same, running from minus ``scale`` to ``scale``."""
         return NamedPatterns(self.kind, self.block, self.frequencies, self.is_sine, scale)
 
-    def read(self, blocks: Array) -> Array:
+    def forward(self, blocks: Array) -> Array:
         """From rows of N pixels to rows of M readings, in the same precision."""
         tables = analysed(self.kind, blocks.reshape(-1, *self.block))
         return self.from_tables(tables.reshape(blocks.shape))
 
-    def spread(self, readings: Array) -> Array:
-        """The adjoint of `read`."""
+    def backward(self, readings: Array) -> Array:
+        """The adjoint of `forward`. SciPy keeps the name ``adjoint`` for an operator."""
         tables = self.to_tables(readings)
         return synthesised(self.kind, tables.reshape(-1, *self.block)).reshape(tables.shape)
+
+    read, spread = forward, backward  # their released names
 
     def from_tables(self, tables: Array) -> Array:
         """The readings in rows of the basis's own transform."""
@@ -143,10 +145,10 @@ class NamedPatterns(LinearOperator):  # type: ignore[misc]
         return bool(np.bincount(self._lookup[0]).max() > 1)
 
     def _matmat(self, columns: Array) -> Array:
-        return self.read(np.asarray(columns.T, np.result_type(columns, np.float32))).T
+        return self.forward(np.asarray(columns.T, np.result_type(columns, np.float32))).T
 
     def _rmatmat(self, columns: Array) -> Array:
-        return self.spread(np.asarray(columns.T, np.result_type(columns, np.float32))).T
+        return self.backward(np.asarray(columns.T, np.result_type(columns, np.float32))).T
 
     def _rmatvec(self, vector: Array) -> Array:
         return self._rmatmat(vector.reshape(-1, 1))

@@ -8,12 +8,13 @@ from blockcs.arrays import Array
 from blockcs.errors import note
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import Block, as_block, dct, from_blocks, idct
+from blockcs.operators.dense import is_incoherent
 from blockcs.operators.views import matrix_of
 from blockcs.options import option_names
 from blockcs.pipeline.chunks import solve_in_chunks
 from blockcs.pipeline.cost import stoppable
 from blockcs.pipeline.parallel import Progress
-from blockcs.solvers.conditioning import Conditioned, MeanFirst, is_incoherent
+from blockcs.solvers.conditioning import Conditioned, MeanFirst
 from blockcs.solvers.protocols import BlockSolver, ImageSolution, NoiseEstimate, PreparedSolver
 from blockcs.solvers.registry import name_of, told_sparsity
 

@@ -17,21 +17,10 @@ from blockcs.operators.blocks import Block, frequencies
 from blockcs.solvers.block_means import lone_reading
 from blockcs.solvers.protocols import PreparedSolver, Solution
 
-_UNEVEN = 0.15  # the relative variance of the columns' energies, beyond chance
-_PEAKED = 3.0  # a row's largest square, over that of a Gaussian row
 _NEGLIGIBLE = 1e-6  # a singular value, over the largest
 _DISTINCT = 0.3  # the share of a column's energy that those before it must leave unexplained
 # Robust solvers judge errors by their spread, which needs more rows than coefficients.
 _ROWS_PER_READING = 2
-
-
-def is_incoherent(matrix: Array) -> bool:
-    """Whether every row sees all frequencies alike. The mean is apart: 0/1 patterns favour it."""
-    squares = np.square(matrix[:, 1:] / np.abs(matrix).max())
-    columns, (count, length) = squares.sum(axis=0), squares.shape
-    are_even = columns.var() <= (_UNEVEN + 6 / count) * columns.mean() ** 2
-    chance = 2 * np.log(length) * squares.mean(axis=1)
-    return bool(are_even and np.median(squares.max(axis=1) - _PEAKED * chance) <= 0)
 
 
 class Conditioned(PreparedSolver):

@@ -1,0 +1,267 @@
+"""The covariance of a block's readings, and the LMMSE estimate that follows from it.
+
+If the DCT coefficients are independent with variances ``c S``, and the noise has variance v::
+
+    K = c A S A' + v I,    x = c S A' K^-1 y
+
+Only the readings that were taken enter. Arrays are (blocks, channels, length).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array, times
+
+if TYPE_CHECKING:
+    from blockcs.operators.base import Operator
+    from blockcs.operators.modes import Modes
+
+_TOLERANCE = 3e-3
+_FILL_TOLERANCE = 0.03  # of the whitened readings' norm
+_MOST_STEPS = 100
+_LEAST_NOISE = 1e-6  # at which conjugate gradients still converge, for pixels of about 1
+
+
+class Spectrum(NamedTuple):
+    """S, modes that suit it, and their variances under it."""
+
+    variances: Array | None  # None is white
+    modes: "Modes"
+    of_modes: Array
+
+
+@dataclass(frozen=True)
+class Covariance(ABC):
+    """K. The image's channels are those of the readings, mixed by ``rotation``."""
+
+    operator: "Operator"
+    spectrum: Spectrum
+    contrast: Array | float  # c
+    noise: Array | float  # v
+    taken: Array
+    rotation: Array | None = None
+
+    @classmethod
+    def white(cls, operator: "Operator", *rest: Any) -> "Covariance":
+        """With S = I."""
+        modes = operator.white_modes
+        return cls(operator, Spectrum(None, modes, modes.gains), *rest)
+
+    @classmethod
+    def noiseless(cls, operator: "Operator", taken: Array) -> "Covariance":
+        """``A A'``, with just enough of a ridge to invert it."""
+        return cls.white(operator, 1.0, 0.0, taken)
+
+    @abstractmethod
+    def solve(self, readings: Array) -> Array:
+        """``K^-1 y``, which is 0 at the readings that were not taken."""
+
+    @abstractmethod
+    def lmmse(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
+        """The DCT coefficients x."""
+
+    @abstractmethod
+    def fill(self, readings: Array) -> Array:
+        """With those not taken replaced by their expected values."""
+
+    @abstractmethod
+    def leave_one_out(self, readings: Array) -> tuple[Array, Array]:
+        """By how much the other readings' prediction misses each, and the variance of that."""
+
+    @property
+    @abstractmethod
+    def presence(self) -> Array:
+        """About the share of each mode's variance that is left after `fill`."""
+
+    def mixed(self, array: Array) -> Array:
+        """From the readings' channels to the image's."""
+        return array if self.rotation is None else self.rotation @ array
+
+    def unmixed(self, array: Array) -> Array:
+        """The inverse of `mixed`."""
+        return array if self.rotation is None else self.rotation.T @ array
+
+    def _estimate(self, weights: Array) -> Array:
+        """``c S A' w``."""
+        spectrum = 1.0 if self.spectrum.variances is None else self.spectrum.variances
+        backprojected = self.operator.adjoint_dct(self.mixed(weights))
+        return np.asarray(backprojected * np.asarray(self.contrast * spectrum, weights.dtype))
+
+    def _predict(self, coefficients: Array) -> Array:
+        return self.unmixed(self.operator.forward_dct(coefficients))
+
+
+class FactorisedCovariance(Covariance):
+    """``K = Q diag(T) Q' + v (I - Q Q')``: exact for the spectrum that the modes were made for."""
+
+    def solve(self, readings: Array) -> Array:
+        return self._divide(self.fill(readings))
+
+    def lmmse(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
+        if self.spectrum.variances is None:
+            return self._estimate(self.solve(readings))
+        heard = True if self.spectrum.modes.are_mixed else self.taken
+
+        def apply(weights: Array) -> Array:
+            picture = self._estimate(weights.astype(self.operator.precision))
+            return np.asarray((self._predict(picture) + self._ridge * weights) * heard)
+
+        filled = self.fill(readings)
+        weights = conjugate_gradients(apply, lambda r: self._divide(r) * heard, filled, tolerance)
+        return self._estimate(weights.astype(self.operator.precision))
+
+    def fill(self, readings: Array) -> Array:
+        """The expected values are those at which ``K^-1 y`` is 0."""
+        if self.taken.all():
+            return readings
+        known, gaps = np.where(self.taken, readings, 0), ~self.taken
+        if not self.spectrum.modes.are_mixed and self.rotation is None:
+            return known
+        weights, precisions = self._divide(known), self._precisions.astype(known.dtype)
+        return known - conjugate_gradients(
+            lambda values: self._divide(values) * gaps,
+            lambda left: left / precisions,
+            weights * gaps,
+            _FILL_TOLERANCE,
+            energy=np.vecdot(weights, known).sum(axis=-1)[..., None, None],
+        )
+
+    def leave_one_out(self, readings: Array) -> tuple[Array, Array]:
+        filled = self.fill(readings)
+        misses = np.where(self.taken, self._divide(filled) / self._precisions, readings - filled)
+        return misses, 1 / self._precisions
+
+    @cached_property
+    def presence(self) -> Array:
+        taken, modes = self.taken, self.spectrum.modes
+        if not modes.are_mixed or taken.all():
+            return np.asarray(taken[..., : len(modes.gains)], np.float32)
+        lost = times((~taken / self._precisions).astype(np.float32), self._overlaps)
+        # Gaps that predict one another take more than their sum, and no mode loses more than all.
+        lost /= taken.mean(axis=-1, keepdims=True).clip(0.01)
+        return np.asarray(self._totals / (self._totals + lost))
+
+    def _divide(self, readings: Array) -> Array:
+        """``K^-1 y``, as if all readings were taken."""
+        modes, readings = self.spectrum.modes, self.mixed(readings)
+        if not modes.spare:
+            amounts = modes.split(readings)
+            return self.unmixed(modes.join(amounts / self._totals.astype(amounts.dtype)))
+        seen = modes.join(modes.split(readings) * (1 / self._totals - 1 / self._ridge))
+        return self.unmixed(seen + readings / self._ridge)
+
+    @cached_property
+    def _ridge(self) -> Array:
+        """v, but not so small that the equations are too badly conditioned to solve."""
+        variances = self.spectrum.of_modes
+        least = 1e-6 * variances.min() if self.spectrum.variances is None else 0
+        return np.asarray(
+            np.maximum(self.noise, self.contrast * max(1e-11 * variances.max(), least))
+        )
+
+    @cached_property
+    def _totals(self) -> Array:
+        return np.asarray(self.contrast * self.spectrum.of_modes + self._ridge)
+
+    @property
+    def _overlaps(self) -> Array:
+        return self.spectrum.modes.overlaps  # type: ignore[attr-defined, no-any-return]
+
+    @cached_property
+    def _precisions(self) -> Array:
+        """The diagonal of ``K^-1``: one over each reading's variance, given all the others."""
+        precisions = 1 / self._totals
+        if self.spectrum.modes.are_mixed:
+            precisions = times(precisions.astype(np.float32), self._overlaps.T)
+        if self.spectrum.modes.spare:
+            precisions = precisions + (1 - self._overlaps.sum(axis=1)).clip(0) / self._ridge
+        return precisions if self.rotation is None else np.square(self.rotation.T) @ precisions
+
+
+class IterativeCovariance(Covariance):
+    """Needs only the operator's forward and adjoint."""
+
+    def solve(self, readings: Array) -> Array:
+        def apply(weights: Array) -> Array:
+            return np.asarray(
+                (self._predict(self._estimate(weights)) + ridge * weights) * self.taken
+            )
+
+        ridge = np.maximum(self.noise, _LEAST_NOISE * self.contrast).astype(readings.dtype)
+        known = np.where(self.taken, readings, 0)
+        return conjugate_gradients(apply, lambda left: left, known, _TOLERANCE)
+
+    def lmmse(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
+        """Solves ``(A'A + v / c S) x = A'y``, which is nearly diagonal in the DCT."""
+        if self.spectrum.variances is None:
+            return self._estimate(self.solve(readings))
+        penalty = np.maximum(self.noise, _LEAST_NOISE) / (self.contrast * self.spectrum.variances)
+        diagonal = penalty + self.spectrum.modes.sensitivity  # type: ignore[attr-defined]
+
+        def backprojected(values: Array) -> Array:
+            return self.operator.adjoint_dct(self.mixed(np.where(self.taken, values, 0)))
+
+        return conjugate_gradients(
+            lambda x: backprojected(self._predict(x)) + penalty * x,
+            lambda left: left / diagonal,
+            backprojected(readings),
+            tolerance / 10,
+        )
+
+    def fill(self, readings: Array) -> Array:
+        if self.taken.all():
+            return readings
+        return np.where(self.taken, readings, self._predict(self.lmmse(readings)))
+
+    def leave_one_out(self, readings: Array) -> tuple[Array, Array]:
+        """The fit follows each reading in part. A probe measures that part's mean."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], readings.shape) * self.taken
+        left, probed = (y - self._predict(self.lmmse(y)) for y in (readings, signs))
+        free = np.vdot(signs, probed).clip(1) / self.taken.sum()
+        variances = np.full(left.shape, np.maximum(self.noise, _LEAST_NOISE) / free)
+        return np.where(self.taken, left / free, left), variances
+
+    @property
+    def presence(self) -> Array:
+        shares = self.taken.mean(axis=-1, keepdims=True)
+        return np.broadcast_to(shares, (*shares.shape[:-1], self.operator.pixels))
+
+
+def conjugate_gradients(
+    apply: Callable[[Array], Array],
+    precondition: Callable[[Array], Array],
+    targets: Array,
+    tolerance: float,
+    *,
+    energy: Array | None = None,
+    most_steps: int = _MOST_STEPS,
+) -> Array:
+    """Solve a symmetric positive system for each block.
+
+    The tolerance is relative to the targets or, if given, to the ``energy`` that is minimised.
+    """
+
+    def inner(first: Array, second: Array) -> Array:
+        return np.asarray(np.vecdot(first, second).sum(axis=-1)[..., None, None])
+
+    solution, direction, left = np.zeros_like(targets), np.zeros_like(targets), targets
+    tiny, last, limit = np.finfo(targets.dtype).tiny, None, energy
+    for _ in range(most_steps):
+        guess = precondition(left)
+        size = inner(guess, left)
+        limit = size if limit is None else limit
+        if not (goes_on := size > tolerance**2 * np.abs(limit)).any():
+            break
+        turn = 0 if last is None else goes_on * size / np.maximum(last, tiny)
+        direction = guess * goes_on + turn * direction
+        effect = apply(direction)
+        step = goes_on * size / np.maximum(inner(direction, effect), tiny)
+        solution += step * direction
+        left, last = left - step * effect, size
+        limit = limit if energy is None else limit - step * size
+    return solution

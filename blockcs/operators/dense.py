@@ -1,0 +1,108 @@
+"""Patterns in a matrix, which is factorised once for all blocks."""
+
+from functools import cached_property
+
+import numpy as np
+
+from blockcs.arrays import Array, times
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import Block, dct, idct
+from blockcs.operators.covariance import FactorisedCovariance
+from blockcs.operators.modes import EigenModes, Modes
+
+_FEWEST_USES = 4  # of a pixel, by the patterns
+_UNEVEN = 0.15  # the relative variance of the columns' energies, beyond chance
+_PEAKED = 3.0  # a row's largest square, over that of a Gaussian row
+_WEAK_GAIN = 0.01  # over the typical one
+
+
+class DenseOperator(Operator):
+    """From (M, N) patterns. It holds their DCT: the paper's sensing matrix Phi."""
+
+    covariance = FactorisedCovariance
+
+    def __init__(self, patterns: Array, block: Block) -> None:
+        peak = float(max(patterns.max(), -patterns.min()))
+        self.block, self.count, self.patterns = block, len(patterns), patterns
+        matrix = dct(np.divide(patterns, peak, dtype=np.float64), block)
+        norms = np.linalg.norm(matrix, axis=1)
+        typical = float(np.median(norms[norms > 0]))
+        matrix /= typical
+        self.unit, self.matrix, self._single = peak * typical, matrix, matrix.astype(np.float32)
+        self.energies = np.square(norms / typical) + 1e-30
+
+    def forward(self, pixels: Array) -> Array:
+        return self.forward_dct(dct(pixels, self.block))
+
+    def adjoint(self, readings: Array) -> Array:
+        return idct(self.adjoint_dct(readings), self.block)
+
+    def forward_dct(self, coefficients: Array) -> Array:
+        return times(coefficients, self._like(coefficients).T)
+
+    def adjoint_dct(self, readings: Array) -> Array:
+        return times(readings, self._like(readings))
+
+    def variances(self, spectra: Array) -> Array:
+        return np.asarray(spectra @ np.square(self.matrix).T)
+
+    def modes(self, spectrum: Array) -> Modes:
+        if self.peaks is not None:
+            return self.white_modes
+        return EigenModes(self, self.matrix, self.matrix * np.sqrt(spectrum))
+
+    @cached_property
+    def white_modes(self) -> Modes:
+        if self._is_orthogonal:
+            return Modes(self)
+        # Only patterns unlike random ones have singular values too small for single precision.
+        is_benign = self.count < 0.8 * self.pixels and self._is_incoherent
+        modes = EigenModes(self, self._single, self._single) if is_benign else None
+        if modes is None or modes.spare or _is_ill_conditioned(modes):
+            modes = EigenModes(self, self.matrix, self.matrix)
+        return modes
+
+    @cached_property
+    def precision(self) -> type:  # type: ignore[override]
+        modes = self.white_modes
+        is_benign = modes.gains.max() < 1e5 * modes.gains.min() and not modes.spare
+        return np.float32 if is_benign else np.float64
+
+    @cached_property
+    def whiteness(self) -> float:  # type: ignore[override]
+        uses = np.quantile(np.count_nonzero(self.patterns, axis=0), 0.1)
+        is_even = self.count <= self.pixels and uses >= _FEWEST_USES and self._is_incoherent
+        return float(is_even and not _is_ill_conditioned(self.white_modes))
+
+    @cached_property
+    def peaks(self) -> Array | None:  # type: ignore[override]
+        if not self._is_orthogonal or self._is_incoherent:
+            return None
+        return np.array(np.divmod(np.abs(self._single).argmax(axis=1), self.block[1]))
+
+    @cached_property
+    def _is_incoherent(self) -> bool:
+        return is_incoherent(self._single)
+
+    @cached_property
+    def _is_orthogonal(self) -> bool:
+        """Judged by a random mix of the patterns, which spares their Gram matrix."""
+        mix = np.random.default_rng(0).standard_normal(self.count)
+        overlaps = self.matrix @ (mix @ self.matrix) - self.energies * mix
+        return bool(np.abs(overlaps).max() < 1e-5 and self.energies.min() > 1e-12)
+
+    def _like(self, rows: Array) -> Array:
+        return self._single if rows.dtype == np.float32 else self.matrix
+
+
+def is_incoherent(matrix: Array) -> bool:
+    """Whether every row sees all frequencies alike. The mean is apart: 0/1 patterns favour it."""
+    squares = np.square(matrix[:, 1:] / max(matrix.max(), -matrix.min()))
+    columns, (count, length) = squares.sum(axis=0), squares.shape
+    are_even = columns.var() <= (_UNEVEN + 6 / count) * columns.mean() ** 2
+    chance = 2 * np.log(length) * squares.mean(axis=1)
+    return bool(are_even and np.median(squares.max(axis=1) - _PEAKED * chance) <= 0)
+
+
+def _is_ill_conditioned(modes: Modes) -> bool:
+    return bool(np.quantile(modes.gains, 0.1) < _WEAK_GAIN * np.median(modes.gains))

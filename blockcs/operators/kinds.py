@@ -1,0 +1,33 @@
+"""From patterns as `Measurements` holds them to the operator that suits them."""
+
+import sys
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import Block, square_block
+from blockcs.operators.dense import DenseOperator
+from blockcs.operators.transform import TransformOperator
+from blockcs.operators.user import UserOperator
+
+if TYPE_CHECKING:
+    from blockcs.operators.named import NamedPatterns
+
+Patterns: TypeAlias = "Array | NamedPatterns | Any"
+"""A matrix, named patterns, or a user's own SciPy or PyLops operator."""
+
+
+def are_named(patterns: object) -> TypeGuard["NamedPatterns"]:
+    """Their module is slow to import, and without it there can be none."""
+    named = sys.modules.get("blockcs.operators.named")
+    return isinstance(patterns, getattr(named, "NamedPatterns", ()))
+
+
+def operator_of(patterns: Patterns, block: Block | None = None) -> Operator:
+    """``block`` is the patterns' height and width, if they are not square."""
+    if are_named(patterns):
+        return TransformOperator(patterns)
+    kind = DenseOperator if isinstance(patterns, np.ndarray) else UserOperator
+    return kind(patterns, block or square_block(patterns))

@@ -1,0 +1,147 @@
+"""Mixes of a block's readings that vary independently, exactly or nearly."""
+
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from blockcs.arrays import Array, times
+from blockcs.operators.blocks import idct, rings
+
+if TYPE_CHECKING:
+    from blockcs.operators.base import Operator
+
+_PROBED_ENTRIES = 2**17
+
+
+class Modes:
+    """Each reading is a mode of its own. Subclasses mix them by a matrix Q."""
+
+    are_mixed = False
+
+    spare = 0
+    """How many mixes of the readings hold noise alone."""
+
+    def __init__(self, operator: "Operator") -> None:
+        self.operator = operator
+
+    def split(self, readings: Array) -> Array:
+        """``Q' y``."""
+        return readings
+
+    def join(self, amounts: Array) -> Array:
+        """``Q u``."""
+        return amounts
+
+    def variances(self, spectra: Array) -> Array:
+        """Each mode's, if the DCT coefficients are independent and have these variances."""
+        return self.operator.variances(spectra)
+
+    @cached_property
+    def gains(self) -> Array:
+        """The variances under a white spectrum: each mode's squared norm, as a pattern."""
+        return self.variances(np.ones(self.operator.pixels))
+
+    def explained(self, spectrum: Array) -> Array:
+        """A mode of variance T explains this much over T of the pixels' energy."""
+        return np.asarray(np.square(self.variances(spectrum)) / self.gains)
+
+    def pictures(self, amounts: Array) -> Array:
+        """The pixels of the modes' unit patterns, in these amounts."""
+        return self.operator.adjoint(self.join(amounts / np.sqrt(self.gains, dtype=amounts.dtype)))
+
+    def footprints(self, bands: list[Array]) -> Array:
+        """For each band of modes, how much of it lies on each pixel. A mode sums to 1."""
+        pixels = self.operator.pixels
+        return np.outer([len(band) for band in bands], np.full(pixels, 1 / pixels))
+
+
+class EigenModes(Modes):
+    """The eigenvectors of ``A S A'``, for A as a matrix on DCT coefficients."""
+
+    are_mixed = True
+
+    def __init__(self, operator: "Operator", matrix: Array, weighted: Array) -> None:
+        """``weighted`` is ``A S^(1/2)``. Whichever Gram matrix is smaller is factorised."""
+        super().__init__(operator)
+        is_tall = len(weighted) > weighted.shape[1]
+        gains, vectors = np.linalg.eigh(weighted.T @ weighted if is_tall else weighted @ weighted.T)
+        is_seen = gains > 40 * np.finfo(gains.dtype).eps * gains[-1]
+        gains, vectors = gains[is_seen], vectors[:, is_seen]
+        self.vectors = weighted @ vectors / np.sqrt(gains) if is_tall else vectors
+        self.spare, self._matrix = len(matrix) - len(gains), matrix
+        self._single = self.vectors.astype(np.float32)
+        if weighted is matrix:
+            self.gains = gains.astype(np.float64)
+
+    def split(self, readings: Array) -> Array:
+        return times(readings, self._single if readings.dtype == np.float32 else self.vectors)
+
+    def join(self, amounts: Array) -> Array:
+        return times(amounts, (self._single if amounts.dtype == np.float32 else self.vectors).T)
+
+    def variances(self, spectra: Array) -> Array:
+        return np.asarray(spectra @ np.square(self._patterns).T)
+
+    def explained(self, spectrum: Array) -> Array:
+        return self.variances(np.square(spectrum))
+
+    def footprints(self, bands: list[Array]) -> Array:
+        shapes = np.square(idct(self._patterns, self.operator.block)) / self.gains[:, None]
+        return np.array([shapes[band].sum(axis=0) for band in bands])
+
+    @cached_property
+    def overlaps(self) -> Array:
+        """Q squared, which carries variances between readings and modes."""
+        return np.square(self._single)
+
+    @cached_property
+    def _patterns(self) -> Array:
+        return np.asarray(self.vectors.T @ self._matrix)
+
+
+class ProbedModes(Modes):
+    """The DCT coefficients of ``A' y``, scaled so that white noise has unit variance in each.
+
+    They are exact for a convolution. Variances are measured by probes, ring by ring.
+    """
+
+    are_mixed = True
+
+    def split(self, readings: Array) -> Array:
+        return np.asarray(self.operator.adjoint_dct(readings) / np.sqrt(self.sensitivity))
+
+    def variances(self, spectra: Array) -> Array:
+        def probed(spectrum: Array) -> Array:
+            draws = np.sqrt(spectrum) * probes(len(spectrum))
+            return self._by_rings(self.split(self.operator.forward_dct(draws)))
+
+        return np.apply_along_axis(probed, -1, spectra)
+
+    def explained(self, spectrum: Array) -> Array:
+        return np.asarray(np.square(spectrum) * self.sensitivity)
+
+    def pictures(self, amounts: Array) -> Array:
+        return idct(amounts, self.operator.block)
+
+    def footprints(self, bands: list[Array]) -> Array:
+        noise = self.split(probes(self.operator.count))
+        kept = (noise * np.isin(np.arange(noise.shape[1]), band) for band in bands)
+        return np.array([np.square(self.pictures(part)).mean(axis=0) for part in kept])
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        """The diagonal of ``A' A``: how much the camera sees of each frequency."""
+        return self._by_rings(self.operator.adjoint_dct(probes(self.operator.count)))
+
+    def _by_rings(self, draws: Array) -> Array:
+        ring = rings(self.operator.block, per_octave=12)
+        means = np.bincount(ring, np.square(draws).mean(axis=0)) / np.bincount(ring)
+        return np.asarray(np.maximum(means, 1e-14 * means.max())[ring])
+
+
+@cache
+def probes(length: int) -> Array:
+    """Seeded rows of random signs: more of them where they are short."""
+    count = int(np.clip(_PROBED_ENTRIES // length, 2, 16))
+    return np.random.default_rng(0).choice([-1.0, 1.0], (count, length))

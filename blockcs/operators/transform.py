@@ -1,0 +1,73 @@
+"""Walsh, DCT and Fourier patterns: orthogonal rows, and a fast transform for each product."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.operators.base import Operator
+from blockcs.operators.bases import axis_functions
+from blockcs.operators.blocks import dct_of_rows
+from blockcs.operators.covariance import FactorisedCovariance
+from blockcs.operators.modes import Modes
+
+if TYPE_CHECKING:
+    from blockcs.operators.named import NamedPatterns
+
+
+class TransformOperator(Operator):
+    """Its solves need patterns that are distinct, and none of them blank."""
+
+    covariance = FactorisedCovariance
+
+    def __init__(self, patterns: "NamedPatterns") -> None:
+        self.block, self.count = patterns.block, len(patterns)
+        self.unit = float(np.sqrt(np.median(patterns.energies[patterns.energies > 0])))
+        self.patterns = patterns.with_scale(patterns.scale / self.unit)
+        self.energies, self.white_modes = self.patterns.energies, Modes(self)
+        self.peaks = _peaks(patterns)
+
+    def forward(self, pixels: Array) -> Array:
+        return self.patterns.forward(pixels)
+
+    def adjoint(self, readings: Array) -> Array:
+        return self.patterns.backward(readings)
+
+    def forward_dct(self, coefficients: Array) -> Array:
+        is_dct = self.patterns.kind == "dct"
+        return (self.patterns.from_tables if is_dct else super().forward_dct)(coefficients)
+
+    def adjoint_dct(self, readings: Array) -> Array:
+        is_dct = self.patterns.kind == "dct"
+        return (self.patterns.to_tables if is_dct else super().adjoint_dct)(readings)
+
+    def variances(self, spectra: Array) -> Array:
+        patterns = self.patterns
+        if patterns.kind == "dct":
+            return np.asarray(patterns.from_tables(spectra) * np.sqrt(patterns.energies))
+        (down, u), (across, v) = self._axes
+        tables = spectra.reshape(-1, *patterns.block)
+        sums = (np.square(abs(down)) @ tables @ np.square(abs(across)).T)[:, u, v]
+        if patterns.kind == "fourier":  # 2 Re(z)^2 = |z|^2 + Re(z^2), and 2 Im(z)^2 is the rest
+            turning = (np.square(down) @ tables @ np.square(across).T)[:, u, v].real
+            sums = np.maximum(sums + np.where(patterns.is_sine, -turning, turning), 0) / 2
+        return np.asarray(patterns.scale**2 * sums.reshape(*spectra.shape[:-1], -1))
+
+    @cached_property
+    def _axes(self) -> list[tuple[Array, Array]]:
+        """For each axis, the DCTs of the functions in use, and which one each pattern has."""
+        patterns, axes = self.patterns, []
+        for side, frequencies in zip(patterns.block, patterns.frequencies.T, strict=True):
+            used, index = np.unique(frequencies, return_inverse=True)
+            axes.append((dct_of_rows(axis_functions(patterns.kind, side, used)), index))
+        return axes
+
+
+def _peaks(patterns: "NamedPatterns") -> Array:
+    if patterns.kind != "fourier":
+        return patterns.frequencies.T
+    # Four Fourier patterns share each frequency, and take the four places around it.
+    sides = np.array(patterns.block)
+    u, v = ((patterns.frequencies + sides // 2) % sides - sides // 2).T
+    return np.array([2 * abs(u) + patterns.is_sine, 2 * abs(v) + (u * v < 0)])
