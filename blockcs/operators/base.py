@@ -34,6 +34,9 @@ class Operator(ABC):
     peaks: Array | None = None
     """Of orthogonal patterns that each see their own frequency: its (2, M) indices."""
 
+    light: Array | None = None
+    """Of patterns with both signs: what a uniform block of 1 sends through each one's mask."""
+
     covariance: type[Covariance] = IterativeCovariance
     """Makes the regularised solves."""
 
@@ -88,3 +91,9 @@ class Operator(ABC):
     def invert(self, readings: Array, taken: Array) -> Array:
         """The pixels of least norm that fit the readings that were taken best."""
         return self.adjoint(self.covariance.noiseless(self, taken).solve(readings))
+
+
+def mean_pixels(values: Array, flat: Array) -> Array:
+    """Each row's mean pixel, by least squares, given the readings of a uniform block."""
+    weights = flat * ~np.isnan(values)
+    return np.asarray(np.vecdot(weights, np.nan_to_num(values)) / (weights @ flat + 1e-300))

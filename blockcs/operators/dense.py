@@ -81,6 +81,12 @@ class DenseOperator(Operator):
         return np.array(np.divmod(np.abs(self._single).argmax(axis=1), self.block[1]))
 
     @cached_property
+    def light(self) -> Array | None:  # type: ignore[override]
+        if self.patterns.min() >= 0:
+            return None
+        return np.asarray(np.abs(self.patterns).sum(axis=1, dtype=np.float64) / (2 * self.unit))
+
+    @cached_property
     def _is_incoherent(self) -> bool:
         return is_incoherent(self._single)
 

@@ -31,3 +31,8 @@ def operator_of(patterns: Patterns, block: Block | None = None) -> Operator:
         return TransformOperator(patterns)
     kind = DenseOperator if isinstance(patterns, np.ndarray) else UserOperator
     return kind(patterns, block or square_block(patterns))
+
+
+def matrix_of(patterns: Patterns) -> Array:
+    """Named patterns come in single precision, as simulated random ones do."""
+    return np.asarray(patterns, np.float32 if are_named(patterns) else None)

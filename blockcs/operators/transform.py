@@ -27,6 +27,7 @@ class TransformOperator(Operator):
         self.patterns = patterns.with_scale(patterns.scale / self.unit)
         self.energies, self.white_modes = self.patterns.energies, Modes(self)
         self.peaks = _peaks(patterns)
+        self.light = np.full(self.count, self.patterns.scale * self.pixels / 2)
 
     def forward(self, pixels: Array) -> Array:
         return self.patterns.forward(pixels)
