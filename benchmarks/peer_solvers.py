@@ -52,11 +52,11 @@ def ordered_total_variation(
     patterns, block = measured.patterns, measured.block_size
     norm = np.sqrt(patterns.energies).astype(np.float32)  # which makes the rows orthonormal
     values = measured.values.astype(np.float32) / norm
-    start = from_blocks(patterns.spread(values / norm), measured.grid)
+    start = from_blocks(patterns.backward(values / norm), measured.grid)
     sensing = pylops.FunctionOperator(
-        lambda x: (patterns.read(to_blocks(x.reshape(start.shape), block)) / norm).ravel(),
+        lambda x: (patterns.forward(to_blocks(x.reshape(start.shape), block)) / norm).ravel(),
         lambda y: from_blocks(
-            patterns.spread(y.reshape(values.shape) / norm), measured.grid
+            patterns.backward(y.reshape(values.shape) / norm), measured.grid
         ).ravel(),
         values.size,
         start.size,

@@ -101,3 +101,13 @@ def even_spans(count: int, longest: int) -> list[slice]:
 def times(rows: Array, matrix: Array) -> Array:
     """``rows @ matrix`` as one product, however many axes the rows have."""
     return np.reshape(rows.reshape(-1, len(matrix)) @ matrix, (*rows.shape[:-1], -1))
+
+
+def running_sum(array: Array, length: int, axis: int) -> Array:
+    """Each entry plus its neighbours along the axis, ``length`` in all, or fewer at the ends."""
+    total = array.copy()
+    source, target = np.moveaxis(array, axis, 0), np.moveaxis(total, axis, 0)
+    for shift in range(1, length // 2 + 1):
+        target[shift:] += source[:-shift]
+        target[:-shift] += source[shift:]
+    return total

@@ -11,8 +11,8 @@ from blockcs.arrays import Array, float_array, shape_text
 from blockcs.errors import InputError
 from blockcs.intensity import DataRange, checked_range
 from blockcs.operators.blocks import Block, block_grid, checked_block
+from blockcs.operators.kinds import Patterns, are_named, is_user_operator
 from blockcs.operators.limits import block_of, check_image_shape
-from blockcs.operators.views import Patterns, are_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +21,10 @@ class Measurements:
 
     Parameters
     ----------
-    patterns : (M, N) array
+    patterns : (M, N) array or operator
         Each row weighs the N pixels of a block, flattened by rows. Named patterns are a SciPy
-        ``LinearOperator`` here, which ``np.asarray`` turns into that array.
+        ``LinearOperator`` here, which ``np.asarray`` turns into that array. A SciPy or PyLops
+        operator whose N is height times width measures the whole frame, and is not made dense.
     values : (channels * blocks, M) array
         One row for each block: channel by channel, then row of blocks by row of blocks.
         A reading that was not taken is NaN.
@@ -51,15 +52,19 @@ class Measurements:
     block_shape: Block | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "values", float_array(self.values, "values", gaps=True))
+        object.__setattr__(self, "shape", tuple(int(side) for side in self.shape))
         patterns, stated = self.patterns, self.block_shape
+        if is_user_operator(patterns):
+            patterns, stated = self._checked_operator()
         if are_named(patterns):
             stated, is_blank = patterns.block, not patterns.energies.any()
+        elif is_user_operator(patterns):
+            is_blank = False
         else:
             patterns = float_array(patterns, "patterns")
             is_blank = not patterns.any()
         object.__setattr__(self, "patterns", patterns)
-        object.__setattr__(self, "values", float_array(self.values, "values", gaps=True))
-        object.__setattr__(self, "shape", tuple(int(side) for side in self.shape))
         block = block_of(patterns.shape, None if stated is None else checked_block(stated))
         object.__setattr__(self, "block_shape", None if block[0] == block[1] else block)
         check_sizes(len(patterns), block, self.values.shape, self.shape)
@@ -71,6 +76,22 @@ class Measurements:
             object.__setattr__(self, "data_range", checked_range(self.data_range))
         if self.bit_depth not in (8, 16, 32):
             raise InputError(f"bit_depth must be 8, 16 or 32, not {self.bit_depth!r}")
+
+    def _checked_operator(self) -> tuple[Patterns, Block | None]:
+        """And its block: the frame, unless the sizes say that it is one for smaller blocks."""
+        from blockcs.operators.frame import dense_operator, frame_operator  # slow to import
+
+        check_image_shape(self.shape)
+        frame, pixels = (self.shape[0], self.shape[1]), self.patterns.shape[1]
+        if self.block_shape is not None:
+            is_on_frame = checked_block(self.block_shape) == frame
+        else:  # a frame of 16x64 has as many pixels as a block of 32x32
+            side = math.isqrt(pixels)
+            rows = math.prod(block_grid(self.shape, side)) if side**2 == pixels else None
+            is_on_frame = frame == (side, side) or self.values.shape[:1] != (rows,)
+        if is_on_frame and pixels == math.prod(frame):
+            return frame_operator(self.patterns, frame), frame
+        return dense_operator(self.patterns, frame), self.block_shape
 
     @property
     def block_size(self) -> int | Block:

@@ -1,16 +1,16 @@
 """Cameras whose errors are not white: ordered patterns mostly, and a few of other kinds."""
 
 import numpy as np
+from blockcs.operators.views import Patterns
+from blockcs.solvers.spectral.fast_sensor import sensor_of
+from blockcs.solvers.spectral.noise_level import Cells
+from blockcs.solvers.spectral.power_law import PowerLaws
 from numpy.random import Generator
 from scipy import linalg, ndimage
 
 from blockcs.arrays import Array
 from blockcs.operators.named import NamedPatterns
-from blockcs.operators.views import Patterns
 from blockcs.simulation.acquisition import Acquisition, patterns_of
-from blockcs.solvers.spectral.fast_sensor import sensor_of
-from blockcs.solvers.spectral.noise_level import Cells
-from blockcs.solvers.spectral.power_law import PowerLaws
 from training.scenes import log_uniform
 
 _ORDERED_SHARE = 0.88

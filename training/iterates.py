@@ -10,14 +10,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
-
-from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, dct, from_blocks, idct, to_blocks
 from blockcs.solvers.spectral.annealing import Annealing, schedule_for
 from blockcs.solvers.spectral.model import Model
 from blockcs.solvers.spectral.noise_level import Cells
 from blockcs.solvers.spectral.readings import Readings
+from numpy.random import Generator
+
+from blockcs.arrays import Array
+from blockcs.operators.blocks import Block, dct, from_blocks, idct, to_blocks
 from training.cameras import draw_camera
 from training.patches import Batch, Patches
 from training.scenes import log_uniform

@@ -15,8 +15,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.calibration.regression import DEGREES, Regression
-from blockcs.operators.blocks import Block, dct, idct
-from blockcs.operators.views import View, mean_pixels
+from blockcs.operators.base import Operator, mean_pixels
 
 _FEWEST_READINGS = 48
 _ENDS = 4  # readings
@@ -46,10 +45,9 @@ class Baseline:
         return np.asarray(values - mean_pixels(values, self.flat)[..., None] * self.lit * drifts)
 
 
-def find_baseline(view: View, block: Block, values: Array) -> Baseline | None:
+def find_baseline(operator: Operator, values: Array) -> Baseline | None:
     """In (channels, blocks, M) values, which are NaN where not taken."""
-    count, pixels = values.shape[-1], block[0] * block[1]
-    rng = np.random.default_rng(0)
+    count, rng = operator.count, np.random.default_rng(0)
     is_common = _are_common(values)
     blocks = rng.permutation(np.flatnonzero(_are_witnesses(~np.isnan(values)[..., is_common])))
     rows = values[:, np.sort(blocks[:_MOST_BLOCKS])].astype(np.float64)
@@ -58,15 +56,14 @@ def find_baseline(view: View, block: Block, values: Array) -> Baseline | None:
         return None
     size = float(np.median(sizes))
     rows[np.abs(rows) / _ABSURD > size] = np.nan
-    flat = view.read(np.eye(1, pixels))[0].astype(np.float64) * np.sqrt(pixels)
-    lit = view.light
+    flat, lit = operator.flat * np.sqrt(operator.pixels), operator.light
     degree = max(degree for degree in DEGREES if 16 * degree <= len(used))
     time = np.interp(np.arange(count), used[[0, -1]], (-1, 1))
     curves = np.polynomial.legendre.legvander(time, degree)[:, 1:]
     terms = np.c_[np.ones(count), curves * (flat if lit is None else lit)[:, None]]
 
     used = np.sort(np.r_[used[0], rng.permutation(used[1:])[:_MOST_READINGS]])
-    regression = Regression(view, block, used, terms[used], rows.shape[1])
+    regression = Regression(operator, used, terms[used], rows.shape[1])
     fit = regression.robustly(rows[..., used] / size)
     weights = 1 / np.square(fit.row_scales + np.quantile(fit.row_scales, 0.25)).mean(axis=0)
     weights *= np.mean(~np.isnan(rows[..., used]), axis=(0, 2))[:, None]
@@ -75,7 +72,7 @@ def find_baseline(view: View, block: Block, values: Array) -> Baseline | None:
     amounts = regression.believed(regression.robustly(pooled)) * size
 
     means = mean_pixels(size * pooled[:, 0] - amounts[:, :1], flat[used])
-    if _is_a_point(view, block, amounts[:, 0] / weights.max() * weights.sum(), means):
+    if _is_a_point(operator, amounts[:, 0] / weights.max() * weights.sum(), means):
         amounts[:, 0] = 0
     with np.errstate(all="ignore"):
         drifts = np.nan_to_num(amounts[:, 1:] / means[:, None]) @ curves.T
@@ -107,16 +104,16 @@ def _are_witnesses(taken: Array) -> Array:
     return np.asarray(spans & (counts >= max(_FEWEST_READINGS, counts.max() / 2)))
 
 
-def _is_a_point(view: View, block: Block, offsets: Array, means: Array) -> bool:
+def _is_a_point(operator: Operator, offsets: Array, means: Array) -> bool:
     """Whether one pixel of ordinary brightness would read as these offsets do.
 
     Walsh, DCT and Fourier patterns all weigh a block's first pixel alike.
     """
     if not offsets.any():
         return False
-    sums = idct(view.spread(np.ones_like(view.read(np.zeros((1, block[0] * block[1]))))), block)
-    point = np.eye(1, sums.size, int(np.abs(sums).argmax()))
-    readings = view.read(dct(point, block))[0]
-    if abs(readings.mean()) < _POINT_LIKE[view.light is None] * np.sqrt(np.square(readings).mean()):
+    pixel = np.abs(operator.adjoint(np.ones((1, operator.count)))).argmax()
+    readings = operator.forward(np.eye(1, operator.pixels, int(pixel)))[0]
+    size = np.sqrt(np.square(readings).mean())
+    if abs(readings.mean()) < _POINT_LIKE[operator.light is None] * size:
         return False
     return bool(np.abs(offsets / readings.mean()).max() < _BRIGHTEST_POINT * np.abs(means).max())

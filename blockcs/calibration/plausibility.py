@@ -10,15 +10,16 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.scales import row_quantile
-from blockcs.operators.blocks import Block, frequencies, idct
-from blockcs.operators.views import NamedView, View
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import Block, frequencies
+from blockcs.operators.dense import DenseOperator
 
 _MOST_BLOCKS = 16
 _FEWEST_READINGS = 48  # of a block; with fewer, an image may well pass for chance
 _PLAINLY = 3.7  # standard deviations, for one block
 
 
-def show_an_image(view: View, block: Block, values: Array) -> bool:
+def show_an_image(operator: Operator, values: Array) -> bool:
     """Whether any of the liveliest blocks does. ``values`` is NaN where not taken.
 
     Blocks are judged one by one, since bright ones all read much the same.
@@ -35,21 +36,20 @@ def show_an_image(view: View, block: Block, values: Array) -> bool:
     if not rows.any():
         return True
     # Clipped, the readings speak in spite of outliers; unclipped, so do a few honest large ones.
-    views = _standardised(np.r_[rows, rows.clip(-limits, limits)])
-    if isinstance(view, NamedView):
-        exposures = np.log(view.exposures((frequencies(block) + 1) ** -2.0) + 1e-30)
-        pictures = idct(view.spread(views), block)
+    scores = _standardised(np.r_[rows, rows.clip(-limits, limits)])
+    if not isinstance(operator, DenseOperator):
+        variances = np.log(operator.variances((frequencies(operator.block) + 1) ** -2.0) + 1e-30)
         return (
-            _follow_exposure(np.abs(rows), exposures)
-            or _exceed_chance(views[:, np.argsort(-exposures)[:4]])
-            or _hold_points(_standardised(pictures))
+            _follow_variance(np.abs(rows), variances)
+            or _exceed_chance(scores[:, np.argsort(-variances)[:4]])
+            or _hold_points(_standardised(operator.adjoint(scores)))
         )
-    pixels, lowest = view.pixels, _lowest_frequencies(view.matrix, block)
+    lowest = _lowest_frequencies(operator.matrix, operator.block)
     basis = np.linalg.qr(np.c_[np.ones(len(lowest)), lowest])[0][:, 1:]
     return (
-        any(_exceed_chance(views @ basis[:, :count]) for count in (1, 4, None))
-        or _follow_exposure(np.abs(rows), np.linalg.norm(lowest, axis=1))
-        or _hold_points(views @ _standardised(pixels.T).T / math.sqrt(len(pixels)))
+        any(_exceed_chance(scores @ basis[:, :count]) for count in (1, 4, None))
+        or _follow_variance(np.abs(rows), np.linalg.norm(lowest, axis=1))
+        or _hold_points(scores @ _standardised(operator.patterns.T).T / math.sqrt(operator.count))
     )
 
 
@@ -60,25 +60,25 @@ def _standardised(rows: Array) -> Array:
 
 
 def _lowest_frequencies(matrix: Array, block: Block) -> Array:
-    """The patterns' view of them, the mean first."""
+    """Their columns of the matrix, the mean first."""
     side = min(max(math.isqrt(len(matrix) // 8), 2), 6)
     corner = matrix.reshape(-1, *block)[:, :side, :side]
     order = np.argsort(np.add.outer(*map(np.arange, corner.shape[1:])), axis=None, kind="stable")
-    return np.asarray(corner.reshape(len(matrix), -1)[:, order], np.float64)
+    return corner.reshape(len(matrix), -1)[:, order]
 
 
 def _exceed_chance(scores: Array) -> bool:
     """Whether a row is plainly larger than standard Gaussians (Wilson and Hilferty's test)."""
-    spread = 2 / (9 * scores.shape[1])
+    variance = 2 / (9 * scores.shape[1])
     largest = np.square(scores).mean(axis=1).max()
-    return bool(np.cbrt(largest) > 1 - spread + _plainly(scores) * math.sqrt(spread))
+    return bool(np.cbrt(largest) > 1 - variance + _plainly(scores) * math.sqrt(variance))
 
 
-def _follow_exposure(sizes: Array, exposures: Array) -> bool:
+def _follow_variance(sizes: Array, variances: Array) -> bool:
     """Whether the patterns that see the lowest frequencies read more, as ordered ones do."""
     ranks = [np.searchsorted(np.sort(row), row) for row in sizes]
-    scores = _standardised(np.array(ranks, float)) @ _standardised(exposures[None])[0]
-    return bool(scores.max() > _plainly(scores) * math.sqrt(len(exposures)))
+    scores = _standardised(np.array(ranks, float)) @ _standardised(variances[None])[0]
+    return bool(scores.max() > _plainly(scores) * math.sqrt(len(variances)))
 
 
 def _hold_points(scores: Array) -> bool:

@@ -6,8 +6,9 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.scales import weighted_medians
-from blockcs.operators.blocks import Block, frequencies
-from blockcs.operators.views import NamedView, StoredView, View
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import frequencies
+from blockcs.operators.dense import DenseOperator
 
 DEGREES = (0, 1, 2, 3, 5, 8)
 _PLAINLY = 36.0  # the fall in chi-square that a fault must bring...
@@ -29,27 +30,26 @@ class _Fit(NamedTuple):
 class Regression:
     """On the lowest frequencies and the terms, at the readings ``used``."""
 
-    def __init__(self, view: View, block: Block, used: Array, terms: Array, blocks: int) -> None:
-        self.view, self.used, self.terms = view, used, terms
-        spectrum = (frequencies(block) + 1) ** -3.0
-        lowest = np.zeros(1, int)
-        if isinstance(view, StoredView):  # a lone frame has no others to average its detail with
+    def __init__(self, operator: Operator, used: Array, terms: Array, blocks: int) -> None:
+        self.operator, self.used, self.terms = operator, used, terms
+        spectrum = (frequencies(operator.block) + 1) ** -3.0
+        lowest, self.picture = np.zeros(1, int), operator.flat[used, None]
+        if isinstance(operator, DenseOperator):
+            # A lone frame has no others to average its detail with.
             most = min(len(used) // 4, len(spectrum) // 2, 256 if blocks < 8 else 16)
             lowest = np.argsort(-spectrum, kind="stable")[:most]
-            self.picture = view.matrix[np.ix_(used, lowest)].astype(np.float64)
-        else:
-            self.picture = view.read(np.eye(1, len(spectrum)))[:, used].T
+            self.picture = operator.matrix[np.ix_(used, lowest)]
         self.spectrum = np.minimum(spectrum, np.delete(spectrum, lowest).max())
-        self.exposures = view.exposures(self.spectrum)[used].astype(np.float64) + 1e-30
-        # Ordered patterns' errors differ in size, so readings of like exposure share a scale.
-        order = np.argsort(self.exposures, kind="stable")
-        levels = np.log(self.exposures[order[_SMALLEST_BIN:-_SMALLEST_BIN:_SMALLEST_BIN]]) // 1
+        self.variances = operator.variances(self.spectrum)[used] + 1e-30
+        # Ordered patterns' errors differ in size, so readings of like variance share a scale.
+        order = np.argsort(self.variances, kind="stable")
+        levels = np.log(self.variances[order[_SMALLEST_BIN:-_SMALLEST_BIN:_SMALLEST_BIN]]) // 1
         self.bins = np.split(order, _SMALLEST_BIN * (2 + np.flatnonzero(np.diff(levels))))
 
     def robustly(self, rows: Array) -> _Fit:
         """Huber's iteration, for each row."""
         design, taken = np.c_[self.picture, self.terms], ~np.isnan(rows)
-        scales = np.sqrt(self.exposures + 0.1 * np.median(self.exposures))
+        scales = np.sqrt(self.variances + 0.1 * np.median(self.variances))
         flat = self.picture[:, 0]
         fitted = weighted_medians(rows, flat)[..., None] * flat
         row_scales = _typical(np.abs(rows - fitted) / scales)
@@ -91,21 +91,19 @@ class Regression:
 
     def believed(self, fit: _Fit) -> Array:
         """(channels, terms) amounts under the best model, and 0 for the terms that it lacks."""
-        picture, whole = (
-            _basis(self.picture / fit.scales[:, None]),
-            self.terms / fit.scales[:, None],
-        )
+        picture = _basis(self.picture / fit.scales[:, None])
+        whole = self.terms / fit.scales[:, None]
         terms = whole - picture @ (picture.T @ whole)
         norms = np.linalg.norm(terms, axis=0)
         inflation = self._inflation(terms / fit.scales[:, None])
         can_tell = (norms > 1e-4 * np.linalg.norm(whole, axis=0)) & (inflation < _CONFUSED)
         can_tell[1:] &= (inflation[1:] < _CONFUSED / 2).all()
-        if self.view.light is not None:  # where time is frequency, edges mimic a drift
+        if self.operator.light is not None:  # where time is frequency, edges mimic a drift
             inflation[1:] *= _MIMICRY
-        rows, spreads = fit.cleaned[:, 0] / fit.scales, fit.row_scales[:, 0]
+        rows, deviations = fit.cleaned[:, 0] / fit.scales, fit.row_scales[:, 0]
         # The fit has taken its share of the errors.
-        spreads = spreads / (1 - (picture.shape[1] + len(norms)) / len(terms))
-        spreads = np.maximum(spreads, _FAINTEST * _typical(np.abs(rows)))
+        deviations = deviations / (1 - (picture.shape[1] + len(norms)) / len(terms))
+        deviations = np.maximum(deviations, _FAINTEST * _typical(np.abs(rows)))
 
         best, amounts = 0.0, np.zeros((len(rows), len(norms)))
         for first in (1, 0):
@@ -113,7 +111,7 @@ class Regression:
                 chosen = first + np.flatnonzero(can_tell[first : degree + 1])
                 if not chosen.size:
                     continue
-                scores = rows @ _basis(terms[:, chosen]) / spreads
+                scores = rows @ _basis(terms[:, chosen]) / deviations
                 gain = np.square(scores).sum(axis=1).mean() / max(inflation[chosen].max(), 1)
                 gain -= _PLAINLY * (int(chosen[0] == 0) + int(chosen[-1] > 0))
                 if (gain := gain - _PER_TERM * len(chosen)) > best:
@@ -123,11 +121,11 @@ class Regression:
 
     def _inflation(self, weights: Array) -> Array:
         """Neighbouring readings of a scan are alike, and so pass for a drift."""
-        if isinstance(self.view, NamedView):  # orthogonal, but a corner varies more than the rest
-            return np.full(weights.shape[1], 2.0)
+        if not isinstance(self.operator, DenseOperator):
+            return np.full(weights.shape[1], 2.0)  # orthogonal, but a corner varies more
         weights = weights / (np.abs(weights).max(axis=0) + 1e-300)
-        seen = np.square(weights.T.astype(self.view.matrix.dtype) @ self.view.matrix[self.used])
-        return np.asarray(seen @ self.spectrum / (self.exposures @ np.square(weights) + 1e-300))
+        seen = np.square(weights.T @ self.operator.matrix[self.used])
+        return np.asarray(seen @ self.spectrum / (self.variances @ np.square(weights) + 1e-300))
 
 
 def _basis(columns: Array) -> Array:

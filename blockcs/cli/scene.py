@@ -13,7 +13,7 @@ from blockcs.measurements import Measurements
 from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.blocks import as_block
 from blockcs.operators.limits import is_stack
-from blockcs.pipeline.cost import check_reach
+from blockcs.pipeline.cost import check_cost
 from blockcs.solvers.protocols import Solver
 
 
@@ -57,7 +57,7 @@ def load_scene(
     else:
         camera = blockcs.Acquisition(**acquisition)
         block, are_named = as_block(camera.block_size), camera.patterns in NAMED_KINDS
-        check_reach(solver, camera.pattern_count, block, are_named=are_named)  # before the work
+        check_cost(solver, camera.pattern_count, block, is_matrix_free=are_named)  # before the work
         original = blockcs.read_image(source, page=page, grey=grey)
         measured = camera.measure(original, data_range=data_range)
     if reference:

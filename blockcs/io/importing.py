@@ -18,16 +18,17 @@ from blockcs.errors import InputError, note, unknown
 from blockcs.io.files import PathLike
 from blockcs.io.layout import Order, Pairs, PatternLayout, pair_places
 from blockcs.io.matching import Bench, Match, listing, only_match
+from blockcs.io.operator_import import as_rows, frame_match, is_picture
 from blockcs.io.order_file import resolved_order
 from blockcs.io.reading_table import table_readings
 from blockcs.io.variables import Variable, one_array, variables_of
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import NAMED_KINDS, NamedKind, check_named
 from blockcs.operators.blocks import Block, block_grid, checked_block
+from blockcs.operators.kinds import Patterns, are_named, is_user_operator
 from blockcs.operators.limits import check_entries, check_image_shape
 from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
 from blockcs.operators.patterns import RandomKind
-from blockcs.operators.views import Patterns, are_named
 
 if TYPE_CHECKING:
     from blockcs.operators.named import NamedPatterns
@@ -56,7 +57,8 @@ def import_measurements(
     values : (blocks, readings) array or its transpose
         Masked and NaN readings count as not taken, with a warning.
     patterns : "walsh", "dct", "fourier", an (M, N) array or its transpose, or a stack of M masks
-        Named ones run from -1 to 1. A folder or a TIFF of masks will also do.
+        Named ones run from -1 to 1. A folder or a TIFF of masks will also do. So will a SciPy or
+        PyLops operator. One on the whole frame is not made dense, and its values may be a picture.
     shape : (height, width) or (height, width, count)
         A count of 3 is colour, and any other a stack. Values list one channel after another.
     block_size : side or (height, width), optional
@@ -97,7 +99,12 @@ def import_measurements(
         named, values = _named(cast(NamedKind, patterns), order, bench, values)
     elif order is not None:
         raise InputError("--order is for walsh, dct or fourier; stored patterns come in their own")
-    match = _match(bench, patterns if named is None else named, values)
+    on_frame = frame_match(bench, patterns, values) if is_user_operator(patterns) else None
+    if is_user_operator(patterns) and not on_frame:
+        from blockcs.operators.frame import dense_operator  # slow to import
+
+        patterns = dense_operator(patterns, (shape[0], shape[1]))
+    match = on_frame or _match(bench, patterns if named is None else named, values)
     block, skipped = match.pattern_layout.block, skip or 0
     grid = block_grid(shape, block)
 
@@ -108,13 +115,18 @@ def import_measurements(
     readings = without_saturated(arranged(raw), saturation)
     if dark is not None:
         level = one_array(dark, "dark level")
+        if on_frame and is_picture(level.shape, *readings.shape):
+            level = as_rows(level, len(readings))
         is_like_raw = level.squeeze().shape == raw.squeeze().shape
         readings = readings - _per_reading(
             arranged(level.reshape(raw.shape)) if is_like_raw else level, readings.shape
         )
-    chosen, is_uniform = _patterns(match, named, bench)
-    if named is None and bench.block is None:
-        chosen, block = _within_frame(cast(Array, chosen), block, shape)
+    chosen, is_uniform = (patterns, None) if on_frame else _patterns(match, named, bench)
+    if on_frame and (unread := match.pattern_layout.count - match.count):
+        note(f"the operator's last {unread} readings were not taken, and are left out")
+        readings = np.pad(readings, ((0, 0), (0, unread)), constant_values=np.nan)
+    if isinstance(chosen, np.ndarray) and bench.block is None:
+        chosen, block = _within_frame(chosen, block, shape)
     if pairs:
         if named is not None and match.value_layout.pair_axis is not None:
             _check_members(readings, match.values)

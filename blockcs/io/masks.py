@@ -9,7 +9,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.io.layout import Pairs, pair_places
 from blockcs.operators.blocks import Block
-from blockcs.operators.views import Patterns
+from blockcs.operators.kinds import Patterns
 
 
 @dataclass(frozen=True)

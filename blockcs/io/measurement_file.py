@@ -1,17 +1,19 @@
 """The measurement file; docs/measurement-file.md describes it field by field."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from blockcs.arrays import Array, real_array
+from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError
 from blockcs.io import npy
 from blockcs.io.files import PathLike, check_input, check_output, first_bytes, reading, writing
 from blockcs.measurements import Measurements, check_sizes
 from blockcs.operators.blocks import Block, as_block, checked_block
+from blockcs.operators.kinds import Patterns, are_named, is_user_operator, matrix_of
 from blockcs.operators.limits import (
     MAX_BLOCK_SIZE,
     MAX_ENTRIES,
@@ -21,7 +23,6 @@ from blockcs.operators.limits import (
     fits_format_1,
     is_stack,
 )
-from blockcs.operators.views import Patterns
 
 FORMAT_VERSION = 2
 MEASUREMENT_SUFFIXES = (".npz",)
@@ -40,10 +41,11 @@ def save_measurements(path: PathLike, measured: Measurements) -> None:
         raise InputError(f"the record must hold plain JSON types: {error}") from error
     if record.nbytes > _LARGEST_SMALL_FIELD:
         raise InputError(f"the record is over {_LARGEST_SMALL_FIELD // 4} characters; shorten it")
+    patterns = _version_and_patterns(measured)
     with writing(path) as stream:
         np.savez(
             stream,
-            **_version_and_patterns(measured),
+            **patterns,
             values=measured.values,
             shape=measured.shape,
             data_range=measured.data_range or (),
@@ -102,7 +104,7 @@ def is_measurement_file(path: Path) -> bool:
 def _version_and_patterns(measured: Measurements) -> dict[str, Any]:
     """The oldest format that holds the measurements, so that older releases open what they can."""
     patterns, block = measured.patterns, as_block(measured.block_size)
-    if not isinstance(patterns, np.ndarray):
+    if are_named(patterns):
         return {
             "format_version": 2,
             "block": block,
@@ -111,7 +113,13 @@ def _version_and_patterns(measured: Measurements) -> dict[str, Any]:
             "is_sine": patterns.is_sine,
             "scale": patterns.scale,
         }
+    if is_user_operator(patterns) and math.prod(patterns.shape) > MAX_ENTRIES:
+        raise InputError(
+            f"a file holds an operator as a matrix, and one of {shape_text(patterns.shape)} is too "
+            "large; save the values with numpy.save, and build the operator again to use them"
+        )
     check_entries(len(patterns), block)
+    patterns = matrix_of(patterns)
     is_plain = not is_stack(measured.shape) and not np.isnan(measured.values).any()
     if is_plain and fits_format_1(len(patterns), block):
         return {"format_version": 1, "patterns": patterns}

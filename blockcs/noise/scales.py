@@ -7,7 +7,11 @@ from blockcs.arrays import Array
 LARGEST_VALUE = 1e8
 """Beyond this a scaled reading is an outlier whatever its size; its square fits in float32."""
 
+SMALLEST_VARIANCE = 1e-14
+"""Of values scaled to about 1: single precision resolves no finer."""
+
 _MEDIAN_TO_DEVIATION = 1.4826
+_MOST_DEAD = 0.25  # of a channel's blocks
 
 
 def row_quantile(rows: Array, share: float) -> Array:
@@ -41,6 +45,18 @@ def quantile_width(rows: Array) -> Array:
     low, high = np.quantile(rows, [0.125, 0.875], axis=-1)
     width = np.asarray((high - low) / 2, rows.dtype)
     return width if width.all() else _or_from_the_rest(width, np.abs(rows - low[..., None]))
+
+
+def are_witnesses(detail: Array) -> Array:
+    """Which of (blocks, channels) rows of readings, less their means, speak of the noise.
+
+    Blocks without any detail show that there is no noise, unless they are a few dead ones or a
+    whole dead channel.
+    """
+    sizes = np.abs(detail).max(axis=-1)
+    is_blank = sizes <= 1e-6 * sizes.mean()
+    share = is_blank.mean(axis=0)
+    return np.asarray(~is_blank | ((share > _MOST_DEAD) & (share < 1)))
 
 
 def _or_from_the_rest(spread: Array, magnitudes: Array) -> Array:

@@ -10,9 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, dct, idct
-from blockcs.operators.covariance import Covariance, IterativeCovariance
+from blockcs.operators.blocks import Block, dct, idct, rings
+from blockcs.operators.covariance import Covariance, FactorisedCovariance, IterativeCovariance
 from blockcs.operators.modes import Modes, ProbedModes, probes
+
+_LONE_SHARE = 0.4  # of what all readings see of the block's mean
 
 
 class Operator(ABC):
@@ -28,17 +30,17 @@ class Operator(ABC):
     precision: type = np.float32
     """Single, unless the patterns are too badly conditioned for it."""
 
-    whiteness: float = 0.0
-    """1 if the patterns see all pixels and all frequencies alike, and so leave white errors."""
+    is_incoherent: bool = False
+    """Whether each pattern sees all frequencies alike."""
 
-    peaks: Array | None = None
-    """Of orthogonal patterns that each see their own frequency: its (2, M) indices."""
+    is_white: bool = False
+    """Whether they also see all pixels alike and are well conditioned, so leave white errors."""
 
     light: Array | None = None
     """Of patterns with both signs: what a uniform block of 1 sends through each one's mask."""
 
-    covariance: type[Covariance] = IterativeCovariance
-    """Makes the regularised solves."""
+    is_factorised: bool = False
+    """Whether `white_modes` are exact, and solves need no iteration."""
 
     @abstractmethod
     def forward(self, pixels: Array) -> Array:
@@ -88,12 +90,48 @@ class Operator(ABC):
         """Each pattern's squared norm."""
         return self.variances(np.ones(self.pixels))
 
+    @cached_property
+    def is_ordered(self) -> Array:
+        """Which readings see a frequency that no other does, so that no other can check them."""
+        return lone_readings(self.flat)
+
+    @cached_property
+    def peaks(self) -> Array:
+        """The frequency of each of those, as two rows of indices."""
+        return np.zeros((2, np.count_nonzero(self.is_ordered)), int)
+
+    @property
+    def covariance(self) -> type[Covariance]:
+        """The kind that makes its regularised solves."""
+        return FactorisedCovariance if self.is_factorised else IterativeCovariance
+
+    @cached_property
+    def ring_overlaps(self) -> tuple[Array, Array]:
+        """Each frequency's ring, and the (modes, rings) share of a ring that each mode holds."""
+        ring, modes = rings(self.block, per_octave=2), self.white_modes
+        members = (ring == np.arange(ring.max() + 1)[:, None]) / np.bincount(ring)[:, None]
+        return ring, (modes.variances(members) / modes.gains).T.astype(np.float32)
+
     def invert(self, readings: Array, taken: Array) -> Array:
         """The pixels of least norm that fit the readings that were taken best."""
-        return self.adjoint(self.covariance.noiseless(self, taken).solve(readings))
+        covariance, modes = self.covariance.noiseless(self, taken), self.white_modes
+        if not self.is_factorised:
+            return self.adjoint(covariance.solve(readings))
+
+        def fitted(values: Array) -> Array:
+            return self.adjoint(modes.join(modes.split(values) / modes.gains))
+
+        pixels = fitted(filled := covariance.fill(readings))
+        # Modes may have been found in single precision.
+        return pixels + fitted(filled - self.forward(pixels)) if modes.are_mixed else pixels
 
 
 def mean_pixels(values: Array, flat: Array) -> Array:
     """Each row's mean pixel, by least squares, given the readings of a uniform block."""
     weights = flat * ~np.isnan(values)
     return np.asarray(np.vecdot(weights, np.nan_to_num(values)) / (weights @ flat + 1e-300))
+
+
+def lone_readings(flat: Array) -> Array:
+    """Which of a uniform block's readings all but decide its mean."""
+    return np.asarray(np.square(flat) > _LONE_SHARE * (flat @ flat))

@@ -159,10 +159,9 @@ class FactorisedCovariance(Covariance):
     def _ridge(self) -> Array:
         """v, but not so small that the equations are too badly conditioned to solve."""
         variances = self.spectrum.of_modes
-        least = 1e-6 * variances.min() if self.spectrum.variances is None else 0
-        return np.asarray(
-            np.maximum(self.noise, self.contrast * max(1e-11 * variances.max(), least))
-        )
+        is_white = self.spectrum.variances is None
+        least = 1e-9 * variances.min() if is_white else 1e-11 * variances.max()
+        return np.asarray(np.maximum(self.noise, self.contrast * least))
 
     @cached_property
     def _totals(self) -> Array:
@@ -186,20 +185,19 @@ class FactorisedCovariance(Covariance):
 class IterativeCovariance(Covariance):
     """Needs only the operator's forward and adjoint."""
 
-    def solve(self, readings: Array) -> Array:
+    def solve(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
         def apply(weights: Array) -> Array:
-            return np.asarray(
-                (self._predict(self._estimate(weights)) + ridge * weights) * self.taken
-            )
+            effect = self._predict(self._estimate(weights)) + ridge * weights
+            return np.asarray(effect * self.taken)
 
         ridge = np.maximum(self.noise, _LEAST_NOISE * self.contrast).astype(readings.dtype)
         known = np.where(self.taken, readings, 0)
-        return conjugate_gradients(apply, lambda left: left, known, _TOLERANCE)
+        return conjugate_gradients(apply, lambda left: left, known, tolerance)
 
     def lmmse(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
         """Solves ``(A'A + v / c S) x = A'y``, which is nearly diagonal in the DCT."""
         if self.spectrum.variances is None:
-            return self._estimate(self.solve(readings))
+            return self._estimate(self.solve(readings, tolerance))
         penalty = np.maximum(self.noise, _LEAST_NOISE) / (self.contrast * self.spectrum.variances)
         diagonal = penalty + self.spectrum.modes.sensitivity  # type: ignore[attr-defined]
 

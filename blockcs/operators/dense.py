@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array, times
-from blockcs.operators.base import Operator
+from blockcs.operators.base import Operator, lone_readings
 from blockcs.operators.blocks import Block, dct, idct
-from blockcs.operators.covariance import FactorisedCovariance
 from blockcs.operators.modes import EigenModes, Modes
 
 _FEWEST_USES = 4  # of a pixel, by the patterns
@@ -19,7 +18,7 @@ _WEAK_GAIN = 0.01  # over the typical one
 class DenseOperator(Operator):
     """From (M, N) patterns. It holds their DCT: the paper's sensing matrix Phi."""
 
-    covariance = FactorisedCovariance
+    is_factorised = True
 
     def __init__(self, patterns: Array, block: Block) -> None:
         peak = float(max(patterns.max(), -patterns.min()))
@@ -47,7 +46,7 @@ class DenseOperator(Operator):
         return np.asarray(spectra @ np.square(self.matrix).T)
 
     def modes(self, spectrum: Array) -> Modes:
-        if self.peaks is not None:
+        if self.is_ordered.all():
             return self.white_modes
         return EigenModes(self, self.matrix, self.matrix * np.sqrt(spectrum))
 
@@ -56,7 +55,7 @@ class DenseOperator(Operator):
         if self._is_orthogonal:
             return Modes(self)
         # Only patterns unlike random ones have singular values too small for single precision.
-        is_benign = self.count < 0.8 * self.pixels and self._is_incoherent
+        is_benign = self.count < 0.8 * self.pixels and self.is_incoherent
         modes = EigenModes(self, self._single, self._single) if is_benign else None
         if modes is None or modes.spare or _is_ill_conditioned(modes):
             modes = EigenModes(self, self.matrix, self.matrix)
@@ -69,16 +68,20 @@ class DenseOperator(Operator):
         return np.float32 if is_benign else np.float64
 
     @cached_property
-    def whiteness(self) -> float:  # type: ignore[override]
+    def is_white(self) -> bool:  # type: ignore[override]
         uses = np.quantile(np.count_nonzero(self.patterns, axis=0), 0.1)
-        is_even = self.count <= self.pixels and uses >= _FEWEST_USES and self._is_incoherent
-        return float(is_even and not _is_ill_conditioned(self.white_modes))
+        is_even = self.count <= self.pixels and uses >= _FEWEST_USES and self.is_incoherent
+        return bool(is_even and not _is_ill_conditioned(self.white_modes))
 
     @cached_property
-    def peaks(self) -> Array | None:  # type: ignore[override]
-        if not self._is_orthogonal or self._is_incoherent:
-            return None
-        return np.array(np.divmod(np.abs(self._single).argmax(axis=1), self.block[1]))
+    def is_ordered(self) -> Array:
+        are_all = self._is_orthogonal and not self.is_incoherent
+        return np.asarray(lone_readings(self.flat) | are_all)
+
+    @cached_property
+    def peaks(self) -> Array:
+        strongest = np.abs(self._single[self.is_ordered]).argmax(axis=1)
+        return np.array(np.divmod(strongest, self.block[1]))
 
     @cached_property
     def light(self) -> Array | None:  # type: ignore[override]
@@ -87,7 +90,7 @@ class DenseOperator(Operator):
         return np.asarray(np.abs(self.patterns).sum(axis=1, dtype=np.float64) / (2 * self.unit))
 
     @cached_property
-    def _is_incoherent(self) -> bool:
+    def is_incoherent(self) -> bool:  # type: ignore[override]
         return is_incoherent(self._single)
 
     @cached_property

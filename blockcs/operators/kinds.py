@@ -25,6 +25,11 @@ def are_named(patterns: object) -> TypeGuard["NamedPatterns"]:
     return isinstance(patterns, getattr(named, "NamedPatterns", ()))
 
 
+def is_user_operator(patterns: object) -> bool:
+    """SciPy's and PyLops' operators are told by their methods, to spare the import."""
+    return hasattr(patterns, "matvec") and hasattr(patterns, "matmat") and not are_named(patterns)
+
+
 def operator_of(patterns: Patterns, block: Block | None = None) -> Operator:
     """``block`` is the patterns' height and width, if they are not square."""
     if are_named(patterns):

@@ -121,14 +121,6 @@ class ProbedModes(Modes):
     def explained(self, spectrum: Array) -> Array:
         return np.asarray(np.square(spectrum) * self.sensitivity)
 
-    def pictures(self, amounts: Array) -> Array:
-        return idct(amounts, self.operator.block)
-
-    def footprints(self, bands: list[Array]) -> Array:
-        noise = self.split(probes(self.operator.count))
-        kept = (noise * np.isin(np.arange(noise.shape[1]), band) for band in bands)
-        return np.array([np.square(self.pictures(part)).mean(axis=0) for part in kept])
-
     @cached_property
     def sensitivity(self) -> Array:
         """The diagonal of ``A' A``: how much the camera sees of each frequency."""

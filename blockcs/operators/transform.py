@@ -9,7 +9,6 @@ from blockcs.arrays import Array
 from blockcs.operators.base import Operator
 from blockcs.operators.bases import axis_functions
 from blockcs.operators.blocks import dct_of_rows
-from blockcs.operators.covariance import FactorisedCovariance
 from blockcs.operators.modes import Modes
 
 if TYPE_CHECKING:
@@ -19,14 +18,14 @@ if TYPE_CHECKING:
 class TransformOperator(Operator):
     """Its solves need patterns that are distinct, and none of them blank."""
 
-    covariance = FactorisedCovariance
+    is_factorised = True
 
     def __init__(self, patterns: "NamedPatterns") -> None:
         self.block, self.count = patterns.block, len(patterns)
         self.unit = float(np.sqrt(np.median(patterns.energies[patterns.energies > 0])))
         self.patterns = patterns.with_scale(patterns.scale / self.unit)
         self.energies, self.white_modes = self.patterns.energies, Modes(self)
-        self.peaks = _peaks(patterns)
+        self.is_ordered, self.peaks = np.ones(self.count, bool), _peaks(patterns)
         self.light = np.full(self.count, self.patterns.scale * self.pixels / 2)
 
     def forward(self, pixels: Array) -> Array:

@@ -26,4 +26,4 @@ class UserOperator(Operator):
     def _each(self, product: Any, rows: Array) -> Array:
         vectors = rows.reshape(-1, rows.shape[-1]).astype(np.float64)
         results = np.array([np.ravel(product(vector)) for vector in vectors]) / self.unit
-        return results.reshape(*rows.shape[:-1], -1).astype(rows.dtype, copy=False)
+        return np.asarray(results.reshape(*rows.shape[:-1], -1), rows.dtype)

@@ -9,7 +9,7 @@ from blockcs.errors import note
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import Block, as_block, dct, from_blocks, idct
 from blockcs.operators.dense import is_incoherent
-from blockcs.operators.views import matrix_of
+from blockcs.operators.kinds import matrix_of
 from blockcs.options import option_names
 from blockcs.pipeline.chunks import solve_in_chunks
 from blockcs.pipeline.cost import stoppable

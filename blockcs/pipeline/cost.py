@@ -1,4 +1,4 @@
-"""What a reconstruction will cost: refused if out of reach, announced if long, and stoppable."""
+"""What a reconstruction will cost: refused if too large, announced if long, and stoppable."""
 
 import logging
 import math
@@ -22,23 +22,23 @@ Result = TypeVar("Result")
 _LONG = 30.0  # seconds
 _LONG_ENOUGH_TO_JUDGE = 3.0
 _OPERATIONS_PER_SECOND = 2.5e10
-_USABLE_MEMORY = 0.75
+_MEMORY_SHARE = 0.75
 _FACTORISING_BLOCK_SOLVERS = ("sparse-vamp", "l1-lad")
 _LARGE_MATRIX = 2**22
 
 
-def check_reach(solver: Solver, count: int, block: Block, *, are_named: bool) -> None:
+def check_cost(solver: Solver, count: int, block: Block, *, is_matrix_free: bool) -> None:
     """Refuse what memory cannot hold, and announce a long factorisation."""
     pixels, name = math.prod(block), name_of(solver)
     subject = f"{count} patterns of {shape_text(block)}"
     is_fast = isinstance(solver, PreparedImageSolver)
-    if are_named:
+    if is_matrix_free:
         if is_fast:
             return
         if count * pixels > MAX_ENTRIES:
             raise InputError(
-                f"{name} needs a matrix, and that of {subject} is too large; use smaller blocks, "
-                "or image-vamp, tv, linear, inverse or bcs-spl, which need none"
+                f"{name} needs a matrix, and that of {subject} is too large; use image-vamp, tv, "
+                "linear, inverse or bcs-spl, which need none, or smaller blocks"
             )
     if not is_fast and name not in _FACTORISING_BLOCK_SOLVERS:
         return
@@ -96,7 +96,7 @@ def stoppable(entries: int, work: Callable[[], Result]) -> Result:
 
 def _memory() -> float:
     """What one factorisation may take."""
-    return _USABLE_MEMORY * memory_limit()
+    return _MEMORY_SHARE * memory_limit()
 
 
 def _announce(message: str) -> None:

@@ -1,25 +1,26 @@
 """From measurements to an image."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.calibration.calibrated import usable
+from blockcs.calibration.calibrated import calibrated, with_blind_blocks_filled
 from blockcs.errors import InputError
 from blockcs.intensity import UNIT_RANGE
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block, from_planes
+from blockcs.operators.kinds import is_user_operator, matrix_of
 from blockcs.operators.limits import check_padded_size
 from blockcs.pipeline.blockwise import solve_blockwise
-from blockcs.pipeline.cost import check_reach, forecasting, stoppable
+from blockcs.pipeline.cost import check_cost, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.tiles import solve_in_tiles
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
-from blockcs.solvers.protocols import ImageSolver, Solver
+from blockcs.solvers.protocols import ImageSolver, PreparedImageSolver, Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
 
 
@@ -97,20 +98,25 @@ def reconstruct(
             f"reconstruct takes Measurements, not {type(measured).__name__}; "
             "pass an image through blockcs.measure first"
         )
-    check_padded_size(measured.shape, as_block(measured.block_size))
+    block = as_block(measured.block_size)
+    check_padded_size(measured.shape, block)
     chosen = as_solver(solver)
-    are_named = not isinstance(measured.patterns, np.ndarray)
-    check_reach(chosen, measured.n_measurements, as_block(measured.block_size), are_named=are_named)
+    is_matrix_free = not isinstance(measured.patterns, np.ndarray)
+    check_cost(chosen, measured.n_measurements, block, is_matrix_free=is_matrix_free)
+    if is_user_operator(measured.patterns) and not isinstance(chosen, PreparedImageSolver):
+        measured = replace(measured, patterns=matrix_of(measured.patterns))
     # The plain inverse stands for what the camera's owner would compute.
     finds_baseline = calibrate and name_of(chosen) != "inverse"
     entries = math.prod(measured.patterns.shape)
     with one_blas_thread():
-        ready = stoppable(entries, partial(usable, measured, finds_baseline=finds_baseline))
+        ready = stoppable(entries, partial(calibrated, measured, finds_baseline=finds_baseline))
+    by_solver = getattr(chosen, "fills_blind_blocks", False)
+    filled = with_blind_blocks_filled(ready.measured, by_solver=by_solver)
     started = STOPWATCH.now()
     if isinstance(chosen, ImageSolver):
-        solution = solve_in_tiles(chosen, ready.measured, n_jobs, forecasting(progress))
+        solution = solve_in_tiles(chosen, filled, n_jobs, forecasting(progress))
     else:
-        solution = solve_blockwise(chosen, ready.measured, n_jobs, forecasting(progress))
+        solution = solve_blockwise(chosen, filled, n_jobs, forecasting(progress))
     image = from_planes(solution.planes, measured.shape)
     black, white = measured.data_range or UNIT_RANGE
     if (black, white) != UNIT_RANGE:

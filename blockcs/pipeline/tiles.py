@@ -12,7 +12,7 @@ from blockcs.arrays import Array, even_spans
 from blockcs.errors import InputError
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import Block, as_block
-from blockcs.operators.views import matrix_of
+from blockcs.operators.kinds import matrix_of
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.chunks import check_answer
 from blockcs.pipeline.cost import stoppable

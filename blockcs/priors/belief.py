@@ -13,9 +13,6 @@ T = TypeVar("T")
 # Fixed, so that the result does not depend on the number of workers.
 _COEFFICIENTS_PER_PART = 2**17
 
-SMALLEST_VARIANCE = 1e-14
-"""Of values scaled to about 1: single precision resolves no finer."""
-
 
 class Belief(NamedTuple):
     """A guess whose errors are taken for white Gaussian noise."""
@@ -27,38 +24,22 @@ class Belief(NamedTuple):
         """The belief about some of the blocks."""
         return Belief(self.mean[blocks], self.variance[blocks])
 
-    def rotated(self, rotation: Array) -> "Belief":
-        """With the channels mixed by an orthogonal matrix."""
-        if len(rotation) == 1:
-            return self
-        return Belief(rotation @ self.mean, np.square(rotation) @ self.variance)
-
     def towards(self, new: "Belief", share: Array | float) -> "Belief":
         """A damped update."""
         return Belief._make(old + share * (to - old) for old, to in zip(self, new, strict=True))
-
-
-class Evidence(NamedTuple):
-    """What each block says of a parameter: the slope and curvature of its log-likelihood."""
-
-    score: Array
-    information: Array
 
 
 class Denoised(NamedTuple):
     """A denoiser's answer to a belief."""
 
     mean: Array
-    slope: Array  # (blocks, channels, 1) the mean derivative of an output by its own input
+    divergence: Array  # (blocks, channels, 1) the mean derivative of an output by its own input
 
-    def without(self, given: Belief) -> Belief:
+    def extrinsic(self, given: Belief) -> Belief:
         """What the denoiser adds to the belief that it was given (the Onsager correction)."""
-        slope = self.slope.clip(1e-4, 0.95)
-        odds = slope / (1 - slope)
+        divergence = self.divergence.clip(1e-4, 0.95)
+        odds = divergence / (1 - divergence)
         return Belief(self.mean + odds * (self.mean - given.mean), odds * given.variance)
-
-
-Prior = Callable[[Belief], Denoised]
 
 
 def in_parts(workers: Workers, work: Callable[[slice], T], signal: Array) -> T:

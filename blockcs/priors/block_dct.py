@@ -6,6 +6,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.operators.blocks import Block, frequencies
+from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, in_parts
 from blockcs.priors.canvas import Canvas
 
@@ -13,11 +14,15 @@ _WINDOW = 3.0  # the standard deviation of a Gaussian over frequencies
 _NOISE_MARGIN = 1.15  # a little more than the noise's energy is taken off
 
 
-def denoise_blocks(canvas: Canvas, noisy: Belief) -> Denoised:
-    """Denoise each block on its own. Its mean passes through."""
-    return in_parts(
-        canvas.workers, lambda part: _denoise(noisy.part(part), canvas.block), noisy.mean
-    )
+class BlockDCT(Prior):
+    """Denoises each block on its own. Its mean passes through."""
+
+    tolerance, hand_over = 0.2, 0.5
+
+    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+        return in_parts(
+            canvas.workers, lambda part: _denoise(noisy.part(part), canvas.block), noisy.mean
+        )
 
 
 def _denoise(noisy: Belief, block: Block) -> Denoised:
@@ -29,8 +34,8 @@ def _denoise(noisy: Belief, block: Block) -> Denoised:
     rest[..., 0] = 0
     gain = 1 - rest
     # A coefficient also raises its own variance, which adds to the derivative.
-    slope = gain.sum(axis=-1) + ((signal > 0) * energy * np.square(rest)) @ own_weight
-    return Denoised(noisy.mean * gain, slope[..., None] / gain.shape[-1])
+    divergence = gain.sum(axis=-1) + ((signal > 0) * energy * np.square(rest)) @ own_weight
+    return Denoised(noisy.mean * gain, divergence[..., None] / gain.shape[-1])
 
 
 @cache

@@ -1,58 +1,58 @@
 """Lets a denoiser of whole images serve as a prior on blocks of DCT coefficients."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, block_view, dct_of_tiles, idct_of_tiles
+from blockcs.operators.blocks import Block, block_view, dct_of_tiles, idct, idct_of_tiles
 from blockcs.priors.belief import Belief, Denoised
 from blockcs.runtime.workers import Workers
-
-PlaneDenoiser = Callable[[Array, Array, Workers], tuple[Array, Array]]
-"""From noisy (channels, height, width) planes and each pixel's noise variance, to the denoised
-planes and each pixel's derivative by its own input."""
 
 
 @dataclass(frozen=True)
 class Canvas:
-    """A grid of blocks."""
+    """A grid of blocks, whose channels are the image's over ``scale``, mixed by ``rotation``."""
 
-    rows: int
-    columns: int
+    grid: tuple[int, ...]
     block: Block
     workers: Workers
+    rotation: Array | None = None
+    scale: float = 1.0
+    is_white: bool = True  # the errors
 
-    def planes(self, coefficients: Array) -> Array:
-        """(blocks, channels, N) coefficients as (channels, height, width) pixels."""
-        channels, (height, width) = coefficients.shape[1], self.block
-        tiles = coefficients.reshape(self.rows, self.columns, channels, height, width)
-        planes = np.empty((channels, self.rows * height, self.columns * width), coefficients.dtype)
-        self._tiles(planes)[:] = idct_of_tiles(tiles)
-        return planes
+    def mixed(self, array: Array) -> Array:
+        """From the image's channels to these."""
+        return array if self.rotation is None else self.rotation @ array
 
-    def denoise(self, denoiser: PlaneDenoiser, noisy: Belief) -> Denoised:
-        """Run the denoiser across the blocks' borders."""
-        variance = noisy.variance.T.reshape(-1, self.rows, self.columns)
-        variance = variance.repeat(self.block[1], axis=2).repeat(self.block[0], axis=1)
-        planes, slopes = denoiser(self.planes(noisy.mean), variance, self.workers)
-        mean, slope = dct_of_tiles(self._tiles(planes)), self._tiles(slopes).mean(axis=(3, 4))
-        return Denoised(mean.reshape(noisy.mean.shape), slope.reshape(noisy.variance.shape))
+    def unmixed(self, array: Array) -> Array:
+        """The inverse of `mixed`."""
+        return array if self.rotation is None else self.rotation.T @ array
 
-    def denoise_band(self, denoiser: PlaneDenoiser, share: float, noisy: Belief) -> Denoised:
-        """Keep the lowest ``share`` of each axis's frequencies, and denoise that smaller image."""
-        height, width = (min(int(np.ceil(side * share)), side) for side in self.block)
-        if (height, width) == self.block:
-            return self.denoise(denoiser, noisy)
-        leading = noisy.mean.shape[:2]
-        band = noisy.mean.reshape(*leading, *self.block)[..., :height, :width]
-        small = replace(self, block=(height, width)).denoise(
-            denoiser, Belief(band.reshape(*leading, -1), noisy.variance)
-        )
-        tiles = np.zeros((*leading, *self.block), np.float32)
-        tiles[..., :height, :width] = small.mean.reshape(band.shape)
-        return Denoised(tiles.reshape(noisy.mean.shape), small.slope * (band.size / tiles.size))
+    def pixels(self, coefficients: Array) -> Array:
+        """Blocks of pixels, in the image's own channels."""
+        return idct(self.unmixed(coefficients), self.block)
 
-    def _tiles(self, planes: Array) -> Array:
-        return np.moveaxis(block_view(planes, self.block), 0, 2)
+    def denoise(
+        self,
+        denoiser: Callable[[Array, Array], tuple[Array, Array]],
+        noisy: Belief,
+        band: float = 1,
+    ) -> Denoised:
+        """Keep the lowest ``band`` of each axis's frequencies, and denoise that smaller picture."""
+        height, width = (int(np.ceil(side * min(band, 1))) for side in self.block)
+        (rows, columns), channels = self.grid, noisy.mean.shape[1]
+        coefficients = noisy.mean.reshape(rows, columns, channels, *self.block)
+
+        def tiles(planes: Array) -> Array:
+            return np.moveaxis(block_view(planes, (height, width)), 0, 2)
+
+        planes, variance = np.empty((2, channels, rows * height, columns * width), np.float32)
+        tiles(planes)[:] = idct_of_tiles(coefficients[..., :height, :width])
+        tiles(variance)[:] = noisy.variance.reshape(rows, columns, channels, 1, 1)
+        planes, derivatives = denoiser(planes, variance)
+        mean = np.zeros_like(coefficients)
+        mean[..., :height, :width] = dct_of_tiles(tiles(planes))
+        divergence = tiles(derivatives).sum(axis=(3, 4)) / noisy.mean.shape[-1]
+        return Denoised(mean.reshape(noisy.mean.shape), divergence.reshape(noisy.variance.shape))

@@ -7,7 +7,7 @@ import numpy as np
 
 from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError
-from blockcs.runtime.workers import Workers
+from blockcs.priors.canvas import Canvas
 
 _PROBE_SIZE = 0.1  # over the noise's standard deviation
 _MOST_LEVELS = 4
@@ -16,18 +16,16 @@ _LEVEL_SPACING = 2.0
 
 def denoise_with(
     denoise: Callable[[Array, float], Array],
-    rotation: Array,
-    unit: float,
-    needs_slope: bool,
+    canvas: Canvas,
     planes: Array,
     variance: Array,
-    workers: Workers,
 ) -> tuple[Array, Array]:
-    """A `PlaneDenoiser` from a function of a grey or RGB image and one noise level.
+    """Denoises planes with a function of a grey or RGB image and one noise level.
 
     Blocks differ in their noise, so the function is run at a few levels and the results are
     blended. Its derivative is not known, and is measured by a random probe.
     """
+    rotation, unit = np.eye(1) if canvas.rotation is None else canvas.rotation, canvas.scale
     deviation = np.sqrt(variance.mean(axis=0))
     low, high = np.log(np.quantile(deviation, [0.05, 0.95]))
     count = min(1 + round((high - low) / math.log(_LEVEL_SPACING)), _MOST_LEVELS)
@@ -50,6 +48,6 @@ def denoise_with(
         share = np.interp(np.log(deviation), levels, corner)
         result, nudge = run(planes, sigma), _PROBE_SIZE * sigma
         denoised += share * result
-        if needs_slope:
+        if canvas.is_white:
             slope += share * probe * (run(planes + nudge * probe, sigma) - result) / nudge
     return denoised, slope

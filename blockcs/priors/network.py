@@ -36,7 +36,7 @@ class Network:
     def denoise(
         self, planes: Array, variance: Array, workers: Workers, *, views: Sequence[int] = (0,)
     ) -> tuple[Array, Array]:
-        """See `PlaneDenoiser`. The mean over ``views``: ways, from 0 to 7, to turn and mirror."""
+        """See `ImagePrior.denoise_planes`. The mean over ``views``: turns and mirrors, 0 to 7."""
         denoised, slope = np.zeros_like(planes), np.zeros_like(planes)
 
         def denoise_piece(piece: tuple[int, slice, slice]) -> None:

@@ -5,12 +5,12 @@ what noise alone would give (the Marchenko-Pastur edge) are dropped, and the oth
 Gavish and Donoho showed to be best for a low-rank matrix in white noise.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from blockcs.arrays import Array, spans
-from blockcs.priors.canvas import PlaneDenoiser
 from blockcs.priors.sliding_dct import denoise_sliding
 from blockcs.runtime.jit import kernel
 from blockcs.runtime.workers import Workers
@@ -40,11 +40,11 @@ def denoise_non_local(
     variance: Array,
     workers: Workers,
     *,
-    guide: PlaneDenoiser = denoise_sliding,
+    guide: Callable[[Array, Array, Workers], tuple[Array, Array]] = denoise_sliding,
     guide_share: float = _LOCAL_SHARE,
     grouping: Grouping = COARSE,
 ) -> tuple[Array, Array]:
-    """See `PlaneDenoiser`. Patches are matched in the ``guide``'s result, which is blended in."""
+    """See `ImagePrior.denoise_planes`. Patches are matched in, and blended with, the ``guide``."""
     local, local_slope = guide(planes, variance, workers)
     channels, height, width = planes.shape
     side, members, step = grouping

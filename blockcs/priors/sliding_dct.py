@@ -47,7 +47,7 @@ class _Pass(NamedTuple):
 def denoise_sliding(
     planes: Array, variance: Array, workers: Workers, *, tilt: float = 0.0
 ) -> tuple[Array, Array]:
-    """See `PlaneDenoiser`. The threshold rises by ``tilt`` with each step in frequency."""
+    """See `ImagePrior.denoise_planes`. The threshold rises by ``tilt`` at each frequency."""
     thresholds = (_THRESHOLD + tilt * (_FREQUENCIES - 3)).astype(np.float32)
     pilot, denoised, slope = (np.empty_like(planes) for _ in range(3))
     strips = [(rows.start, rows.stop) for rows in spans(planes.shape[1], _ROWS_PER_STRIP)]

@@ -6,7 +6,8 @@ With m learnt, the slab runs from one bell (m = 0) through a flat top to two sep
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.priors.belief import SMALLEST_VARIANCE, Belief, Denoised
+from blockcs.noise.scales import SMALLEST_VARIANCE
+from blockcs.priors.belief import Belief, Denoised
 
 _EM_STEPS = 2
 # Shares of the slab's energy that lie in its variance, the rest being m squared.

@@ -10,8 +10,9 @@ from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block
+from blockcs.operators.kinds import is_user_operator, operator_of
 from blockcs.runtime.blas import one_blas_thread
-from blockcs.simulation.worth import worth_of_readings
+from blockcs.simulation.expected_gain import expected_gains
 
 _EVEN_SHARE = 0.25
 _ROUNDS = 6
@@ -47,16 +48,22 @@ def next_readings(measured: Measurements, budget: float) -> Array:
         raise InputError(f"next_readings takes Measurements, not {type(measured).__name__}")
     if not (isinstance(budget, numbers.Real) and 0 <= budget < math.inf):
         raise InputError(f"the budget is a mean number of readings for each block, not {budget!r}")
+    if is_user_operator(measured.patterns):
+        raise InputError(
+            "adaptive sampling chooses among patterns, and an operator does not list them; give "
+            "the patterns as a matrix"
+        )
     values = measured.values.reshape(measured.grid[0], -1, measured.n_measurements)
     is_open = np.asarray(np.isnan(values).all(axis=0))
     count = min(math.floor(budget * len(is_open) + 1e-9) - (~is_open).sum(), is_open.sum())
     chosen = np.zeros(is_open.size, bool)
     if count > 0:
         with one_blas_thread():
-            worth = worth_of_readings(measured.patterns, as_block(measured.block_size), values)
-        # By pattern first, so that blocks which are worth the same take turns.
+            operator = operator_of(measured.patterns, as_block(measured.block_size))
+            gains = expected_gains(operator, values)
+        # By pattern first, so that blocks with equal gains take turns.
         places = np.flatnonzero(is_open.T)
-        chosen[places[np.argsort(-worth.T.ravel()[places], kind="stable")[:count]]] = True
+        chosen[places[np.argsort(-gains.T.ravel()[places], kind="stable")[:count]]] = True
     return np.tile(chosen.reshape(is_open.T.shape).T, (len(values), 1))
 
 

@@ -1,7 +1,6 @@
 """BCS-SPL with a block DCT (L. Gan, 2007; S. Mun and J. E. Fowler, 2009)."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,13 +8,13 @@ from scipy.ndimage import uniform_filter
 
 from blockcs.arrays import Array, spans
 from blockcs.noise.scales import robust_deviation
+from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block, dct, from_blocks, idct, to_blocks
-from blockcs.operators.views import Patterns
+from blockcs.operators.covariance import Covariance
+from blockcs.operators.kinds import Patterns, operator_of
 from blockcs.options import option, options
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
-from blockcs.solvers.spectral.fast_sensor import sensor_of
-from blockcs.solvers.spectral.sensor import Sensor
 
 _LOWERINGS = 4
 _LOWERING_FACTOR = 0.6
@@ -44,33 +43,37 @@ class BCSSPL(PreparedImageSolver):
     def prepare_image(
         self, patterns: Patterns, workers: Workers, block: Block | None = None
     ) -> TileSolver:
-        return partial(self._decode, sensor_of(patterns, block))
+        return partial(self._decode, operator_of(patterns, block))
 
-    def _decode(self, sensor: Sensor, values: Array, workers: Workers) -> ImageSolution:
+    def _decode(self, operator: Operator, values: Array, workers: Workers) -> ImageSolution:
         taken, peak = ~np.isnan(values), float(np.nanmax(np.abs(values))) or 1.0
-        scaled: Array = (np.where(taken, values, 0) / peak).astype(sensor.precision)
+        scaled: Array = (np.where(taken, values, 0) / peak).astype(operator.precision)
         planes = []
         for channel, targets in enumerate(scaled):
-            planes.append(self._decode_plane(sensor, targets, taken[channel], workers))
+            planes.append(self._decode_plane(operator, targets, taken[channel], workers))
             workers.report((channel + 1) / len(values))
-        return ImageSolution(np.concatenate(planes, dtype=np.float64) * (peak / sensor.unit))
+        return ImageSolution(np.concatenate(planes, dtype=np.float64) * (peak / operator.unit))
 
     def _decode_plane(
-        self, sensor: Sensor, targets: Array, taken: Array, workers: Workers
+        self, operator: Operator, targets: Array, taken: Array, workers: Workers
     ) -> Array:
-        grid, block = (1, *targets.shape[:2]), sensor.block
-        targets, taken = (array.reshape(-1, array.shape[-1]) for array in (targets, taken))
-        parts = [(part, sensor.inverse(taken[part])) for part in spans(len(taken), _BLOCKS_AT_ONCE)]
+        grid, block = (1, *targets.shape[:2]), operator.block
+        targets, taken = (array.reshape(-1, 1, array.shape[-1]) for array in (targets, taken))
+        parts = [
+            (part, operator.covariance.noiseless(operator, taken[part]))
+            for part in spans(len(taken), _BLOCKS_AT_ONCE)
+        ]
 
         def project(coefficients: Array) -> Array:
-            def correct(task: tuple[slice, Callable[[Array], Array]]) -> None:
-                part, inverse = task
-                coefficients[part] += inverse(targets[part] - sensor.read(coefficients[part]))
+            def correct(task: tuple[slice, Covariance]) -> None:
+                part, gram = task
+                residual = targets[part] - operator.forward_dct(coefficients[part, None])
+                coefficients[part] += gram.lmmse(residual)[:, 0]
 
             workers.each(correct, parts)
             return coefficients
 
-        blocks = project(np.zeros((len(targets), sensor.pixels), targets.dtype))
+        blocks = project(np.zeros((len(targets), operator.pixels), targets.dtype))
         level = math.sqrt(np.vdot(blocks, blocks) / max(taken.sum(), 1)) or 1.0
         blocks, targets = blocks / level, targets / level
         threshold = self.threshold * math.sqrt(2 * math.log(blocks.size))

@@ -13,8 +13,8 @@ import numpy as np
 import scipy
 
 from blockcs.arrays import Array
+from blockcs.operators.base import lone_readings
 from blockcs.operators.blocks import Block, frequencies
-from blockcs.solvers.block_means import lone_reading
 from blockcs.solvers.protocols import PreparedSolver, Solution
 
 _NEGLIGIBLE = 1e-6  # a singular value, over the largest
@@ -53,8 +53,8 @@ class MeanFirst(PreparedSolver):
 
 
 def _solve_without_mean(solve: Callable[[Array], Solution], flat: Array, values: Array) -> Solution:
-    lone = lone_reading(flat)
-    means = np.zeros(len(values)) if lone is None else values[:, lone] / flat[lone]
+    lone = flat * lone_readings(flat)
+    means = values @ lone / (lone @ lone or 1)
     solution = solve(values - np.outer(means, flat))
     solution.coefficients[:, 0] += means
     return solution

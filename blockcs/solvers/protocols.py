@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.operators.blocks import Block
-from blockcs.operators.views import Patterns
+from blockcs.operators.kinds import Patterns
 from blockcs.options import Checked, options
 from blockcs.runtime.workers import IN_PLACE, Workers
 

@@ -13,8 +13,8 @@ AnySolver = TypeVar("AnySolver", bound=Solver)
 Solvers = Iterable[str | Solver] | Mapping[str, str | Solver]
 
 _SOLVERS = {
-    "image-vamp": "vamp.image:ImageVAMP",
-    "sparse-vamp": "vamp.sparse:SparseVAMP",
+    "image-vamp": "image_vamp.solver:ImageVAMP",
+    "sparse-vamp": "sparse_vamp.solver:SparseVAMP",
     "l0-mcc": "adaptive.mcc:L0MCC",
     "mb-l0-mcc": "adaptive.mcc:MiniBatchL0MCC",
     "l1-omp": "greedy.l1_omp:L1OMP",

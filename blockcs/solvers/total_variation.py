@@ -8,18 +8,16 @@ from typing import Literal
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, dct, to_blocks
-from blockcs.operators.views import Patterns
+from blockcs.operators.blocks import Block, idct
+from blockcs.operators.covariance import Covariance
+from blockcs.operators.kinds import Patterns, operator_of
 from blockcs.options import option, options
+from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
+from blockcs.solvers.gaussian import GaussianModel
+from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
-from blockcs.solvers.spectral.fast_sensor import sensor_of
-from blockcs.solvers.spectral.model import Model
-from blockcs.solvers.spectral.noise_level import Cells
-from blockcs.solvers.spectral.power_law import PowerLaws
-from blockcs.solvers.spectral.readings import Readings
-from blockcs.solvers.spectral.screening import screened
-from blockcs.solvers.spectral.sensor import Sensor
+from blockcs.solvers.screening import screened
 
 _L2_WEIGHTS = (0.4, 1.1)  # with no readings, and with all
 _L1_WEIGHT = 0.4  # over the norm of a pixel's column
@@ -54,44 +52,47 @@ class TotalVariation(PreparedImageSolver):
     def prepare_image(
         self, patterns: Patterns, workers: Workers, block: Block | None = None
     ) -> TileSolver:
-        sensor = sensor_of(patterns, block)
-        return partial(self._solve, Cells.of(PowerLaws.of(sensor)))
+        return partial(self._solve, PowerLaws.of(operator_of(patterns, block)))
 
-    def _solve(self, cells: Cells, values: Array, workers: Workers) -> ImageSolution:
-        sensor, readings = cells.laws.sensor, Readings.of(cells.laws, values)
-        trusted, probability = screened(cells.laws, readings)
-        model = Model.fit(cells, trusted)
-        start = readings.planes(model.estimate(), sensor.block) / readings.level
+    def _solve(self, laws: PowerLaws, values: Array, workers: Workers) -> ImageSolution:
+        problem = Problem.of(laws.operator, values)
+        trusted = screened(laws, problem)
+        model = GaussianModel.fit(laws, trusted.problem)
+        start = problem.planes(
+            idct(model.completed(trusted.predictions).estimate(), laws.operator.block)
+        )
         slope = float(np.hypot(*_gradient(start)).mean() + np.sqrt(model.error()).mean()) + 1e-12
-        loss = self.loss or ("l1" if probability.any() else "l2")
+        loss = self.loss or ("l1" if trusted.probability.any() else "l2")
         # A Laplace prior on the gradient gives v / slope, which a noisy picture caps.
-        ratio = float(trusted.taken.sum(axis=-1).mean()) / sensor.pixels
+        ratio = trusted.problem.ratio
         weight = model.noise / math.hypot(slope, math.sqrt(model.noise))
         weight *= float(np.interp(ratio, (0, 1), _L2_WEIGHTS))
         if loss == "l1":  # the noise then weighs 1 / its deviation
             weight = max(weight / math.sqrt(model.noise), _L1_WEIGHT * math.sqrt(ratio))
-        problem = _Problem(sensor, readings, loss, self.weight or weight, _STEP * slope)
+        method = _PrimalDual(problem, loss, self.weight or weight, _STEP * slope)
         lowest = 0.0 if self.non_negative and start.mean() >= 0 else -np.inf
-        planes = problem.solve(start, lowest, self.max_iterations, self.tolerance * slope, workers)
-        return ImageSolution(readings.level * planes)
+        planes = method.solve(start, lowest, self.max_iterations, self.tolerance * slope, workers)
+        return ImageSolution(problem.scale * planes.astype(np.float64))
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _PrimalDual:
     """The unknowns are x and z = A x, and each step projects exactly on that constraint."""
 
-    sensor: Sensor
-    readings: Readings
+    problem: Problem
     loss: str
     weight: float
     step: float  # the primal one; the dual ones follow from it
 
     def solve(self, x: Array, lowest: float, most: int, settled: float, workers: Workers) -> Array:
-        values, taken = self.readings.values, self.readings.taken
-        z = self.sensor.read(self._coefficients(x))
+        operator, taken = self.problem.operator, self.problem.taken
+        x = x.astype(operator.precision)
+        values: Array = self.problem.values.astype(operator.precision)
+        z = operator.forward(self.problem.blocks(x))
+        gram = operator.covariance.white(operator, 1.0, 1.0, np.ones_like(taken))
         ahead, z_ahead = x, z
         # The duals of the gradient, the bound and the data term, all for TV(x) at a weight of 1.
-        flow, push, pull = np.zeros((2, *x.shape)), np.zeros_like(x), np.zeros_like(z)
+        flow, push, pull = np.zeros((2, *x.shape), x.dtype), np.zeros_like(x), np.zeros_like(z)
         dual_step, data_step = 1 / (9 * self.step), 1 / self.step
         for iteration in range(most):
             flow += dual_step * _gradient(ahead)
@@ -101,9 +102,9 @@ class _Problem:
             if self.loss == "l1":
                 pull = taken * pull.clip(-1 / self.weight, 1 / self.weight)
             else:
-                pull *= taken / (1 + data_step * self.weight)
+                pull *= taken / np.float32(1 + data_step * self.weight)
             new, z_new = self._project(
-                x + self.step * (_divergence(flow) - push), z - self.step * pull
+                gram, x + self.step * (_divergence(flow) - push), z - self.step * pull
             )
             ahead, z_ahead, move = (
                 2 * new - x,
@@ -116,22 +117,15 @@ class _Problem:
                 break
         return np.maximum(x, lowest)
 
-    def _project(self, x: Array, z: Array) -> tuple[Array, Array]:
-        """The nearest pair with z = A x."""
-        sensor, coefficients = self.sensor, self._coefficients(x)
-        white, clean = sensor.white, sensor.read(coefficients)
-        amounts = white.split(z - clean) / (white.gains + 1)
-        coefficients += sensor.spread(white.join(amounts))
-        planes = self.readings.planes(coefficients, sensor.block) / self.readings.level
-        return planes, clean + white.join(amounts * white.gains)
-
-    def _coefficients(self, planes: Array) -> Array:
-        rows = dct(to_blocks(planes, self.sensor.block), self.sensor.block)
-        return rows.reshape(len(planes), -1, self.sensor.pixels).swapaxes(0, 1)
+    def _project(self, gram: Covariance, x: Array, z: Array) -> tuple[Array, Array]:
+        """The nearest pair with z = A x. ``gram`` is ``A A' + I``."""
+        problem = self.problem
+        weights = gram.solve(z - problem.operator.forward(problem.blocks(x)))
+        return x + problem.planes(problem.operator.adjoint(weights)), z - weights
 
 
 def _gradient(planes: Array) -> Array:
-    gradient = np.zeros((2, *planes.shape))
+    gradient = np.zeros((2, *planes.shape), planes.dtype)
     np.subtract(planes[:, 1:], planes[:, :-1], out=gradient[0, :, :-1])
     np.subtract(planes[..., 1:], planes[..., :-1], out=gradient[1, ..., :-1])
     return gradient

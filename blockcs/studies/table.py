@@ -10,11 +10,10 @@ from typing import Any
 
 from blockcs.arrays import Array
 from blockcs.errors import BlockcsError
-from blockcs.operators.blocks import as_block
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.image import Reconstruction, reconstruct
 from blockcs.pipeline.parallel import check_jobs, run_tasks
-from blockcs.simulation.acquisition import Acquisition, settings_of
+from blockcs.simulation.acquisition import Acquisition, pixels_of, settings_of
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, PAPER_SOLVERS, Solvers, labelled
 from blockcs.studies.metrics import psnr, ssim
@@ -54,7 +53,7 @@ class Cell:
             "seconds": self.seconds,
             **settings,
             "n_measurements": count,
-            "ratio": self.scenario.ratio or count / math.prod(as_block(self.scenario.block_size)),
+            "ratio": self.scenario.ratio or count / pixels_of(self.scenario),
             "error": self.error,
             "order": order,
             "adaptive": adaptive,
@@ -97,7 +96,7 @@ def compare(
 
 def _for_workers(solvers: Mapping[str, Solver]) -> tuple[dict[str, Solver], dict[str, str]]:
     """The solvers with the files that they name, and the reason for each that is refused."""
-    from blockcs.solvers.vamp.image import self_contained  # slow to import
+    from blockcs.solvers.image_vamp.solver import self_contained  # slow to import
 
     packed, refusals = dict(solvers), {}
     for label, solver in solvers.items():

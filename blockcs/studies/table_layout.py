@@ -5,8 +5,7 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from blockcs.operators.blocks import as_block
-from blockcs.simulation.acquisition import Acquisition, settings_of
+from blockcs.simulation.acquisition import Acquisition, pixels_of, settings_of
 from blockcs.studies.table import Cell
 
 
@@ -37,7 +36,7 @@ def sections(cells: Sequence[Cell]) -> list[Section]:
 
 def scenario_title(scenario: Acquisition) -> str:
     """The noise, the sparsity and the ratio, then whatever else is not the default."""
-    pixels = math.prod(as_block(scenario.block_size))
+    pixels = pixels_of(scenario)
     noise = {"gmm": "GMM", "gaussian": "Gaussian", "none": "No"}.get(scenario.noise, scenario.noise)
     others = [
         name if value is True else f"{name.replace('_', ' ')} {value}"

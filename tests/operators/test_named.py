@@ -8,7 +8,7 @@ import blockcs
 from blockcs.operators.blocks import dct
 from blockcs.operators.named import NamedPatterns
 from blockcs.operators.orders import ORDER_NAMES, ordered_frequencies
-from blockcs.operators.views import NamedView
+from blockcs.operators.transform import TransformOperator
 from tests.helpers import astronaut, camera, score
 
 KINDS = ["walsh", "dct", "fourier"]
@@ -48,10 +48,11 @@ def test_each_transform_is_its_matrix(kind, block, order):
     np.testing.assert_allclose(patterns.T @ y, matrix.T @ y, atol=1e-9)
     assert y @ patterns.matvec(x) == pytest.approx(x @ patterns.rmatvec(y))
     np.testing.assert_allclose(patterns.energies, np.square(matrix).sum(axis=1), atol=1e-9)
-    view, spectrum = NamedView(patterns), rng.random(len(x))
-    np.testing.assert_allclose(view.read(x), dct(matrix, block) @ x, atol=1e-9)
-    expected = np.square(dct(matrix, block)) @ spectrum
-    np.testing.assert_allclose(view.exposures(spectrum), expected, atol=1e-9)
+    operator, spectrum = TransformOperator(patterns), rng.random(len(x))
+    sensing = dct(matrix, block) / operator.unit
+    np.testing.assert_allclose(operator.forward_dct(x), sensing @ x, atol=1e-11)
+    expected = np.square(sensing) @ spectrum
+    np.testing.assert_allclose(operator.variances(spectrum), expected, atol=1e-11)
 
 
 def test_a_large_walsh_frame_is_sylvesters_transform():

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import blockcs
+from blockcs.operators.kinds import operator_of
 from blockcs.pipeline import tiles
-from blockcs.solvers.spectral.fast_sensor import sensor_of
-from blockcs.solvers.spectral.power_law import PowerLaws
+from blockcs.priors.power_law import PowerLaws
 from blockcs.solvers.stacks.components import few_components
 from tests.helpers import SAMPLES, astronaut, camera
 
@@ -24,7 +24,7 @@ def apart(measured):
 
 
 def components_of(measured):
-    laws = PowerLaws.of(sensor_of(measured.patterns, None))
+    laws = PowerLaws.of(operator_of(measured.patterns, None))
     return few_components(laws, measured.values.reshape(*measured.grid, -1))
 
 

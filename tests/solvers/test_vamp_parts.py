@@ -7,12 +7,12 @@ from scipy.stats import norm
 import blockcs
 from blockcs.priors import spike_and_slab
 from blockcs.priors.belief import Belief
-from blockcs.priors.block_dct import denoise_blocks
+from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.canvas import Canvas
 from blockcs.priors.sliding_dct import denoise_sliding
 from blockcs.runtime.workers import Workers
-from blockcs.solvers.vamp.linear import LinearStep
-from blockcs.solvers.vamp.random_patterns import has_settled
+from blockcs.solvers.image_vamp.loop import has_settled
+from blockcs.solvers.sparse_vamp.linear import LinearStep
 from tests.helpers import astronaut, camera, sparse_problem, squared_errors
 
 
@@ -48,18 +48,19 @@ def test_spike_and_slab_gives_the_posterior_mean(monkeypatch):
     answer = prior(belief(noisy[None, None], 0.09))
     np.testing.assert_allclose(answer.mean.ravel(), posterior @ grid, atol=1e-4)
     variance = posterior @ grid**2 - (posterior @ grid) ** 2
-    assert answer.slope.item() == pytest.approx(variance.mean() / 0.09, rel=1e-3)
+    assert answer.divergence.item() == pytest.approx(variance.mean() / 0.09, rel=1e-3)
 
 
-def test_the_block_priors_slope_is_its_derivative():
+def test_the_block_priors_divergence_is_its_derivative():
     rng = np.random.default_rng(0)
     noisy = rng.standard_normal((1, 1, 64)) * (1 + 20 / np.arange(1, 65))
     nudged = noisy + 0.01 * np.eye(64)[:, None]
     answer, moved = (
-        denoise_blocks(Canvas(1, 1, (8, 8), Workers()), belief(mean, 1)) for mean in (noisy, nudged)
+        BlockDCT().denoise(belief(mean, 1), Canvas((1, 1), (8, 8), Workers()), 0)
+        for mean in (noisy, nudged)
     )
     derivative = np.trace((moved.mean - answer.mean)[:, 0]) / 0.01 / 64
-    assert answer.slope.item() == pytest.approx(derivative, rel=0.02)
+    assert answer.divergence.item() == pytest.approx(derivative, rel=0.02)
 
 
 @pytest.mark.parametrize("image", [camera(150, 131), astronaut(9, 70), camera(4, 4)])
@@ -95,13 +96,3 @@ def test_sparse_vamp_learns_the_noise():
 )
 def test_a_few_swinging_blocks_do_not_hold_up_the_image(moves, expected):
     assert has_settled(moves, tolerance=0.006) == expected
-
-
-def test_the_closing_step_explains_only_what_is_more_than_noise():
-    rng = np.random.default_rng(0)
-    matrix = rng.normal(size=(40, 100))
-    linear, residuals = LinearStep.of(matrix), rng.normal(size=(3, 1, 40)).astype(np.float32)
-    step = linear.closing_step(residuals, np.float32(1e-8))
-    least_norm = residuals @ np.linalg.pinv(matrix / linear.unit).T
-    np.testing.assert_allclose(step, least_norm, atol=1e-4)
-    assert not linear.closing_step(residuals, np.float32(3)).any()

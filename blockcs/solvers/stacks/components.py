@@ -12,8 +12,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.noise.lattice import commonest, lattice_step
 from blockcs.noise.scales import robust_deviation, row_quantile
-from blockcs.operators.blocks import idct
-from blockcs.solvers.spectral.power_law import USUAL, PowerLaws
+from blockcs.priors.power_law import USUAL, PowerLaws
 
 _MOST_ROUNDS = 25
 _WILD = 5.0  # deviations
@@ -48,7 +47,9 @@ def few_components(laws: PowerLaws, values: Array) -> Components | None:
     if (fitted := _robust_fit(laws, readings, is_gap)) is None:
         return None
     axes, amounts, is_wild, noise = fitted
-    signs = np.where(amounts.mean(axis=1) @ laws.flat < 0, -1, 1)  # so that light is positive
+    signs = np.where(
+        amounts.mean(axis=1) @ laws.operator.flat < 0, -1, 1
+    )  # so that light is positive
     amounts = np.where(is_gap.all(axis=0), np.nan, unit * signs[:, None, None] * amounts)
     amounts, is_wild = amounts.reshape(-1, *values.shape[1:]), is_wild.reshape(values.shape)
     return Components(axes * signs, amounts, is_wild, unit * float(noise))
@@ -63,7 +64,7 @@ def _robust_fit(laws: PowerLaws, readings: Array, is_gap: Array) -> tuple[Array,
     step = 0 if np.isnan(commonest(sample)) else lattice_step(sample)
     least = max(step, 1e-7)
     limits = _WILD * np.maximum(_spreads(readings), least)
-    limits = np.maximum(limits, _BRIGHTER * _brightness(laws.flat, readings))
+    limits = np.maximum(limits, _BRIGHTER * _brightness(laws.operator.flat, readings))
     filled = present.clip(-limits, limits)
     filled = np.where(is_gap, filled.sum(axis=0) / (~is_gap).sum(axis=0).clip(1), filled)
     is_read = np.asarray(~is_gap.all(axis=0))
@@ -116,7 +117,7 @@ def _brightness(flat: Array, readings: Array) -> Array:
 
 def _noise_scales(laws: PowerLaws, readings: Array) -> Array:
     """Each channel's noise over the typical one: what the others leave of its weakest modes."""
-    weakest = np.argsort(laws.exposures[USUAL])[: len(laws.flat) // 2]
+    weakest = np.argsort(laws.variances[USUAL])[: len(laws.operator.flat) // 2]
     rows = laws.modes.split(readings)[..., weakest].reshape(len(readings), -1)
     if np.count_nonzero(rows.any(axis=0)) < 3 * len(rows):
         return np.ones((len(rows), 1, 1))
@@ -159,7 +160,9 @@ def _rank(energies: Array, length: int, least: float) -> int:
 
 def _past_the_pictures(laws: PowerLaws, amounts: Array, is_read: Array, rank: int) -> int:
     """The first rank, from this one, that leaves no more in a picture's modes than in others."""
-    strongest = np.argsort(-laws.exposures[USUAL])[: math.ceil(_STRONGEST_MODES * len(laws.flat))]
+    strongest = np.argsort(-laws.variances[USUAL])[
+        : math.ceil(_STRONGEST_MODES * len(laws.operator.flat))
+    ]
     strong = np.square(laws.modes.split(amounts)[..., strongest]).mean(axis=(1, 2))
     level = np.square(amounts[:, is_read]).mean(axis=1)
     strong, level = (energy[::-1].cumsum()[::-1] for energy in (strong, level))
@@ -171,6 +174,6 @@ def _holds_points(laws: PowerLaws, rest: Array) -> bool:
     """Whether a pixel stands out: a moving point of light is as level as noise is."""
     rows = rest.reshape(-1, rest.shape[-1])
     rows = rows[np.argsort(np.square(rows).sum(axis=1))[-_LIVELIEST:]]
-    pixels = idct(laws.sensor.invert(rows, np.ones(rows.shape, bool)), laws.sensor.block)
+    pixels = laws.operator.invert(rows[:, None], np.ones(rows[:, None].shape, bool))[:, 0]
     highest = math.sqrt(2 * math.log(pixels.size)) + 1.5
     return bool((pixels.max(axis=1) > highest * pixels.std(axis=1)).mean() > 0.5)

@@ -9,7 +9,7 @@ import numpy as np
 
 from blockcs.arrays import Array, even_spans
 from blockcs.noise.scales import row_quantile
-from blockcs.operators.views import mean_pixels
+from blockcs.operators.base import mean_pixels
 
 _ALIKE = 0.5  # a correlation
 _MOST_BLOCKS = 64

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array, even_spans
+from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import IN_PLACE, Workers
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate, TileSolver
-from blockcs.solvers.spectral.power_law import PowerLaws
 from blockcs.solvers.stacks.components import few_components
 from blockcs.solvers.stacks.runs import related_runs
 

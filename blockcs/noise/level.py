@@ -1,0 +1,113 @@
+"""The variance of the noise, from the picture's quiet regions.
+
+In a block's spectrum, fine grain looks just like noise. But noise is spread evenly over the
+picture, and detail is not. So the modes are projected back on the pixels, in a few bands, and
+each small region gets a contrast of its own. The quiet regions then show the noise.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.likelihood import Energies
+from blockcs.operators.blocks import Block
+from blockcs.operators.modes import Modes
+
+_BAND_ENDS = 1 - np.array(
+    [0.75, 0.5, 0.25, 0.12, 0.05, 0.015, 0]
+)  # shares of the modes, weakest first
+_MODES_PER_REGION = 16
+_MOST_REGIONS = 800
+_BINS = 2**14
+_CANDIDATES = np.geomspace(1e-3, 1.2, 16)  # the noise, over the weakest band's variance
+
+
+@dataclass(frozen=True)
+class QuietRegions:
+    """Bands of modes, and regions of a block."""
+
+    modes: Modes
+    bands: list[Array]
+    variances: Array  # (spectra, bands)
+    counts: Array  # (regions, bands) how many modes' worth lies in each
+
+    @classmethod
+    def of(cls, modes: Modes, order: Array, variances: Array) -> "QuietRegions":
+        """``order`` lists modes from the weakest, and ``variances`` has a row for each spectrum."""
+        ends = np.ceil(_BAND_ENDS * len(order)).astype(int)
+        bands = [band for band in np.split(order, ends)[:-1] if band.size]
+        footprints = modes.footprints(bands).reshape(-1, modes.operator.pixels)
+        counts = _region_sums(footprints, modes.operator.block, variances.shape[1]).T
+        means = np.array([variances[:, band].mean(axis=1) for band in bands]).T
+        return cls(modes, bands, means, counts)
+
+    def noise(self, amounts: Array, presence: Array, spare: Energies) -> float:
+        """From the modes' (blocks, modes) amounts.
+
+        Where the noise cannot be told from detail, the answer is 0.
+        """
+        if not self.bands or not presence.any():
+            return 0.0
+        rows = _sample(len(amounts), max(_MOST_REGIONS // len(self.counts), 1))
+        amounts, presence = amounts[rows], presence[rows]
+        sums = np.stack([self._energies(amounts, band) for band in self.bands], axis=-1)
+        shares = np.stack([presence[:, band].mean(axis=1) for band in self.bands], axis=-1)
+        regions = _sample(sums[..., 0].size, _MOST_REGIONS)
+        sums, counts = (
+            array.reshape(-1, len(self.bands))[regions]
+            for array in (sums, self.counts * shares[:, None])
+        )
+        seen = counts.sum(axis=0) > 0
+        weakest = np.min(sums.sum(axis=0)[seen] / counts.sum(axis=0)[seen], initial=np.inf)
+        if not 1e-30 < weakest < np.inf:
+            return 0.0
+        cost, _ = spare._replace(sums=sums, counts=counts).profile(
+            self.variances, weakest * _CANDIDATES
+        )
+        cost = cost.min(axis=0)
+        posterior = np.exp(cost.min() - cost)
+        share = float(posterior @ _CANDIDATES / posterior.sum())
+        if cost[0] < cost.min() + 1:
+            share *= max(1 - presence.sum(axis=1).mean() / (self.modes.operator.pixels - 1), 0)
+        return float(weakest * min(share, 1))
+
+    def _energies(self, amounts: Array, band: Array) -> Array:
+        operator = self.modes.operator
+        kept: Array = np.zeros_like(amounts, operator.precision)
+        kept[:, band] = amounts[:, band]
+        squares = np.square(self.modes.pictures(kept), dtype=np.float64)
+        return _region_sums(squares, operator.block, amounts.shape[1])
+
+
+def _region_sums(rows: Array, block: Block, modes: int) -> Array:
+    side = math.sqrt(_MODES_PER_REGION * max(math.prod(block) / modes, 1))
+    sums = rows.reshape(-1, *block)
+    for axis, length in enumerate(block, 1):
+        count = max(int(length / side + 1e-9), 1)
+        sums = np.add.reduceat(sums, np.arange(count) * length // count, axis=axis)
+    return sums.reshape(len(rows), sums.shape[1] * sums.shape[2])
+
+
+def _sample(count: int, most: int) -> Array:
+    """Seeded, since a stride could fall in step with the picture."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
+
+
+def most_noise(pixels: Array, step: float = 0.0) -> float:
+    """A bound on the variance of Gaussian noise in these pixels, from their histogram.
+
+    Such noise damps the histogram's transform by ``exp(-w^2 v / 2)``. So a peak that is left, as a
+    digital picture's levels leave one, shows that there is little. Periods under twice ``step``
+    are not heard, since the readings' own rounding makes them.
+    """
+    counts, edges = np.histogram(pixels, _BINS)
+    width = edges[1] - edges[0]
+    sizes = np.abs(np.fft.rfft(counts, 4 * _BINS))[1:] / pixels.size
+    frequencies = 2 * np.pi * np.fft.rfftfreq(4 * _BINS, width)[1:]
+    chance = 5 / math.sqrt(pixels.size)
+    is_heard = (sizes > chance) & (frequencies * step < np.pi) & (frequencies * width < 1)
+    bounds = -2 * np.log(sizes[is_heard].clip(max=1)) / np.square(frequencies[is_heard])
+    bound = float(bounds.min(initial=np.inf))
+    return 0.0 if bound < width**2 else bound

@@ -1,0 +1,65 @@
+"""Fits variances of the form ``c L + v`` to energies, by maximum likelihood.
+
+A group of n modes of variance L at c = 1, and summed squares E costs, with T = c L + v::
+
+    (E / T + n log T) / 2
+
+Its slope by c is 0 where ``sum(L E / T^2) = sum(L n / T)``. Multiplying c by the ratio of those two
+sums converges from any positive start, and likewise for v with L = 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array
+
+_STEPS = 8
+_TINY = 1e-100
+
+
+class Energies(NamedTuple):
+    """E and n for (places, groups), and the same for the modes that hold only noise."""
+
+    sums: Array
+    counts: Array
+    spare_sum: float = 0.0
+    spare_count: float = 0.0
+
+    def most_noise(self) -> float:
+        """No more than the weakest groups hold in all, however many of them are counted."""
+        sums = self.sums.sum(axis=0).cumsum() + self.spare_sum
+        counts = self.counts.sum(axis=0).cumsum() + self.spare_count
+        sums, counts = sums[counts > 0.5], counts[counts > 0.5]
+        chance = 1 + 4 * np.sqrt(2 / counts) + 8 / counts
+        return float(np.min(sums / counts * chance, initial=np.inf))
+
+    def first_contrast(self, variances: Array) -> Array:
+        """c if there were no noise."""
+        total = (self.sums / variances).sum(axis=-1, keepdims=True)
+        return np.asarray(total / self.counts.sum(axis=-1, keepdims=True).clip(1e-3) + _TINY)
+
+    def better_contrast(self, contrast: Array, variances: Array, noise: Array | float) -> Array:
+        """One step."""
+        inverse = 1 / (contrast * variances + noise)
+        weights = variances * inverse
+        found = np.vecdot(weights * inverse, self.sums)
+        return np.asarray(
+            contrast * (found / (np.vecdot(weights, self.counts) + _TINY))[..., None] + _TINY
+        )
+
+    def better_noise(self, contrast: Array, variances: Array, noise: float) -> float:
+        """One step."""
+        shares = noise / (contrast * variances + noise)
+        found = np.vdot(np.square(shares), self.sums) + self.spare_sum
+        return float(found / (np.vdot(shares, self.counts) + self.spare_count + _TINY))
+
+    def profile(self, variances: Array, noises: Array) -> tuple[Array, Array]:
+        """For each row of variances and each noise: the least cost, and each place's c at it."""
+        variances, noise = variances[:, None, None], noises[:, None, None]
+        contrast = self.first_contrast(variances)
+        for _ in range(_STEPS):
+            contrast = self.better_contrast(contrast, variances, noise)
+        totals = contrast * variances + noise
+        cost = (self.sums / totals + self.counts * np.log(totals)).sum(axis=(-2, -1))
+        return (cost + self.spare_sum / noises + self.spare_count * np.log(noises)) / 2, contrast

@@ -1,0 +1,119 @@
+"""The model of outliers: from each reading's miss of its prediction, to its probability.
+
+Honest misses have heavy tails too, but their size follows the prediction's variance s. An
+outlier's size does not::
+
+    p(e) = (1 - rate) Student(e; scale s) + rate Cauchy(e; width + s)
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.scales import row_quantile
+
+MEDIAN_SQUARE = 0.455
+"""Of a standard Gaussian."""
+
+_FREEDOMS = (2.5, 5, 30)  # Student's
+_EM_STEPS = 8
+_SAMPLE = 1000
+_LEAST_WIDTH = 100.0  # over the typical honest variance
+_UNEVEN = 25.0  # the strongest pattern, over the typical one
+_MOST_BLOCKS = 0.7
+_LEAST_SCALE = 0.2
+_FEWEST = 8  # readings, with which a block has as much say in its own scale as the others have
+
+
+class Mixture(NamedTuple):
+    """The parameters of p(e)."""
+
+    freedom: float
+    scale: float
+    rate: Array | float
+    width: Array | float
+
+    @classmethod
+    def fit(cls, squares: Array, variances: Array) -> "Mixture":
+        """From flat arrays of squared misses and their honest variances."""
+        chosen, weights = _sample(squares / variances)
+        return _likeliest(squares[chosen], variances[chosen], weights)[1]
+
+    def probability(self, squares: Array, variances: Array) -> Array:
+        """That each is an outlier."""
+        honest, wild = self.densities(squares, variances)
+        return np.asarray(wild / (honest + wild))
+
+    def densities(self, squares: Array, variances: Array) -> tuple[Array, Array]:
+        """The two terms of p(e)."""
+        n, width, variances = self.freedom, self.width + variances, self.scale * variances
+        height = (1 - self.rate) * math.gamma((n + 1) / 2) / math.gamma(n / 2)
+        decay = np.minimum((n + 1) / 2 * np.log1p(squares / (n * variances)), 70)
+        honest = height * np.exp(-decay) / np.sqrt(n * math.pi * variances) * (decay < 70)
+        return honest, self.rate * np.sqrt(width) / (math.pi * (width + squares)) + 1e-37
+
+
+def evidence(squares: Array, variances: Array, strengths: Array | None = None) -> float:
+    """The log-likelihood of outliers, over that of the likeliest scene without them.
+
+    A chart or a symmetric scene has a few large readings too. But they are the larger, the more
+    ``strength`` their pattern has under a power law.
+    """
+    chosen, weights = _sample(squares / variances)
+    sample = squares[chosen], variances[chosen], weights
+    likelihood, mixture = _likeliest(*sample)
+    # Honest tails are never exactly Student's, and each reading gains a little by that.
+    rival = _likeliest(*sample, rate=0.0)[0] + float(mixture.rate) * len(squares) / 2
+    if strengths is not None and strengths.max() > _UNEVEN * np.median(strengths):
+        rival = max(rival, _likeliest(*sample, shape=strengths[chosen])[0])
+    return likelihood - rival
+
+
+def block_scales(ratios: Array) -> Array:
+    """A factor on each block's variances that matches its median miss. NaN ratios are left out."""
+    medians, counts = row_quantile(ratios, 0.5), np.sum(~np.isnan(ratios), axis=-1)
+    logs = np.log(medians / MEDIAN_SQUARE + 1e-30)
+    weights, common = counts / (counts + _FEWEST), np.median(logs[counts > 0])
+    return np.asarray(np.exp(weights * logs + (1 - weights) * common)[..., None], ratios.dtype)
+
+
+def pattern_scales(ratios: Array) -> Array:
+    """A factor on the variances of a pattern that most blocks miss by much, as stripes make it."""
+    if len(ratios) < _FEWEST:
+        return np.ones(1)
+    upper = row_quantile(ratios.reshape(-1, ratios.shape[-1]).T, _MOST_BLOCKS)
+    return np.asarray(upper.clip(1, _LEAST_WIDTH))
+
+
+def _likeliest(
+    squares: Array, variances: Array, weights: Array, rate: float = 0.02, shape: Array | float = 1.0
+) -> tuple[float, Mixture]:
+    """The log-likelihood and the mixture, by EM. The width is a multiple of ``shape``."""
+    ratios, least = squares / variances, _LEAST_WIDTH * float(np.median(variances / shape))
+
+    def fitted(freedom: float) -> tuple[float, Mixture]:
+        width = float(np.quantile(squares / shape, 0.995)) + least
+        mixture = Mixture(freedom, 1.0, rate, width * shape)
+        for _ in range(_EM_STEPS):
+            wild = weights * mixture.probability(squares, variances)
+            pulls = (weights - wild) / (freedom + ratios / mixture.scale)
+            scale = max(float(pulls @ ratios / (pulls.sum() + 1e-30)), _LEAST_SCALE)
+            # At the best width, half of the outliers lie beyond its root.
+            count, beyond = float(wild.sum()), float(wild @ (squares / (width * shape + squares)))
+            width = max(width * ((beyond + 0.1) / (count - beyond + 0.1)) ** 2, least)
+            share = min(count / float(weights.sum()), 0.45) if rate else 0.0
+            mixture = Mixture(freedom, scale, share, width * shape)
+        return float(weights @ np.log(sum(mixture.densities(squares, variances)))), mixture
+
+    return max(map(fitted, _FREEDOMS), key=lambda found: found[0])
+
+
+def _sample(ratios: Array) -> tuple[Array, Array]:
+    """Places and their weights: as many of the far misses as of the others."""
+    is_far = ratios > 9
+    parts = [np.flatnonzero(part) for part in (is_far, ~is_far)]
+    strides = [len(part) // _SAMPLE | 1 for part in parts]
+    parts = [part[::stride] for part, stride in zip(parts, strides, strict=True)]
+    return np.concatenate(parts), np.repeat(strides, list(map(len, parts))).astype(np.float64)

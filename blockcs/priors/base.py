@@ -1,0 +1,54 @@
+"""What the loop asks of a prior."""
+
+from abc import ABC, abstractmethod
+
+from blockcs.arrays import Array
+from blockcs.priors.bandwidth import bandwidth
+from blockcs.priors.belief import Belief, Denoised
+from blockcs.priors.canvas import Canvas
+
+
+class Prior(ABC):
+    """A denoiser of blocks of DCT coefficients."""
+
+    cheaper: "Prior | None" = None
+    """A prior to start from, where the errors are white."""
+
+    tolerance = 0.006
+    """It has settled once a round moves the image by this share of its error, in mean square."""
+
+    hand_over = 0.05
+    """The same, if a dearer prior follows."""
+
+    rounds = 7
+    """How many it takes where the errors are not white..."""
+
+    last_level = 0.08
+    """...and the variance that it is told in the last, over that of the LMMSE estimate's error."""
+
+    @abstractmethod
+    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+        """``turn`` counts the rounds."""
+
+    def chain(self) -> list["Prior"]:
+        """Itself, after those that it starts from."""
+        return [*(self.cheaper.chain() if self.cheaper else []), self]
+
+
+class ImagePrior(Prior):
+    """A denoiser of whole pictures, across the blocks' borders."""
+
+    @abstractmethod
+    def denoise_planes(
+        self, planes: Array, variance: Array, canvas: Canvas, band: float, turn: int
+    ) -> tuple[Array, Array]:
+        """From (channels, height, width) planes and each pixel's noise variance, to the denoised
+        planes and each pixel's derivative by its own input. ``band`` is the `bandwidth`."""
+
+    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+        band = bandwidth(noisy, canvas.block) if canvas.is_white else float("inf")
+        return canvas.denoise(
+            lambda planes, variance: self.denoise_planes(planes, variance, canvas, band, turn),
+            noisy,
+            band,
+        )

@@ -1,0 +1,63 @@
+"""A user's own matrix, masks or operator, as the patterns of the simulated camera."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from blockcs.arrays import float_array, shape_text
+from blockcs.errors import InputError
+from blockcs.operators.blocks import Block, checked_block
+from blockcs.operators.kinds import Patterns, are_named, is_user_operator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OwnPatterns:
+    """Compared by identity, so that an `Acquisition` stays hashable."""
+
+    patterns: Patterns  # (M, N)
+    block: Block | None = None  # if they tell it
+
+    def __repr__(self) -> str:
+        return f"own {shape_text(self.patterns.shape)}"
+
+    @classmethod
+    def of(cls, given: Any) -> "OwnPatterns":
+        """From anything but a kind's name."""
+        if are_named(given) or is_user_operator(given):
+            return cls(given, given.block if are_named(given) else None)
+        array = float_array(given, "patterns")
+        if array.ndim not in (2, 3):
+            raise InputError(
+                "patterns must be a kind's name, an M x N matrix, a stack of M masks or an "
+                f"operator, not {shape_text(array.shape)}"
+            )
+        block = checked_block(array.shape[1:]) if array.ndim == 3 else None
+        return cls(array.reshape(len(array), -1), block)
+
+    def block_for(self, stated: Block | None) -> Block | None:
+        """A square, unless they or the user say otherwise. None leaves only the whole frame."""
+        pixels = self.patterns.shape[1]
+        if stated and (math.prod(stated) != pixels or self.block not in (None, stated)):
+            raise InputError(
+                f"patterns of {shape_text(self.block or (pixels,))} pixels do not fit blocks of "
+                f"{shape_text(stated)}; leave the block size out"
+            )
+        side = math.isqrt(pixels)
+        return stated or self.block or ((side, side) if side**2 == pixels else None)
+
+    def on(self, frame: Block, block: Block) -> tuple[Patterns, Block]:
+        """The patterns and their block for this frame. An operator takes all of it if it can."""
+        patterns, pixels = self.patterns, self.patterns.shape[1]
+        is_operator, fits_block = is_user_operator(patterns), math.prod(block) == pixels
+        if pixels == math.prod(frame) and (is_operator or not fits_block):
+            block = frame
+        elif not fits_block:
+            raise InputError(
+                f"the patterns have {pixels} pixels, which is neither a square block nor the "
+                f"{shape_text(frame)} frame; give their block as block_size=(height, width)"
+            )
+        if is_operator:
+            from blockcs.operators.frame import dense_operator, frame_operator  # slow to import
+
+            patterns = (frame_operator if block == frame else dense_operator)(patterns, frame)
+        return patterns, checked_block(block)

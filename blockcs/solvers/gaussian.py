@@ -1,0 +1,156 @@
+"""A power law fitted to a tile's readings, and the LMMSE estimate under it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.likelihood import Energies
+from blockcs.noise.scales import are_witnesses
+from blockcs.operators.covariance import Covariance
+from blockcs.priors.power_law import EXPONENTS, USUAL, PowerLaws
+from blockcs.solvers.problem import Problem
+
+_ROUGH_STEPS = 20
+_MOST_TURNS = 8
+_SETTLED = 0.15  # a change of the noise's variance
+_MOSTLY_TAKEN = 0.75
+_SUREST = 0.1  # the least error under the fitted law, over that under the usual one
+_EXPONENT_COSTS = np.square(EXPONENTS - EXPONENTS[USUAL]) / 2  # minus the log prior, for one block
+
+
+@dataclass(frozen=True)
+class GaussianModel:
+    """``x ~ N(mean, c S)`` in each block, and white noise of variance v."""
+
+    laws: PowerLaws
+    problem: Problem
+    means: Array  # each block's first coefficient
+    exponent: int
+    contrast: Array  # c
+    usual_contrast: Array  # the same, if the exponent were the usual one
+    noise: float  # v
+
+    @classmethod
+    def rough(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
+        """At the usual exponent, with whatever that leaves at the weak end taken for noise."""
+        (means, detail), taken = problem.without_means(), problem.taken
+        energy = max(float(np.square(detail).sum() / max(taken.sum(), 1)), problem.least_noise)
+        contrast, noise = np.full(means.shape, energy / laws.variances[USUAL].mean()), energy
+        model = cls(laws, problem, means, USUAL, contrast, contrast, noise)
+        # Gaps are filled under the model, so the two are found in turns.
+        for _ in range(3 if laws.modes.are_mixed and not taken.all() else 1):
+            energies, variances = model._energies
+            contrast = energies.first_contrast(variances[USUAL])
+            for _ in range(_ROUGH_STEPS):
+                contrast = energies.better_contrast(contrast, variances[USUAL], noise)
+                noise = energies.better_noise(contrast, variances[USUAL], noise)
+                noise = max(noise, problem.least_noise)
+            model = replace(model, contrast=contrast.reshape(means.shape), noise=noise)
+        return model
+
+    @classmethod
+    def fit(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
+        """The noise first, then the exponent and the contrasts by marginal likelihood."""
+        model = cls.rough(laws, problem)
+        if not problem.operator.is_factorised or model._is_riddled:
+            for _ in range(_MOST_TURNS):
+                model, last = model._refitted(model._noise_by_residuals()), model.noise
+                if abs(model.noise - last) < _SETTLED * last:
+                    break
+            return model
+        for _ in range(2 if laws.modes.are_mixed and not problem.taken.all() else 1):
+            model = model._refitted(model._noise_by_quiet_regions())
+        return model
+
+    @property
+    def _is_riddled(self) -> bool:
+        """Gaps would pass for quiet regions."""
+        return self.laws.modes.are_mixed and bool(self.problem.taken.mean() < _MOSTLY_TAKEN)
+
+    def _noise_by_quiet_regions(self) -> float:
+        energies, heard = self._energies[0], are_witnesses(self.detail).ravel()
+        amounts, presence = (array[heard] for array in self._amounts[1:])
+        return self.laws.quiet_regions.noise(amounts, presence, energies)
+
+    def _noise_by_residuals(self) -> float:
+        """One step of MacKay's iteration, which needs no modes."""
+        misses, variances = self.covariance.leave_one_out(self.detail)
+        return self.noise * float(np.mean(np.square(misses) / variances, where=self.problem.taken))
+
+    def _refitted(self, noise: float) -> "GaussianModel":
+        laws, problem, (energies, variances) = self.laws, self.problem, self._energies
+        noise = problem.bounded(min(noise, energies.most_noise()))
+        cost, contrasts = energies.profile(variances, np.array([noise]))
+        exponent = int(np.argmin(cost[:, 0] + len(energies.sums) * _EXPONENT_COSTS))
+        contrast, usual = (contrasts[at].reshape(self.means.shape) for at in (exponent, USUAL))
+        return GaussianModel(laws, problem, self.means, exponent, contrast, usual, noise)
+
+    @cached_property
+    def detail(self) -> Array:
+        """The readings less those of the means, and 0 where not taken."""
+        problem = self.problem
+        return np.asarray((problem.values - self.means * problem.operator.flat) * problem.taken)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """That of `detail`."""
+        operator, spectrum = self.problem.operator, self.laws.spectrum(self.exponent)
+        return operator.covariance(
+            operator, spectrum, self.contrast, self.noise, self.problem.taken
+        )
+
+    def completed(self, predictions: Array | None) -> "GaussianModel":
+        """With these values, if any, for the readings that were not taken."""
+        if predictions is None:
+            return self
+        values = np.where(self.problem.taken, self.problem.values, predictions)
+        problem = replace(self.problem, values=values, taken=np.ones_like(self.problem.taken))
+        return replace(self, problem=problem, means=problem.without_means()[0])
+
+    def estimate(self, tolerance: float = 3e-3) -> Array:
+        """The LMMSE estimate's DCT coefficients."""
+        coefficients = self.covariance.lmmse(self.detail, tolerance)
+        coefficients[..., :1] += self.means
+        return coefficients
+
+    def error(self) -> Array:
+        """The mean square error of `estimate`.
+
+        Sharp edges make a steep law too sure of itself, so the usual law has an equal say.
+        """
+        usual, fitted = (
+            self._error(USUAL, self.usual_contrast),
+            self._error(self.exponent, self.contrast),
+        )
+        return np.asarray(np.sqrt(usual * np.maximum(fitted, _SUREST * usual)))
+
+    def _error(self, exponent: int, contrast: Array) -> Array:
+        """What no mode explains."""
+        laws = self.laws
+        shares = contrast / (contrast * laws.variances[exponent] + self.noise)
+        explained = (shares * self.covariance.presence) @ laws.explained[exponent]
+        left = laws.spectra[exponent, 1:].sum() - explained[..., None]
+        return np.asarray(contrast * np.maximum(left, 1e-12) / laws.operator.pixels)
+
+    @cached_property
+    def _amounts(self) -> list[Array]:
+        """The filled readings, the modes' amounts and their presence, a row for each block."""
+        filled = self.covariance.fill(self.detail)
+        presence = self.covariance.presence * self.laws.freedom
+        arrays = filled, self.laws.modes.split(filled), presence
+        return [array.reshape(-1, array.shape[-1]) for array in arrays]
+
+    @cached_property
+    def _energies(self) -> tuple[Energies, Array]:
+        """And the bins' mean variances."""
+        laws, (filled, amounts, presence) = self.laws, self._amounts
+        sums, counts, variances, sizes = laws.binned(
+            np.square(amounts), presence, laws.variances, np.ones(amounts.shape[-1])
+        )
+        spare_count = self.problem.taken.sum() - presence.sum() - len(presence)
+        if not laws.modes.spare or spare_count < 1:
+            return Energies(sums, counts), variances / sizes
+        spare_sum = float(np.square(filled - laws.modes.join(amounts)).sum())
+        return Energies(sums, counts, spare_sum, float(spare_count)), variances / sizes

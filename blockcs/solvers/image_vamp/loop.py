@@ -1,0 +1,189 @@
+"""The loop: an LMMSE step and a denoiser, in turns. docs/image-vamp.md has its equations.
+
+Where the errors are white, it is vector approximate message passing (Rangan, Schniter and
+Fletcher): each side hands on only its extrinsic part, so the errors' variance, the noise and the
+outliers can all be measured as it runs. Elsewhere it is plug-and-play with momentum, and the
+denoiser's level falls on a schedule.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array, times
+from blockcs.noise.extrinsic import Evidence, fit_error, spare_evidence
+from blockcs.noise.outliers import Mixture, block_scales
+from blockcs.noise.scales import SMALLEST_VARIANCE, are_witnesses
+from blockcs.operators.covariance import Covariance
+from blockcs.priors.base import Prior
+from blockcs.priors.belief import Belief, Denoised, in_parts
+from blockcs.priors.canvas import Canvas
+from blockcs.solvers.problem import Problem
+
+_DAMPING = 0.92
+_MOMENTUM = 0.8
+_FIRST_LEVEL = 4.0  # over the LMMSE estimate's error
+_NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
+_CLOSING_LEVEL = 0.12  # over the last
+STEP_TOLERANCE = 0.02
+_COMMON_RATE_WEIGHT = 10  # in blocks
+_NEARLY = 10  # times the tolerance
+
+
+class State(NamedTuple):
+    """All that one round hands to the next. Arrays are (blocks, channels, length)."""
+
+    guess: Belief  # z, and the variance p of its error
+    estimate: Array  # x
+    noise: float  # v
+    probability: Array  # of each reading's being an outlier
+    mixture: Mixture | None = None
+    moved: float = np.inf  # the mean square of x's last move, over that of its error
+    turn: int = 0
+
+
+@dataclass(frozen=True)
+class Loop:
+    """For one problem."""
+
+    problem: Problem
+    canvas: Canvas
+
+    def run(self, state: State, prior: Prior, tolerance: float, most_rounds: int) -> State:
+        """With one prior: until it has settled, or else for its own number of rounds."""
+        tolerance *= (
+            np.clip(2 * self.problem.ratio, 0.2, 1) ** 1.5
+        )  # with few readings each round gains little
+        moves = []
+        for level in self.levels(state, prior, most_rounds):
+            view, state = self.observe(state, level)
+            state = self.update(state, view, prior.denoise(view, self.canvas, state.turn))
+            self.canvas.workers.report(1 - 0.8**state.turn)
+            moves.append(state.moved)
+            if level is None and state.turn > 2 and has_settled(moves, tolerance):
+                break
+        return state
+
+    def levels(self, start: State, prior: Prior, most_rounds: int) -> list[Array] | list[None]:
+        """The variance t^2 that the denoiser is told in each round, unless it can be measured."""
+        if self.canvas.is_white:
+            return [None] * most_rounds
+        shares = np.geomspace(_FIRST_LEVEL, prior.last_level, min(prior.rounds, most_rounds))
+        noise = _NOISE_IN_THE_LEVEL * start.noise + SMALLEST_VARIANCE
+        return [share * start.guess.variance + np.float32(noise) for share in shares.tolist()]
+
+    def observe(self, state: State, level: Array | None) -> tuple[Belief, State]:
+        """The linear step: r and t^2, and the state with what it has learnt of the noise."""
+        residual = self.residual(state.guess.mean)
+        if level is not None:
+            step = self._covariance(level, state).lmmse(residual, STEP_TOLERANCE)
+            return Belief((state.guess.mean + step).astype(np.float32), level), state
+        state = self._with_outliers(residual, state)
+        view, evidence = in_parts(
+            self.canvas.workers, lambda part: self._unbiased(residual, state, part), state.estimate
+        )
+        score, information = (float(np.vdot(sums, self._witnesses)) for sums in evidence)
+        noise = max(state.noise + score / max(information, 1e-300), state.noise / 10)
+        return view, state._replace(noise=max(self.problem.bounded(noise), SMALLEST_VARIANCE))
+
+    def update(self, state: State, view: Belief, denoised: Denoised) -> State:
+        """From the denoiser's answer to the next guess."""
+        estimate, move = denoised.mean, denoised.mean - state.estimate
+        if self.canvas.is_white:
+            guess = state.guess.towards(denoised.extrinsic(view), _DAMPING if state.turn else 1)
+        else:
+            guess = Belief(estimate + _MOMENTUM * (state.turn > 0) * move, view.variance)
+        error = float(np.mean(denoised.divergence * view.variance)) + 1e-9
+        moved = float(np.vdot(move, move)) / move.size / error
+        return state._replace(guess=guess, estimate=estimate, moved=moved, turn=state.turn + 1)
+
+    def closed(self, state: State) -> Array:
+        """The estimate, drawn to the readings as far as it misses them by more than noise."""
+        residual = self.residual(state.estimate)
+        if self.canvas.is_white:
+            kept = self._kept(state)
+            squares = np.square(self.canvas.mixed(residual * kept)).sum(axis=-1, keepdims=True)
+            excess = squares / kept.sum(axis=-1, keepdims=True).clip(1) - state.noise
+        else:
+            excess = _CLOSING_LEVEL * (state.guess.variance - _NOISE_IN_THE_LEVEL * state.noise)
+        covariance = self._covariance(np.maximum(excess, SMALLEST_VARIANCE), state)
+        return np.asarray(state.estimate + covariance.lmmse(residual, STEP_TOLERANCE))
+
+    def residual(self, coefficients: Array) -> Array:
+        """``y - A x``."""
+        operator = self.problem.operator
+        coefficients = coefficients.astype(operator.precision, copy=False)
+        predicted = in_parts(
+            self.canvas.workers, lambda part: operator.forward_dct(coefficients[part]), coefficients
+        )
+        return np.asarray(self.problem.values - self.canvas.unmixed(predicted), operator.precision)
+
+    def _kept(self, state: State, part: slice = slice(None)) -> Array:
+        return np.asarray(self.problem.taken[part] & (state.probability[part] < 0.5))
+
+    def _covariance(self, variance: Array, state: State, part: slice = slice(None)) -> Covariance:
+        operator, kept = self.problem.operator, self._kept(state, part)
+        return operator.covariance.white(
+            operator, variance, state.noise, kept, self.canvas.rotation
+        )
+
+    def _with_outliers(self, residual: Array, state: State) -> State:
+        """An extrinsic guess owes nothing to any one reading, so it predicts each left out."""
+        problem, shapes = self.problem, self.problem.operator.energies.astype(np.float32)
+        if not (is_judged := problem.taken & ~problem.operator.is_ordered).any():
+            return state
+        squares = np.square(residual, dtype=np.float32)
+        scales = block_scales(np.where(is_judged, squares / shapes, np.nan))
+        variances = np.maximum(shapes * scales, np.float32(state.noise))
+        mixture = Mixture.fit(squares[is_judged], variances[is_judged])
+        probability = (
+            mixture._replace(rate=self._rates(state, mixture)).probability(squares, variances)
+            * is_judged
+        )
+        return state._replace(probability=probability, mixture=mixture)
+
+    def _rates(self, state: State, mixture: Mixture) -> Array:
+        """Each pattern's own rate of outliers, drawn to the common one: a pattern may be dead."""
+        rows = state.probability.reshape(-1, state.probability.shape[-1])
+        return np.asarray(
+            (rows.sum(axis=0) + _COMMON_RATE_WEIGHT * mixture.rate)
+            / (len(rows) + _COMMON_RATE_WEIGHT)
+        )
+
+    def _unbiased(self, residual: Array, state: State, part: slice) -> tuple[Belief, Evidence]:
+        """The LMMSE step, over the share of each frequency that it recovers."""
+        operator, guess = self.problem.operator, state.guess.part(part)
+        modes, (ring, overlaps) = operator.white_modes, operator.ring_overlaps
+        covariance = self._covariance(guess.variance + SMALLEST_VARIANCE, state, part)
+        filled, presence = self.canvas.mixed(covariance.fill(residual[part])), covariance.presence
+        amounts, gains = modes.split(filled), modes.gains.astype(np.float32)
+        variance, evidence = fit_error(amounts, gains, guess.variance, state.noise, presence)
+        if modes.spare:
+            count = (covariance.taken.sum(axis=-1) - presence.sum(axis=-1))[..., None]
+            evidence = spare_evidence(evidence, filled - modes.join(amounts), count, state.noise)
+
+        weights = variance / (variance * gains + np.float32(state.noise))
+        recovered = (weights * gains * presence).astype(np.float32)
+        share = np.maximum(recovered.sum(axis=-1, keepdims=True) / len(ring), 1e-9)
+        step = operator.adjoint_dct(modes.join(weights * amounts)).astype(np.float32)
+        step *= np.take(1 / np.maximum(times(recovered, overlaps), share), ring, axis=-1)
+        # With few readings, the step's real size can be far above its expected one.
+        size = np.maximum(np.vecdot(step, step)[..., None] / len(ring), variance / share)
+        return Belief(
+            guess.mean + step, np.maximum(size * (1 - share), SMALLEST_VARIANCE)
+        ), evidence
+
+    @cached_property
+    def _witnesses(self) -> Array:
+        return are_witnesses(self.problem.without_means()[1])
+
+
+def has_settled(moves: list[float], tolerance: float) -> bool:
+    """Whether the rounds' moves are small, or nearly so and growing again.
+
+    They grow when the image is done but for a block or two that swing to and fro.
+    """
+    grows = len(moves) > 2 and moves[-1] > moves[-2] > moves[-3]
+    return moves[-1] < tolerance * (_NEARLY if grows else 1)

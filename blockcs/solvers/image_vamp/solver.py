@@ -1,0 +1,115 @@
+"""The default solver for images."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import Block
+from blockcs.operators.kinds import Patterns, operator_of
+from blockcs.options import option, options
+from blockcs.priors.base import Prior
+from blockcs.priors.catalogue import PriorName, prior_of
+from blockcs.priors.network import Network
+from blockcs.priors.power_law import PowerLaws
+from blockcs.runtime.workers import Workers
+from blockcs.solvers.image_vamp.complete import noise_bound
+from blockcs.solvers.image_vamp.stages import Stages
+from blockcs.solvers.problem import Problem
+from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, Solver, TileSolver
+from blockcs.solvers.stacks.together import solve_together
+
+
+@options
+class ImageVAMP(PreparedImageSolver):
+    """The default: learns the noise and its outliers, and knows what images look like.
+
+    Alternates a linear step with a denoiser that works across block borders: by message passing
+    on random patterns, and from the best linear estimate on all others.
+    """
+
+    prior: PriorName | Path | Network | Callable[[Array, float], Array] = option(
+        "learned",
+        "learned (a small network), best (slower), block-dct (fastest), sliding-dct, non-local, or "
+        "your own FILE.onnx. In Python, also a function denoise(image, sigma) of an image of "
+        "about 0..1 and its noise's standard deviation.",
+    )
+    tolerance: float | None = option(
+        None,
+        "On random patterns, stop once a round moves the image by less than this share of its "
+        "error, in mean square: 0.2 for block-dct, 0.035 for a network, 0.015 for best, and "
+        "else 0.006.",
+        at_least=0,
+    )
+    max_iterations: int = option(40, "The most rounds with each prior.", at_least=1)
+
+    noise_std: float | None = option(
+        None,
+        "The standard deviation of the ordinary noise, in the values' units, if you know it. By "
+        "default it is found from the readings.",
+        at_least=0,
+    )
+
+    fills_blind_blocks: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if isinstance(self.prior, str) and self.prior.lower().endswith(".onnx"):
+            object.__setattr__(self, "prior", Path(self.prior).expanduser())
+        super().__post_init__()
+
+    def prepare_image(
+        self, patterns: Patterns, workers: Workers, block: Block | None = None
+    ) -> TileSolver:
+        choice = Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior
+        prepared = _Prepared(self, prior_of(choice), operator_of(patterns, block))
+        if not prepared.operator.is_white:
+            prepared.laws()  # now, so that workers elsewhere do not each repeat it
+        return prepared
+
+
+def self_contained(solver: Solver) -> Solver:
+    """With its model read, for workers that lack the file. One that is not here may be theirs."""
+    if isinstance(solver, ImageVAMP) and isinstance(solver.prior, Path) and solver.prior.exists():
+        return replace(solver, prior=Network.of_file(solver.prior))
+    return solver
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    """Solves tiles. The Gaussian model is factorised only if a tile needs it."""
+
+    options: ImageVAMP
+    prior: Prior
+    operator: Operator
+
+    def laws(self) -> PowerLaws:
+        return self._laws
+
+    @cached_property
+    def _laws(self) -> PowerLaws:
+        return PowerLaws.of(self.operator)
+
+    def __call__(self, values: Array, workers: Workers) -> ImageSolution:
+        operator, known = self.operator, self.options.noise_std
+        most = math.inf if known is None else known
+        if operator.count >= operator.pixels and operator.is_factorised and not known:
+            problem = Problem.of(operator, values, 0.0, most)
+            if not (bound := noise_bound(self.laws(), problem)):
+                blocks = operator.invert(problem.values, problem.taken)
+                return problem.solution(blocks, 0.0, np.zeros(problem.values.shape))
+            most = min(most, math.sqrt(bound) * problem.scale * operator.unit)
+        solve = partial(self._solve, known or 0.0, most)
+        return solve_together(solve, operator.flat, self.laws, operator.pixels, values, workers)
+
+    def _solve(
+        self, least: float, most: float, values: Array, workers: Workers, least_noise: float = 0.0
+    ) -> ImageSolution:
+        chosen = self.options
+        stages = Stages(self.laws, self.prior, chosen.tolerance, chosen.max_iterations, workers)
+        return stages.solve(Problem.of(self.operator, values, max(least, least_noise), most))

@@ -1,0 +1,121 @@
+"""One tile, from its readings to its picture."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.scales import SMALLEST_VARIANCE, robust_deviation
+from blockcs.priors.base import Prior
+from blockcs.priors.canvas import Canvas
+from blockcs.priors.points import Points
+from blockcs.priors.power_law import PowerLaws
+from blockcs.runtime.workers import Workers
+from blockcs.solvers.gaussian import GaussianModel
+from blockcs.solvers.image_vamp import starts
+from blockcs.solvers.image_vamp.loop import Loop, State
+from blockcs.solvers.problem import Problem
+from blockcs.solvers.protocols import ImageSolution
+from blockcs.solvers.screening import screened, screened_by_picture, without_absurd_readings
+
+_HEDGE = 0.25
+_SMALL_FRAME = 4096  # pixels, on which a second prior costs nothing to speak of
+
+
+@dataclass(frozen=True)
+class Stages:
+    """``laws`` factorises the patterns when it is first called."""
+
+    laws: Callable[[], PowerLaws]
+    prior: Prior
+    tolerance: float | None
+    most_rounds: int
+    workers: Workers
+
+    def solve(self, problem: Problem) -> ImageSolution:
+        """Screen and start, run the loop, and close on the readings."""
+        begin = self._begin_white if problem.operator.is_white else self._begin_coloured
+        loop, state, probability = begin(problem)
+        start = state
+        for prior in self.prior.chain()[1:-1] if loop.canvas.is_white else []:
+            state = loop.run(state, prior, prior.hand_over, self.most_rounds)
+        if self.prior.cheaper or not loop.canvas.is_white:
+            state = loop.run(state, self.prior, self._tolerance(self.prior), self.most_rounds)
+        if not loop.canvas.is_white:
+            state = hedged(state, start)
+        blocks = loop.canvas.pixels(loop.closed(state))
+        if may_be_points(loop.problem):
+            blocks, state = self._or_points(loop, state, blocks)
+        return problem.solution(blocks, state.noise, np.maximum(probability, state.probability))
+
+    def _begin_coloured(self, problem: Problem) -> tuple[Loop, State, Array]:
+        problem, predictions, probability = screened(self.laws(), problem)
+        state, rotation = starts.from_lmmse(self.laws(), problem, predictions)
+        return self._loop(problem, rotation, is_white=False), state, probability
+
+    def _begin_white(self, problem: Problem) -> tuple[Loop, State, Array]:
+        """With the cheapest prior. Its picture then judges what the loop itself cannot."""
+        cheapest = self.prior.chain()[0]
+        problem, absurd = without_absurd_readings(problem)
+        loop, state = self._from_means(problem, cheapest)
+        found = screened_by_picture(
+            problem, lambda: loop.canvas.pixels(state.estimate), state.mixture
+        )
+        if found is None:
+            return loop, state, absurd
+        return *self._from_means(found.problem, cheapest), np.maximum(absurd, found.probability)
+
+    def _from_means(self, problem: Problem, prior: Prior) -> tuple[Loop, State]:
+        state, rotation = starts.from_means(problem)
+        loop = self._loop(problem, rotation, is_white=True)
+        return loop, loop.run(state, prior, self._tolerance(prior), self.most_rounds)
+
+    def _or_points(self, loop: Loop, state: State, blocks: Array) -> tuple[Array, State]:
+        """Blended with a scene of points, by the chance that it predicts the readings better."""
+        problem = loop.problem
+        if loop.canvas.is_white:
+            misses = loop.residual(state.guess.mean)
+        else:
+            model = GaussianModel.fit(self.laws(), problem)
+            misses = model.covariance.leave_one_out(model.detail)[0]
+        other, points = self._from_means(problem, Points())
+        ours, theirs = (
+            math.log(np.quantile(np.abs(found[problem.taken]), 0.8) + 1e-30)
+            for found in (misses, other.residual(points.guess.mean))
+        )
+        share = (1 + math.tanh((ours - theirs) * math.sqrt(problem.taken.sum()) / 2)) / 2
+        blended = blocks + share * (other.canvas.pixels(points.estimate) - blocks)
+        return blended, points if share > 0.5 else state
+
+    def _loop(self, problem: Problem, rotation: Array | None, *, is_white: bool) -> Loop:
+        block = problem.operator.block
+        return Loop(
+            problem, Canvas(problem.grid, block, self.workers, rotation, problem.scale, is_white)
+        )
+
+    def _tolerance(self, prior: Prior) -> float:
+        if prior is not self.prior:
+            return prior.hand_over
+        return prior.tolerance if self.tolerance is None else self.tolerance
+
+
+def hedged(state: State, lmmse: State) -> State:
+    """Drawn towards the LMMSE estimate, which suits soft textures, unless that is noisy."""
+    error = lmmse.guess.variance
+    share = _HEDGE * error / (error + lmmse.noise / 3 + SMALLEST_VARIANCE)
+    return state._replace(estimate=state.estimate + share * (lmmse.estimate - state.estimate))
+
+
+def may_be_points(problem: Problem) -> bool:
+    """Whether message passing could find them, in a frame that is small or mostly dark."""
+    operator = problem.operator
+    if not operator.is_incoherent:
+        return False
+    if len(problem.values) * operator.pixels <= _SMALL_FRAME:
+        return True
+    means, detail = problem.robust_means
+    return operator.is_white and bool(
+        np.mean(np.square(means)) / operator.pixels < np.mean(np.square(robust_deviation(detail)))
+    )

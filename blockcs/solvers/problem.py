@@ -1,0 +1,110 @@
+"""One tile's problem: the operator, the readings, which were taken, and their scale."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.lattice import lattice_step
+from blockcs.noise.scales import row_quantile, weighted_medians
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import from_blocks, to_blocks
+from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
+
+_LARGEST = 1e8  # beyond this a reading is an outlier whatever its size
+_RESOLUTION = 1e-9
+
+
+@dataclass(frozen=True)
+class Problem:
+    """``values = A x + noise`` in each block, for an image whose brighter pixels are about 1."""
+
+    operator: Operator
+    values: Array  # (blocks, channels, M), and 0 where not taken
+    taken: Array
+    grid: tuple[int, ...]  # rows and columns of blocks
+    scale: float  # a pixel of 1, in the image's units
+    least_noise: float  # a variance: that of their rounding, or one that they are known to reach
+    most_noise: float = np.inf
+
+    @classmethod
+    def of(
+        cls, operator: Operator, values: Array, least_std: float = 0.0, most_std: float = np.inf
+    ) -> "Problem":
+        """From (channels, rows, columns, M) values, which are NaN where not taken."""
+        rows = np.array(np.moveaxis(values, 0, 2), np.float64, order="C")
+        rows = rows.reshape(-1, len(values), values.shape[-1])
+        unit, taken = _brightness(operator, rows), ~np.isnan(rows)
+        most = (most_std / unit) ** 2 + _RESOLUTION**2
+        least = max(lattice_step(values) / unit / 12**0.5, least_std / unit) ** 2 + _RESOLUTION**2
+        rows = np.where(taken, rows, 0).clip(-_LARGEST * unit, _LARGEST * unit) / unit
+        scale = unit / operator.unit
+        return cls(operator, rows, taken, values.shape[1:3], scale, min(least, most), most)
+
+    @property
+    def ratio(self) -> float:
+        """Readings taken for each pixel."""
+        return float(self.taken.sum(axis=-1).mean()) / self.operator.pixels
+
+    def bounded(self, noise: float) -> float:
+        """A noise variance, held to what is known of it."""
+        return min(max(noise, self.least_noise), self.most_noise)
+
+    def only(self, kept: Array) -> "Problem":
+        """As if the others had not been taken."""
+        return replace(self, values=self.values * kept, taken=kept)
+
+    def planes(self, blocks: Array) -> Array:
+        """(blocks, channels, N) pixels as (channels, height, width)."""
+        return from_blocks(
+            blocks.swapaxes(0, 1), (blocks.shape[1], *self.grid), self.operator.block
+        )
+
+    def blocks(self, planes: Array) -> Array:
+        """The inverse of `planes`."""
+        rows = to_blocks(planes, self.operator.block)
+        return rows.reshape(len(planes), -1, self.operator.pixels).swapaxes(0, 1)
+
+    def without_means(self) -> tuple[Array, Array]:
+        """Each block's first coefficient by least squares, and the rest of the readings taken."""
+        flat = self.operator.flat * self.taken
+        means = self._known(np.vecdot(flat, self.values) / (np.vecdot(flat, flat) + 1e-300))
+        return means, self.values - means * flat
+
+    @cached_property
+    def robust_means(self) -> tuple[Array, Array]:
+        """The same in spite of outliers, with NaN for the readings not taken."""
+        values, flat = np.where(self.taken, self.values, np.nan), self.operator.flat
+        means = self._known(weighted_medians(values, flat))
+        return means, values - means * flat
+
+    def _known(self, means: Array) -> Array:
+        """As a column. A block whose readings do not see its mean takes the nearest one's."""
+        is_unknown = ~(self.taken & (self.operator.flat != 0)).any(axis=-1).reshape(*self.grid, -1)
+        if is_unknown.any() and not is_unknown.all():
+            from scipy.ndimage import distance_transform_edt  # slow to import
+
+            places = distance_transform_edt(is_unknown, (1, 1, 1e3), return_indices=True)[1]
+            means = means.reshape(is_unknown.shape)[*places].reshape(means.shape)
+        return means[..., None]
+
+    def solution(self, blocks: Array, noise: float, outliers: Array) -> ImageSolution:
+        """Pixels, the noise's variance and the outliers' probability, in the caller's units."""
+        deviation = float(np.sqrt(noise)) * self.scale * self.operator.unit
+        probability = outliers.swapaxes(0, 1).reshape(blocks.shape[1], *self.grid, -1)
+        planes = self.scale * self.planes(blocks).astype(np.float64)
+        return ImageSolution(planes, NoiseEstimate(deviation, probability.astype(np.float32)))
+
+
+def _brightness(operator: Operator, rows: Array) -> float:
+    """From each block's mean, or its spread where the patterns see little of the mean."""
+    sizes, flat = np.abs(rows), np.abs(operator.flat)
+    sees_mean = flat >= flat.max() / 3
+    levels = row_quantile(sizes, 0.5)
+    if flat.any():
+        means = row_quantile(sizes[..., sees_mean] / flat[sees_mean], 0.5)
+        levels = np.maximum(means / np.sqrt(operator.pixels), levels * (sees_mean.mean() < 0.1))
+    if levels.any():
+        return float(np.quantile(levels[levels > 0], 0.9, method="lower"))
+    return float(np.nanmax(sizes, initial=0)) or 1.0

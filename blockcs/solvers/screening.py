@@ -1,0 +1,165 @@
+"""Finds the outliers that the loop's own predictions could not.
+
+Unless the errors are white, the loop's picture follows each reading, right or wrong. So each is
+compared with a leave-one-out prediction beforehand: that of the power law, or for ordered patterns,
+which the power law cannot predict, that of the smoothest picture.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.lattice import commonest
+from blockcs.noise.outliers import Mixture, block_scales, evidence, pattern_scales
+from blockcs.noise.scales import row_quantile
+from blockcs.operators.base import lone_readings
+from blockcs.priors.power_law import USUAL, PowerLaws, power_laws
+from blockcs.solvers.gaussian import GaussianModel
+from blockcs.solvers.problem import Problem
+from blockcs.solvers.smoothest import Smoothest
+
+_FEWEST = 8  # readings that can be judged
+_PLAINLY = 4.0  # a log-likelihood ratio
+_MOST_ROUNDS = 8
+_SETTLED = 0.02  # of the outliers
+_ONE_SIDED = 0.7
+_ABSURD = 1e3  # over the brighter pixels
+
+
+class Screened(NamedTuple):
+    """What the readings are, without their outliers."""
+
+    problem: Problem
+    predictions: Array | None  # for the readings not taken, where the power law has none
+    probability: Array
+
+
+def screened(laws: PowerLaws, problem: Problem) -> Screened:
+    """The outliers count as not taken, if the readings plainly have some."""
+    taken, are_ordered = problem.taken, problem.operator.is_ordered.all()
+    # A coarse sensor's commonest reading says nothing of the spread.
+    is_judged = taken & (problem.values != commonest(problem.values[taken]))
+    search = _by_smoothness if are_ordered else _by_power_law
+    found = search(laws, problem, is_judged) if is_judged.sum() >= _FEWEST else None
+    if found is not None and not _are_bright_points(problem, *found):
+        return Screened(problem.only(taken & (found[1] < 0.5)), *found)
+    predictions = _filled(problem) if are_ordered and not taken.all() else None
+    return Screened(problem, predictions, np.zeros(taken.shape, np.float32))
+
+
+def screened_by_picture(
+    problem: Problem, picture: Callable[[], Array], mixture: Mixture | None
+) -> Screened | None:
+    """The few ordered readings among random ones, with the wild or missing ones replaced.
+
+    ``picture`` gives rough blocks of pixels, and the ``mixture`` of the other readings tells how
+    common and how large outliers are. None if nothing changes.
+    """
+    is_ordered = problem.operator.is_ordered
+    is_judged, is_missing = problem.taken & is_ordered, ~problem.taken & is_ordered
+    are_suspect = mixture and mixture.rate * is_judged.sum() > 0.1 and is_judged.sum() > _FEWEST
+    if not (are_suspect or is_missing.any()):
+        return None
+    smoothest = Smoothest.around(problem, picture())
+    probability = np.zeros(is_judged.shape, np.float32)
+    if are_suspect:
+        probability = smoothest.judge(is_judged, np.zeros_like(is_judged), mixture)
+    elif is_missing.any():
+        smoothest.fill()
+    if not (is_replaced := is_missing | (probability > 0.5)).any():
+        return None
+    values = np.where(is_replaced, smoothest.readings, problem.values)
+    return Screened(
+        replace(problem, values=values, taken=problem.taken | is_ordered), None, probability
+    )
+
+
+def without_absurd_readings(problem: Problem) -> tuple[Problem, Array]:
+    """And which they are. A block of such a mean would swamp the seams that are to judge it."""
+    operator = problem.operator
+    is_absurd = operator.is_ordered & (np.abs(problem.values) > _ABSURD * operator.pixels**0.5)
+    return problem.only(problem.taken & ~is_absurd), is_absurd.astype(np.float32)
+
+
+def with_lone_means(problem: Problem) -> Problem:
+    """A block that lacks the one reading of its mean gets the value that joins it to the others."""
+    is_missing = ~problem.taken & lone_readings(problem.operator.flat)
+    if not (problem.operator.is_ordered.all() and is_missing.any()):
+        return problem
+    values = np.where(is_missing, _filled(problem), problem.values)
+    return replace(problem, values=values, taken=problem.taken | is_missing)
+
+
+def _filled(problem: Problem) -> Array:
+    return Smoothest(problem, np.where(problem.taken, problem.values, _typical(problem))).fill()
+
+
+def _typical(problem: Problem) -> Array:
+    """The readings of a flat block of the median brightness."""
+    means = problem.without_means()[0][..., 0]
+    return row_quantile(np.where(means != 0, means, np.nan).T, 0.5)[:, None] * problem.operator.flat
+
+
+def _by_smoothness(
+    laws: PowerLaws, problem: Problem, is_judged: Array
+) -> tuple[Array, Array] | None:
+    """The first suspects are those far larger than the readings around them."""
+    values, typical, is_detail = problem.values, _typical(problem), laws.freedom > 0.5
+    smoothest = Smoothest(problem, values)
+    squares, strengths = (
+        np.square(values - typical),
+        np.broadcast_to(laws.variances[USUAL], values.shape),
+    )
+    variances = smoothest.context.variances(squares, strengths, heard := is_judged & is_detail)
+    variances = np.where(is_detail, variances, problem.operator.pixels / 12) + problem.least_noise
+    if evidence(squares[heard], variances[heard], strengths[heard]) < _PLAINLY:
+        return None
+    probability = Mixture.fit(squares[heard], variances[heard]).probability(squares, 2 * variances)
+    is_suspect = is_judged & (probability > 0.5)
+    smoothest.readings = np.where(is_suspect | ~problem.taken, typical, values).astype(np.float32)
+    probability = smoothest.judge(is_judged, is_suspect)
+    return smoothest.readings, probability
+
+
+def _by_power_law(
+    laws: PowerLaws, problem: Problem, is_judged: Array
+) -> tuple[Array, Array] | None:
+    """A huge outlier would spoil all the predictions of its block, and an edge its robust mean.
+
+    So the first suspects are those that miss both.
+    """
+    values, kept, strongest = problem.values, problem.taken, -np.inf
+    misses = np.minimum(np.abs(problem.robust_means[1]), np.abs(_left_out(laws, problem, kept)[0]))
+    misses = np.nan_to_num(misses)
+    detail = problem.operator.variances(power_laws(problem.operator.block)[USUAL]) + 1e-30
+    variances = strengths = np.broadcast_to(detail + np.median(detail), values.shape)
+    for index in range(_MOST_ROUNDS):
+        squares, variances = np.square(misses), variances + 1e-30
+        variances = variances * block_scales(np.where(is_judged, squares / variances, np.nan))
+        variances = variances * pattern_scales(np.where(is_judged, squares / variances, np.nan))
+        # A block that is mostly flat may still hold an edge.
+        variances = variances + np.median(variances) + problem.least_noise
+        judged = squares[is_judged], variances[is_judged]
+        strongest = max(strongest, evidence(*judged, strengths[is_judged])) if index else 0
+        if index and strongest < _PLAINLY:
+            return None
+        probability = is_judged * Mixture.fit(*judged).probability(squares, variances)
+        last, kept = kept, problem.taken & (probability < 0.5)
+        if index and np.sum(kept != last) <= _SETTLED * np.sum(kept != problem.taken):
+            break
+        misses, variances = _left_out(laws, problem, kept)
+    return values - misses, probability
+
+
+def _left_out(laws: PowerLaws, problem: Problem, kept: Array) -> tuple[Array, Array]:
+    model = GaussianModel.rough(laws, problem.only(kept))
+    return model.covariance.leave_one_out(problem.values - model.means * laws.operator.flat)
+
+
+def _are_bright_points(problem: Problem, predictions: Array, probability: Array) -> bool:
+    """Whether the suspects together add only light, and at a few pixels."""
+    cubes = problem.operator.adjoint((problem.values - predictions) * (probability > 0.5)) ** 3
+    return bool(cubes.sum() > _ONE_SIDED * np.abs(cubes).sum())

@@ -1,0 +1,41 @@
+"""Every kind of operator passes the same dot test."""
+
+import numpy as np
+import pylops
+import pytest
+from scipy.sparse.linalg import aslinearoperator
+
+import blockcs
+from blockcs.operators.blocks import dct
+from blockcs.operators.kinds import operator_of
+
+BLOCK = (8, 16)
+SCENE = np.random.default_rng(0).random(BLOCK)
+MATRIX = np.random.default_rng(1).standard_normal((40, SCENE.size))
+PATTERNS = {
+    "dense": MATRIX,
+    "walsh": "walsh",
+    "dct": "dct",
+    "fourier": "fourier",
+    "scipy": aslinearoperator(MATRIX),
+    "pylops": pylops.signalprocessing.Convolve2D(BLOCK, MATRIX[:3, :3], offset=(1, 1)),
+}
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+@pytest.mark.parametrize("kind", PATTERNS)
+def test_the_adjoint_is_the_transpose_of_the_camera(kind, precision):
+    measured = blockcs.measure(SCENE, patterns=PATTERNS[kind], block_size=BLOCK, noise="none")
+    operator, rng = operator_of(measured.patterns, BLOCK), np.random.default_rng(2)
+    x = rng.standard_normal((2, 3, operator.pixels)).astype(precision)
+    y = rng.standard_normal((2, 3, operator.count)).astype(precision)
+    tolerance = 1000 * np.finfo(precision).eps
+    pairs = (operator.forward, operator.adjoint), (operator.forward_dct, operator.adjoint_dct)
+    for forward, adjoint in pairs:
+        assert forward(x).dtype == adjoint(y).dtype == precision
+        np.testing.assert_allclose(
+            np.vecdot(forward(x), y), np.vecdot(x, adjoint(y)), atol=tolerance
+        )
+    pixels = SCENE.reshape(1, -1)
+    for readings in operator.forward(pixels), operator.forward_dct(dct(pixels, BLOCK)):
+        np.testing.assert_allclose(operator.unit * readings, measured.values, atol=1e-9)
