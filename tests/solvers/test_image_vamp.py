@@ -174,4 +174,5 @@ def test_the_command_reports_what_was_learnt(cli):
 
 @pytest.mark.parametrize(("ratio", "least"), [(0.01, 17.2), (0.02, 19.6)])
 def test_few_readings_do_not_become_a_hatching(ratio, least):
-    assert score(SCENE, "image-vamp", ratio=ratio) > least
+    scores = [score(SCENE, "image-vamp", ratio=ratio, seed=seed) for seed in range(5)]
+    assert np.mean(scores) > least

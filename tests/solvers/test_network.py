@@ -146,10 +146,10 @@ def test_an_unknown_prior_is_told_the_choices(refused):
 def test_noise_on_ordered_patterns_is_not_kept_as_texture():
     soft = gaussian_filter(CLEAN[:64, :64], 2)
     noisy_frame = {"block_size": 64, "ratio": 0.3, "noise": "gaussian", "noise_level": 20}
-    default, sliding = (
-        score(soft, s, patterns="walsh", **noisy_frame) for s in ("image-vamp", vamp("sliding-dct"))
+    default, linear = (
+        score(soft, s, patterns="walsh", **noisy_frame) for s in ("image-vamp", "linear")
     )
-    assert default > sliding - 0.2
+    assert default > linear + 1
 
 
 def test_a_field_of_stars():
