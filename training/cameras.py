@@ -1,32 +1,30 @@
 """Cameras whose errors are not white: ordered patterns mostly, and a few of other kinds."""
 
 import numpy as np
-from blockcs.operators.views import Patterns
-from blockcs.solvers.spectral.fast_sensor import sensor_of
-from blockcs.solvers.spectral.noise_level import Cells
-from blockcs.solvers.spectral.power_law import PowerLaws
 from numpy.random import Generator
 from scipy import linalg, ndimage
 
 from blockcs.arrays import Array
+from blockcs.operators.kinds import operator_of
 from blockcs.operators.named import NamedPatterns
+from blockcs.priors.power_law import PowerLaws
 from blockcs.simulation.acquisition import Acquisition, patterns_of
 from training.scenes import log_uniform
 
 _ORDERED_SHARE = 0.88
 
 
-def draw_camera(rng: Generator) -> Cells:
+def draw_camera(rng: Generator) -> PowerLaws:
     """As the solver prepares it."""
     is_ordered = rng.random() < _ORDERED_SHARE
     side = int(rng.choice([16, 32, 32, 32, 64, 64] if is_ordered else [16, 16, 32]))
     ratio = min(log_uniform(rng, 0.025, 0.6) * rng.choice([1, 1, 2]), 1)
     count = round(ratio * side * side)
     patterns = _ordered(rng, side, count) if is_ordered else _other(rng, side, min(count, 400))
-    return Cells.of(PowerLaws.of(sensor_of(patterns, (side, side))))
+    return PowerLaws.of(operator_of(patterns, (side, side)))
 
 
-def _ordered(rng: Generator, side: int, count: int) -> Patterns:
+def _ordered(rng: Generator, side: int, count: int) -> NamedPatterns:
     kind = rng.choice(["walsh", "dct", "fourier"], p=[0.45, 0.45, 0.1])
     order = rng.choice(["low-first", "zigzag", "cake-cutting", "square"], p=[0.7, 0.1, 0.1, 0.1])
     settings = {"patterns": str(kind), "order": str(order), "n_measurements": count}

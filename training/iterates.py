@@ -5,19 +5,22 @@ soft lens. Small reconstructions are kept under way, and each answer of the netw
 moves one of them on by a round.
 """
 
-from collections.abc import Generator as Rounds
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
-from blockcs.solvers.spectral.annealing import Annealing, schedule_for
-from blockcs.solvers.spectral.model import Model
-from blockcs.solvers.spectral.noise_level import Cells
-from blockcs.solvers.spectral.readings import Readings
 from numpy.random import Generator
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, dct, from_blocks, idct, to_blocks
+from blockcs.operators.blocks import dct, to_blocks
+from blockcs.priors.belief import Denoised
+from blockcs.priors.canvas import Canvas
+from blockcs.priors.catalogue import Learned
+from blockcs.priors.power_law import PowerLaws
+from blockcs.runtime.workers import Workers
+from blockcs.solvers.image_vamp.loop import Loop
+from blockcs.solvers.image_vamp.starts import from_lmmse
+from blockcs.solvers.problem import Problem
+from blockcs.solvers.screening import screened
 from training.cameras import draw_camera
 from training.patches import Batch, Patches
 from training.scenes import log_uniform
@@ -29,40 +32,38 @@ _PER_BATCH = 12
 _LEAST_SIGMA = 1e-3
 
 
-@dataclass
 class _Reconstruction:
-    clean: Array
-    block: Block
-    rounds: Rounds[tuple[Array, Array], Array, Array]
-    asked: tuple[Array, Array]
+    """The solver's own loop, held where it would call its prior."""
 
-    @classmethod
-    def of(cls, rng: Generator, cells: Cells, patch: Array) -> "_Reconstruction":
-        sensor, clean = cells.laws.sensor, patch[None, :_SIDE, :_SIDE]
-        values = sensor.read(dct(to_blocks(clean.astype(np.float64), sensor.block)))
+    def __init__(self, rng: Generator, laws: PowerLaws, patch: Array) -> None:
+        operator, clean = laws.operator, patch[None, :_SIDE, :_SIDE]
+        values = operator.forward(to_blocks(clean.astype(np.float64), operator.block))
         values = _with_noise(rng, values, float(clean.std()) + 0.01)
-        if cells.laws.are_low_first and len(values) > 1 and rng.random() < 0.3:
+        if operator.is_ordered.all() and len(values) > 1 and rng.random() < 0.3:
             values[np.arange(values.shape[1]) >= _uneven_counts(rng, values)] = np.nan
-        grid = (1, *2 * [_SIDE // sensor.block[0]])
-        readings = Readings.of(cells.laws, sensor.unit * values.reshape(*grid, -1))
-        model = Model.fit(cells, readings)
-        annealing = Annealing(model, readings.values, readings.taken, np.eye(1, dtype=np.float32))
-        rounds = annealing.rounds(schedule_for(model, is_trained=True)._replace(dithers=False))
-        return cls(clean / readings.level, sensor.block, rounds, next(rounds))
+        grid = 2 * (_SIDE // operator.block[0],)
+        problem = Problem.of(operator, operator.unit * values.reshape(1, *grid, -1))
+        problem, predictions, _ = screened(laws, problem)
+        start, _ = from_lmmse(laws, problem, predictions)
+        self._clean = clean / problem.scale
+        self._loop = Loop(problem, Canvas(grid, operator.block, Workers(), is_white=False))
+        self._levels = self._loop.levels(start, Learned(), Learned.rounds)
+        self._view, self._state = self._loop.observe(start, self._levels[0])
 
     def example(self) -> Array:
         """The clean pixels, the solver's, and their deviations."""
-        coefficients, variance = (array[:, 0] for array in self.asked)
-        sigma = np.broadcast_to(np.sqrt(variance).clip(_LEAST_SIGMA), coefficients.shape)
-        grid = (1, *2 * [_SIDE // self.block[0]])
-        return np.stack([self.clean, *(from_blocks(a, grid) for a in (idct(coefficients), sigma))])
+        noisy = self._loop.canvas.pixels(self._view.mean)
+        sigma = np.broadcast_to(np.sqrt(self._view.variance).clip(_LEAST_SIGMA), noisy.shape)
+        return np.stack([self._clean, *map(self._loop.problem.planes, (noisy, sigma))])
 
     def goes_on_from(self, denoised: Array) -> bool:
-        try:
-            self.asked = self.rounds.send(dct(to_blocks(denoised, self.block))[:, None])
-        except StopIteration:
-            return False
-        return True
+        loop, view = self._loop, self._view
+        # On a schedule, the divergence steers nothing.
+        answer = Denoised(dct(loop.problem.blocks(denoised)), np.ones_like(view.variance))
+        state = loop.update(self._state, view, answer)
+        if goes_on := state.turn < len(self._levels):
+            self._view, self._state = loop.observe(state, self._levels[state.turn])
+        return goes_on
 
 
 class Iterates:
@@ -70,7 +71,7 @@ class Iterates:
 
     def __init__(self, patches: Patches, rng: Generator) -> None:
         self._patches, self._seeds = patches, rng.integers(2**32, size=_CAMERAS)
-        self._cameras: dict[int, Cells] = {}
+        self._cameras: dict[int, PowerLaws] = {}
         self._under_way: dict[int, _Reconstruction] = {}
         self._chosen: list[int] = []
 
@@ -80,7 +81,7 @@ class Iterates:
         for place in self._chosen:
             if place not in self._under_way:
                 camera, patch = self._camera(rng), self._patches.patch(rng)
-                self._under_way[place] = _Reconstruction.of(rng, camera, patch)
+                self._under_way[place] = _Reconstruction(rng, camera, patch)
         return _batch_of(self._under_way[place] for place in self._chosen)
 
     def advance(self, denoised: Array) -> None:
@@ -93,7 +94,7 @@ class Iterates:
         """Drop all that are under way."""
         self._under_way.clear()
 
-    def _camera(self, rng: Generator) -> Cells:
+    def _camera(self, rng: Generator) -> PowerLaws:
         seed = int(rng.choice(self._seeds))
         if seed not in self._cameras:
             self._cameras[seed] = draw_camera(np.random.default_rng(seed))
@@ -102,7 +103,7 @@ class Iterates:
 
 def first_rounds(patches: Patches, rng: Generator, count: int) -> Batch:
     """These depend on no network, and so can judge one."""
-    started = (_Reconstruction.of(rng, draw_camera(rng), patches.patch(rng)) for _ in range(count))
+    started = (_Reconstruction(rng, draw_camera(rng), patches.patch(rng)) for _ in range(count))
     return _batch_of(started)
 
 
