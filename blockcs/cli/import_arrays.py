@@ -22,7 +22,7 @@ def command(
     values: Annotated[
         str,
         _source(
-            "The readings: .npy, .npz, .mat, HDF5, Excel or text. FILE:NAME or FILE:5 "
+            "The readings: .npy, .npz, .mat, HDF5, a spreadsheet or text. FILE:HEADING or FILE:5 "
             "chooses a column."
         ),
     ],

@@ -28,10 +28,7 @@ def command(
     acquisition: dict[str, Any],
 ) -> None:
     """Simulate a compressive camera, and write a measurement file."""
-    from blockcs.io.raw_readings import check_not_raw_readings
-
     check_measurement_output(output)
-    check_not_raw_readings(source)
     camera, black_white = blockcs.Acquisition(**acquisition), parse_range(data_range)
     image = blockcs.read_image(source, page=parse_page(page), grey=grey)
     save(output, camera.measure(image, data_range=black_white))

@@ -69,7 +69,8 @@ def command(
     scenarios = _scenarios(acquisition, ratio or [])
     paths = find_images(sources)
     images = {
-        name: partial(_read, path, page=parse_page(page), grey=grey) for name, path in paths.items()
+        name: partial(blockcs.read_image, path, page=parse_page(page), grey=grey)
+        for name, path in paths.items()
     }
     outputs = [check_output(output, TABLE_FORMATS) for output in outputs or []]
     if figure:
@@ -92,13 +93,6 @@ def command(
         _draw(figure, images[drawn], cells)
     if any(cell.error for cell in cells):
         raise typer.Exit(1)
-
-
-def _read(path: Path, **options: Any) -> Any:
-    from blockcs.io.raw_readings import check_not_raw_readings
-
-    check_not_raw_readings(path)
-    return blockcs.read_image(path, **options)
 
 
 def _scenarios(acquisition: dict[str, Any], ratios: list[str]) -> list["Acquisition"]:

@@ -166,6 +166,21 @@ def test_readings_are_sent_to_import(refused, command, name):
     assert f"blockcs import --values {name} " in refused(command, name, *output)
 
 
+def test_readings_are_no_picture_to_read_or_to_compare_with(refused):
+    Path("y.txt").write_text("0.5\n0.25\n")
+    with pytest.raises(blockcs.InputError, match="blockcs import --values"):
+        blockcs.read_image("y.txt")
+    blockcs.save_measurements("m.npz", blockcs.measure(blockcs.read_image("scene.png")))
+    assert "blockcs import --values y.txt " in refused(
+        "reconstruct", "m.npz", "--reference", "y.txt"
+    )
+
+
+def test_the_help_of_import_names_the_kinds_of_readings(cli):
+    text = cli("import", "--help").out
+    assert all(word in text for word in ("HDF5", "spreadsheet", "FILE:HEADING"))
+
+
 def test_a_picture_in_text_is_still_a_picture(cli):
     Path("plain.txt").write_text("P2\n4 4\n255\n" + "7 200 " * 8)
     assert cli("measure", "plain.txt", "-o", "m.npz").status == 0

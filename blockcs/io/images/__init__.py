@@ -17,6 +17,7 @@ from blockcs.io.files import PathLike, check_input, first_bytes, reading
 from blockcs.io.images.array import decode_array
 from blockcs.io.images.decoded import Decoded
 from blockcs.io.images.pillow import decode_with_pillow
+from blockcs.io.raw_readings import check_not_raw_readings
 from blockcs.operators.limits import check_image_shape
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -44,6 +45,7 @@ def read_image(
         Convert colour to its luma.
     """
     path = check_input(path)
+    check_not_raw_readings(path)
     if not (page in (None, "all") or isinstance(page, numbers.Integral)):
         raise InputError(f"--page is a number from 1, or all, not {page!r}")
     with reading(path, "an image"):
