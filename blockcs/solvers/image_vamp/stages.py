@@ -43,7 +43,8 @@ class Stages:
             state = loop.run(state, prior, prior.hand_over, self.most_rounds)
         if self.prior.cheaper or not loop.canvas.is_white:
             state = loop.run(state, self.prior, self._tolerance(self.prior), self.most_rounds)
-        if not loop.canvas.is_white:
+        # On ordered patterns the LMMSE estimate adds nothing to the readings themselves.
+        if not (loop.canvas.is_white or problem.operator.is_ordered.all()):
             state = hedged(state, start)
         blocks = loop.canvas.pixels(loop.closed(state))
         if may_be_points(loop.problem):
