@@ -5,13 +5,16 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pylops
 import pytest
+from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import blockcs
 from blockcs import BlockcsWarning, InputError, Measurements
 from blockcs.operators.kinds import operator_of
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver
+from tests.helpers import camera
 
 SCENE = np.add.outer(np.arange(8), np.arange(12)) / 18
 MATRIX = np.random.default_rng(0).standard_normal((120, SCENE.size))
@@ -46,6 +49,28 @@ def test_the_largest_frame_reaches_an_image_solver_without_a_matrix():
     measured = blockcs.measure(scene, patterns=binning(1024), noise="none")
     assert (measured.block_size, measured.n_measurements) == (1024, 512**2)
     assert np.allclose(4 * blockcs.reconstruct(measured, BackProjection()).image, scene)
+
+
+def test_the_default_solver_beats_interpolation_behind_a_blur_and_a_coarse_sensor():
+    def blurred(pixels):
+        return gaussian_filter(pixels.reshape(96, 96), 1.2).ravel()
+
+    blur = LinearOperator((96**2, 96**2), blurred, blurred, dtype=float)
+    scene, operator = camera(96, 96) / 255, binning(96) @ blur
+    values = operator @ scene.ravel() + np.random.default_rng(0).normal(0, 0.005, 48**2)
+    image = blockcs.reconstruct(Measurements(operator, values[None], scene.shape)).image
+    places = (np.indices(scene.shape) - 0.5) / 2
+    cubic = map_coordinates(values.reshape(48, 48), places, mode="reflect")
+    assert blockcs.psnr(scene, image) > blockcs.psnr(scene, cubic) + 1.5
+
+
+def test_the_default_solver_beats_least_squares_on_radon_projections():
+    scene, axis = camera(8, 8) / 255, np.arange(8.0)
+    radon = pylops.signalprocessing.Radon2D(axis, axis, np.linspace(-1, 1, 4), engine="numpy").H
+    values = radon @ scene.ravel() + np.random.default_rng(0).normal(0, 0.01, radon.shape[0])
+    measured = Measurements(radon, values[None], scene.shape)
+    ours, plain = (blockcs.reconstruct(measured, how).image for how in ("image-vamp", "inverse"))
+    assert blockcs.psnr(scene, ours) > blockcs.psnr(scene, plain) + 3
 
 
 @pytest.mark.parametrize("channels", [(), (3,), (5,)])

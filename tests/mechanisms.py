@@ -1,0 +1,219 @@
+"""The default solver's special mechanisms: how to switch each off, and where it should matter."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+from PIL import Image
+
+import blockcs
+from blockcs.priors.power_law import USUAL
+from tests.helpers import SAMPLES, astronaut, camera
+from tests.odd_cameras import measured_by, patterns_of
+
+RNG = np.random.default_rng
+EXACT = 70.0  # dB; differences above this are invisible
+
+FACE, COLOUR = camera(64, 64) / 255, astronaut(64, 64) / 255
+GRAVEL = np.asarray(Image.open(SAMPLES / "gravel.png").reduce(4))[:64, :64] / 255
+BRICK = np.asarray(Image.open(SAMPLES / "brick.png"))[:64, :64] / 255
+_Y, _X = np.indices((64, 64))
+CHART = (_X // 5 + _Y // 7) % 2 * (_X > 20) * (_Y < 45) * 1.0
+STARS = np.zeros((16, 16))
+STARS[[2, 7, 12], [11, 3, 9]] = 1, 0.6, 0.8
+
+
+def case(scene, kind, ratio, noise=0.01, *, side=16, step=0.0, fault=None):
+    """A function that gives the scene and its measurements. ``fault`` spoils values in place."""
+
+    def made():
+        patterns = patterns_of(kind, side, round(ratio * side**2), RNG(0))
+        measured = measured_by(scene, patterns, noise, step, RNG(1))
+        values = measured.values.copy()
+        if fault:
+            fault(values)
+        return scene, replace(measured, values=values)
+
+    return made
+
+
+def hadamard(fault):
+    """The same for random patterns of which one is flat, and so alone sees a block's mean."""
+
+    def made():
+        measured = blockcs.measure(FACE, patterns="hadamard", block_size=16, noise="gaussian")
+        fault(measured.values)
+        return FACE, measured
+
+    return made
+
+
+def outliers(rate, size=3.0):
+    def spoil(values):
+        rng = RNG(2)
+        values += (rng.random(values.shape) < rate) * rng.normal(0, size, values.shape)
+
+    return spoil
+
+
+def setting(places, value):
+    def spoil(values):
+        values[places] = value
+
+    return spoil
+
+
+def gaps(rate):
+    def spoil(values):
+        values[RNG(2).random(values.shape) < rate] = np.nan
+
+    return spoil
+
+
+def psnr(scene, measured):
+    image = blockcs.reconstruct(measured, n_jobs=1).image
+    return min(blockcs.psnr(scene, image, data_range=1), EXACT)
+
+
+def giving(value):
+    return lambda *_: value
+
+
+class Mechanism(NamedTuple):
+    patches: dict[str, object]  # what stands in for each name under blockcs
+    case: Callable[[], tuple[np.ndarray, blockcs.Measurements]]
+
+    @contextmanager
+    def switched_off(self):
+        with ExitStack() as stack:
+            for name, stand_in in self.patches.items():
+                stack.enter_context(mock.patch(f"blockcs.{name}", stand_in))
+            yield
+
+    def worth(self):
+        """In dB, on its own case."""
+        scene, measured = self.case()
+        with self.switched_off():
+            without = psnr(scene, measured)
+        return psnr(scene, measured) - without
+
+
+def _all_heard(detail):
+    return np.ones(detail.shape[:-1], bool)
+
+
+def _plain_axes(detail):
+    return None if detail.shape[1] == 1 else np.eye(detail.shape[1], dtype=np.float32)
+
+
+def _usual_error(model):
+    return model._error(USUAL, model.usual_contrast)
+
+
+def _fitted_error(model):
+    return model._error(model.exponent, model.contrast)
+
+
+_VAMP, _SCREENING, _GAUSSIAN = "solvers.image_vamp", "solvers.screening", "solvers.gaussian"
+_LOOP, _STAGES = f"{_VAMP}.loop", f"{_VAMP}.stages"
+
+MECHANISMS = {
+    "hedge": Mechanism(
+        {f"{_STAGES}._HEDGE": 0.0}, case(GRAVEL[:32, :32], "raster", 0.25, 0, side=8)
+    ),
+    "closing step": Mechanism(
+        {f"{_LOOP}.Loop.closed": lambda _, state: state.estimate}, case(CHART, "walsh", 0.5, 0)
+    ),
+    "momentum": Mechanism({f"{_LOOP}._MOMENTUM": 0.0}, case(CHART, "dct", 0.25, 0)),
+    "damping": Mechanism({f"{_LOOP}._DAMPING": 1.0}, case(BRICK, "gaussian", 0.1, 0)),
+    "noise in the level": Mechanism(
+        {f"{_LOOP}._NOISE_IN_THE_LEVEL": 0.0}, case(BRICK, "walsh", 0.8, 0.05)
+    ),
+    "bandwidth": Mechanism(
+        {"priors.base.bandwidth": giving(math.inf)}, case(BRICK, "gaussian", 0.02, 0, side=32)
+    ),
+    "points prior": Mechanism(
+        {f"{_STAGES}.may_be_points": giving(False)}, case(STARS, "gaussian", 0.15, 0.005)
+    ),
+    "outliers in the loop": Mechanism(
+        {f"{_LOOP}.Loop._with_outliers": lambda _, residual, state: state},
+        case(FACE, "gaussian", 0.5, fault=outliers(0.05)),
+    ),
+    "screening by smoothness": Mechanism(
+        {f"{_SCREENING}._by_smoothness": giving(None)},
+        case(FACE, "walsh", 0.25, fault=outliers(0.02)),
+    ),
+    "screening by the power law": Mechanism(
+        {f"{_SCREENING}._by_power_law": giving(None)},
+        case(FACE, "raster", 0.5, fault=outliers(0.02)),
+    ),
+    "screening by the picture": Mechanism(
+        {f"{_STAGES}.screened_by_picture": giving(None)}, hadamard(outliers(0.2, 10))
+    ),
+    "absurd readings": Mechanism(
+        {f"{_SCREENING}._ABSURD": math.inf}, hadamard(setting((5, 0), 1e7))
+    ),
+    "context of a reading": Mechanism(
+        {"noise.context._WEIGHT": 0.0}, case(FACE, "walsh", 0.25, fault=outliers(0.02))
+    ),
+    "filling of ordered gaps": Mechanism(
+        {f"{_GAUSSIAN}.GaussianModel.completed": lambda model, _: model},
+        case(FACE, "walsh", 0.25, fault=setting((5, 0), np.nan)),
+    ),
+    "bright-points guard": Mechanism(
+        {f"{_SCREENING}._are_bright_points": giving(False)}, case(STARS, "raster", 1, 0.005)
+    ),
+    "chart guard": Mechanism(
+        {"noise.outliers._UNEVEN": math.inf},
+        case(np.pad(FACE[:16, :16], (0, 16), "symmetric"), "walsh", 0.25, 0, side=32),
+    ),
+    "commonest reading": Mechanism(
+        {f"{_SCREENING}.commonest": giving(np.nan)}, case(CHART, "raster", 0.5, 0)
+    ),
+    "rates of each pattern": Mechanism(
+        {f"{_LOOP}.Loop._rates": lambda _, state, mixture: mixture.rate},
+        case(FACE, "gaussian", 0.5, fault=setting(np.s_[:, ::8], 0)),
+    ),
+    "scales of each pattern": Mechanism(
+        {f"{_SCREENING}.pattern_scales": giving(1.0)},
+        case(BRICK / 2 + 0.4 * (_X % 8 != 3), "raster", 0.8, side=8),
+    ),
+    "exact path": Mechanism(
+        {f"{_VAMP}.solver.noise_bound": giving(math.inf)}, case(FACE, "walsh", 1, 0)
+    ),
+    "witnesses of the noise": Mechanism(
+        {f"{_LOOP}.are_witnesses": _all_heard, f"{_GAUSSIAN}.are_witnesses": _all_heard},
+        case(FACE, "walsh", 0.8, 0.05, fault=setting(5, 0)),
+    ),
+    "fitted exponent's say": Mechanism(
+        {f"{_GAUSSIAN}.GaussianModel.error": _usual_error}, case(BRICK, "blurred", 0.25, 0)
+    ),
+    "usual exponent's say": Mechanism(
+        {f"{_GAUSSIAN}.GaussianModel.error": _fitted_error}, case(CHART, "blurred", 0.25, 0)
+    ),
+    "growth rule": Mechanism({f"{_LOOP}._NEARLY": 1}, case(BRICK, "gaussian", 0.1, 0)),
+    "rounding floor": Mechanism(
+        {"solvers.problem.lattice_step": giving(0.0)}, case(BRICK, "walsh", 0.5, 0, step=0.1)
+    ),
+    "colour axes": Mechanism(
+        {f"{_VAMP}.starts.colour_axes": _plain_axes}, case(COLOUR, "walsh", 0.5, 0.05)
+    ),
+    "spare readings": Mechanism(
+        {f"{_LOOP}.spare_evidence": lambda evidence, *_: evidence},
+        case(RNG(0).random((32, 32)), "repeated", 1, 0.1),
+    ),
+    "noise among many gaps": Mechanism(
+        {f"{_GAUSSIAN}._MOSTLY_TAKEN": 0.0}, case(FACE, "raster", 1, 0.05, fault=gaps(0.6))
+    ),
+    "ceiling on the noise": Mechanism(
+        {"noise.likelihood.Energies.most_noise": giving(math.inf)}, case(FACE, "spots", 0.8, 0)
+    ),
+    "nearest block's mean": Mechanism(
+        {"solvers.problem.Problem._known": lambda _, means: means[..., None]},
+        case(FACE, "gaussian", 0.5, fault=setting(5, np.nan)),
+    ),
+}
