@@ -113,8 +113,11 @@ class ProbedModes(Modes):
 
     def variances(self, spectra: Array) -> Array:
         def probed(spectrum: Array) -> Array:
-            draws = np.sqrt(spectrum) * probes(len(spectrum))
-            return self._by_rings(self.split(self.operator.forward_dct(draws)))
+            # The mean is fitted apart. Masks of 0 and 1 would leak it into every mode.
+            is_mean = np.arange(len(spectrum)) == 0
+            draws = np.sqrt(spectrum * ~is_mean) * probes(len(spectrum))
+            detail = self._by_rings(self.split(self.operator.forward_dct(draws)))
+            return np.asarray(detail + is_mean * spectrum * self.sensitivity)
 
         return np.apply_along_axis(probed, -1, spectra)
 

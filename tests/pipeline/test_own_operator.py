@@ -242,3 +242,16 @@ def test_only_a_solver_that_fills_blind_blocks_gets_their_gaps(fills):
     measured.values[0] = np.nan
     with pytest.warns(BlockcsWarning, match="1 of the 6 blocks have no reading"):
         assert blockcs.reconstruct(measured, Gaps()).image.sum() == 16 * fills
+
+
+def test_masks_of_0_and_1_do_as_well_as_those_of_both_signs():
+    scene = camera(32, 32) / 255
+    masks = np.random.default_rng(0).integers(2, size=(512, 1024)).astype(float)
+    signed, binary = (
+        blockcs.reconstruct(
+            blockcs.Measurements(aslinearoperator(a), (a @ scene.ravel())[None], scene.shape),
+            "linear",
+        ).image
+        for a in (2 * masks - 1, masks)
+    )
+    assert blockcs.psnr(scene, binary) > blockcs.psnr(scene, signed) - 0.5
