@@ -26,6 +26,4 @@ def test_no_two_packages_import_each_other():
     pairs = set(imports())
     assert ("solvers", "priors") in pairs
     mutual = {(one, other) for one, other in pairs if one < other and (other, one) in pairs}
-    assert mutual == {
-        ("calibration", "io")
-    }  # calibration/pairs.py takes the order of pairs from io
+    assert not mutual

@@ -4,11 +4,14 @@ If each pair's masks add up to a fully lit one, the sums repeat one reading. A s
 a bad reading, and sums that change slowly show the lamp (a factor) or stray light (a term).
 """
 
+from typing import Literal
+
 import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import note
-from blockcs.io.layout import Pairs, pair_places
+
+Pairs = Literal["interleaved", "halves"]
 
 _DEGREE = 3
 _FEWEST_PAIRS = 48  # to show a drift
@@ -157,3 +160,9 @@ def _bridged(rows: Array) -> Array:
         known = np.flatnonzero(~np.isnan(row))
         row[:] = np.interp(np.arange(len(row)), known, row[known]) if known.size else 0
     return bridged.reshape(rows.shape)
+
+
+def pair_places(count: int, pairs: Pairs) -> tuple[Array, Array]:
+    """Where the positive and the negative members of so many pairs come."""
+    index = np.arange(count)
+    return (2 * index, 2 * index + 1) if pairs == "interleaved" else (index, count + index)

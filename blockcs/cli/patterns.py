@@ -51,7 +51,7 @@ def command(
     seed: Annotated[int, typer.Option(help="Seed of random patterns.")] = 0,
 ) -> None:
     """Write the masks to show on a mirror array or a screen."""
-    from blockcs.io import layout
+    from blockcs.calibration.pairs import Pairs as PairKind
     from blockcs.io.mask_files import check_masks_output, write_masks
     from blockcs.io.masks import Masks
     from blockcs.operators.blocks import checked_block
@@ -59,8 +59,8 @@ def command(
     from blockcs.pipeline.cost import forecasting
     from blockcs.simulation.acquisition import patterns_of
 
-    if pairs is not None and pairs not in typing.get_args(layout.Pairs):
-        raise unknown("kind of pairs", pairs, typing.get_args(layout.Pairs))
+    if pairs is not None and pairs not in typing.get_args(PairKind):
+        raise unknown("kind of pairs", pairs, typing.get_args(PairKind))
     if order == "table":
         raise InputError("a table is how readings are saved; show the masks in another order")
     is_listed = order is not None and order not in ORDER_NAMES
@@ -70,7 +70,7 @@ def command(
     with _in_own_words():
         block = checked_block(parse_size(shape, "--shape"))
         camera = blockcs.Acquisition(block_size=block, n_measurements=count, **settings)
-        masks = Masks(patterns_of(camera), block, typing.cast(layout.Pairs | None, pairs))
+        masks = Masks(patterns_of(camera), block, typing.cast(PairKind | None, pairs))
     with progress_bar("patterns") as progress:
         write_masks(output, masks, _counted(masks, len(masks), forecasting(progress)))
     depth = "binary" if masks.are_binary else "grey"

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array, float_array, real_array, shape_text
 from blockcs.calibration.detector import without_saturated
-from blockcs.calibration.pairs import differences
+from blockcs.calibration.pairs import Pairs, differences, pair_places
 from blockcs.calibration.seams import joins_better_transposed
 from blockcs.errors import InputError, note, unknown
 from blockcs.io.files import PathLike
-from blockcs.io.layout import Order, Pairs, PatternLayout, pair_places
+from blockcs.io.layout import Order, PatternLayout
 from blockcs.io.matching import Bench, Match, listing, only_match
 from blockcs.io.operator_import import as_rows, frame_match, is_picture
 from blockcs.io.order_file import resolved_order

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.calibration.pairs import Pairs
 from blockcs.operators.blocks import Block
 from blockcs.operators.limits import MAX_FRAME_SIZE, MIN_BLOCK_SIZE, fits_format_1
 
 Order = Literal["row", "column"]
-Pairs = Literal["interleaved", "halves"]
 Shape = tuple[int, ...]
 
 
@@ -98,9 +98,3 @@ def value_layouts(shape: Shape, blocks: int, pairs: Pairs | None) -> Iterator[Va
                 for member in value_layouts(shape[:axis] + shape[axis + 1 :], blocks, None):
                     yield ValueLayout(member.by, 2 * member.count, axis)
                 return
-
-
-def pair_places(count: int, pairs: Pairs) -> tuple[Array, Array]:
-    """Where the positive and the negative members of so many pairs come."""
-    index = np.arange(count)
-    return (2 * index, 2 * index + 1) if pairs == "interleaved" else (index, count + index)

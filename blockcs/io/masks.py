@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.io.layout import Pairs, pair_places
+from blockcs.calibration.pairs import Pairs, pair_places
 from blockcs.operators.blocks import Block
 from blockcs.operators.kinds import Patterns
 

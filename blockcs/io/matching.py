@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from blockcs.arrays import shape_text
+from blockcs.calibration.pairs import Pairs
 from blockcs.errors import InputError
 from blockcs.io.layout import (
     Order,
-    Pairs,
     PatternLayout,
     Shape,
     ValueLayout,
