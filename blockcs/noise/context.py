@@ -12,6 +12,8 @@ from blockcs.operators.base import Operator
 
 _LINE = 9  # frequencies along an axis, which an upright or level edge lifts
 _FEWEST_IN_A_BAND = 20
+_DOUBT = 8  # suspects, with which the others have as much say as chance
+_CROWDED = 0.2  # a log-likelihood ratio for each suspect
 _LEAST_SAY, _MOST_SAY = 0.1, 200  # of one neighbour's squared miss, over its band's
 _WEIGHT = 0.31  # of each kind of neighbour
 _TO_THE_MEAN = 1.5  # from a geometric mean of squares
@@ -59,3 +61,18 @@ class Context:
         line = np.maximum(mean(_LINE, 4), mean(_LINE, 5))
         means = _WEIGHT * (mean(3, 4, 5) + line + mean(3, 1, 2, 3))
         return np.asarray(means[..., u, v].reshape(logs.shape))
+
+
+def are_crowded(peaks: Array, is_suspect: Array) -> bool:
+    """Whether the suspects share their frequencies, as those of a chart or of stripes do.
+
+    Outliers fall anywhere. ``is_suspect`` is (..., M), and ``peaks`` has each pattern's (u, v).
+    """
+    counts, crowding = is_suspect.reshape(-1, is_suspect.shape[-1]).sum(axis=0), 0.0
+    for index in peaks:
+        even = np.bincount(index) / len(index)
+        found = np.bincount(index, counts)[index]
+        # Each suspect's line, as the other suspects predict it, over as chance does.
+        shares = (found - 1 + _DOUBT * even[index]) / (counts.sum() - 1 + _DOUBT) / even[index]
+        crowding += float(counts @ np.log(shares.clip(1e-9)))
+    return bool(crowding > _CROWDED * (counts.sum() + 2 * _DOUBT))

@@ -7,12 +7,11 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.lattice import lattice_step
-from blockcs.noise.scales import row_quantile, weighted_medians
+from blockcs.noise.scales import LARGEST_VALUE, row_quantile, weighted_medians
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import from_blocks, to_blocks
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
 
-_LARGEST = 1e8  # beyond this a reading is an outlier whatever its size
 _RESOLUTION = 1e-9
 
 
@@ -38,7 +37,7 @@ class Problem:
         unit, taken = _brightness(operator, rows), ~np.isnan(rows)
         most = (most_std / unit) ** 2 + _RESOLUTION**2
         least = max(lattice_step(values) / unit / 12**0.5, least_std / unit) ** 2 + _RESOLUTION**2
-        rows = np.where(taken, rows, 0).clip(-_LARGEST * unit, _LARGEST * unit) / unit
+        rows = np.where(taken, rows, 0).clip(-LARGEST_VALUE * unit, LARGEST_VALUE * unit) / unit
         scale = unit / operator.unit
         return cls(operator, rows, taken, values.shape[1:3], scale, min(least, most), most)
 

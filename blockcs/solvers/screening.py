@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.context import are_crowded
 from blockcs.noise.lattice import commonest
 from blockcs.noise.outliers import Mixture, block_scales, evidence, pattern_scales
 from blockcs.noise.scales import row_quantile
@@ -115,10 +116,12 @@ def _by_smoothness(
     )
     variances = smoothest.context.variances(squares, strengths, heard := is_judged & is_detail)
     variances = np.where(is_detail, variances, problem.operator.pixels / 12) + problem.least_noise
-    if evidence(squares[heard], variances[heard], strengths[heard]) < _PLAINLY:
+    if evidence(squares[heard], variances[heard]) < _PLAINLY:
         return None
     probability = Mixture.fit(squares[heard], variances[heard]).probability(squares, 2 * variances)
     is_suspect = is_judged & (probability > 0.5)
+    if are_crowded(problem.operator.peaks, is_suspect):
+        return None
     smoothest.readings = np.where(is_suspect | ~problem.taken, typical, values).astype(np.float32)
     probability = smoothest.judge(is_judged, is_suspect)
     return smoothest.readings, probability

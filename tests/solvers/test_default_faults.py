@@ -8,6 +8,7 @@ from PIL import Image
 from scipy.ndimage import maximum_filter
 
 import blockcs
+from tests import mechanisms
 from tests.helpers import SAMPLES, camera
 from tests.mechanisms import BRICK, COLOUR, FACE, GRAVEL
 from tests.odd_cameras import measured_by, patterns_of, quality
@@ -91,3 +92,35 @@ def test_a_known_noise_is_believed_in_the_values_units(kind, count):
 def test_a_negative_noise_is_refused():
     with pytest.raises(blockcs.InputError, match="noise_std"):
         blockcs.get_solver("image-vamp", noise_std=-1)
+
+
+@pytest.mark.parametrize("kind", ["walsh", "dct"])
+def test_outliers_are_found_in_a_single_small_frame(kind):
+    spoilt, clean = (
+        mechanisms.psnr(*mechanisms.case(FACE[:32, :32], kind, 0.25, side=32, fault=fault)())
+        for fault in (mechanisms.outliers(0.05), None)
+    )
+    assert spoilt > clean - 6
+
+
+@pytest.mark.parametrize("side", [16, 32])
+def test_stripes_are_not_taken_for_outliers(side):
+    stripes = np.indices((64, 64))[1] // 3 % 2 * 1.0
+    measured = mechanisms.case(stripes, "dct", 0.25, side=side)()[1]
+    assert blockcs.reconstruct(measured).outlier_rate == 0
+
+
+def test_a_block_without_readings_among_single_pixels():
+    blind = mechanisms.case(FACE, "raster", 0.5, fault=mechanisms.setting(5, np.nan))
+    with pytest.warns(blockcs.BlockcsWarning):
+        assert mechanisms.psnr(*blind()) > 20
+
+
+def test_a_dead_channel_of_a_colour_picture_leaves_the_noise_alone():
+    dead = mechanisms.case(COLOUR, "walsh", 0.5, 0.05, fault=mechanisms.setting(np.s_[:16], 0))
+    assert blockcs.reconstruct(dead()[1]).noise_std == pytest.approx(0.05, rel=0.2)
+
+
+def test_the_gaps_of_a_sparse_scan_are_not_taken_for_quiet_regions():
+    scan = mechanisms.case(BRICK, "raster", 1, 0.1, fault=mechanisms.gaps(0.7))
+    assert blockcs.reconstruct(scan()[1]).noise_std == pytest.approx(0.1, rel=0.2)

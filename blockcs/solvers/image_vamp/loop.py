@@ -15,7 +15,7 @@ import numpy as np
 from blockcs.arrays import Array, times
 from blockcs.noise.extrinsic import Evidence, fit_error, spare_evidence
 from blockcs.noise.outliers import Mixture, block_scales
-from blockcs.noise.scales import SMALLEST_VARIANCE, are_witnesses
+from blockcs.noise.scales import LARGEST_VALUE, SMALLEST_VARIANCE, are_witnesses
 from blockcs.operators.covariance import Covariance
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, in_parts
@@ -171,6 +171,7 @@ class Loop:
         step *= np.take(1 / np.maximum(times(recovered, overlaps), share), ring, axis=-1)
         # With few readings, the step's real size can be far above its expected one.
         size = np.maximum(np.vecdot(step, step)[..., None] / len(ring), variance / share)
+        size = size.clip(max=LARGEST_VALUE)  # a block without readings would overflow
         return Belief(
             guess.mean + step, np.maximum(size * (1 - share), SMALLEST_VARIANCE)
         ), evidence

@@ -61,5 +61,6 @@ def _in_runs(
     solutions = workers.each(solve_run, runs)
     noises = [solution.noise for solution in solutions if solution.noise]
     probability = np.concatenate([noise.outlier_probability for noise in noises])
-    noise = NoiseEstimate(float(np.median([noise.std for noise in noises])), probability)
+    deviations = [noise.std for noise in noises for _ in noise.outlier_probability]
+    noise = NoiseEstimate(float(np.median(deviations)), probability)
     return ImageSolution(np.concatenate([solution.planes for solution in solutions]), noise)
