@@ -79,6 +79,15 @@ class Operator(ABC):
         """N."""
         return self.block[0] * self.block[1]
 
+    def extended(self) -> "Operator":
+        """One on a larger block, if that has exact solves. The pixels that it adds are black."""
+        return self
+
+    @property
+    def visible(self) -> Block:
+        """The corner of the block that the scene fills."""
+        return self.block
+
     @cached_property
     def flat(self) -> Array:
         """The readings of a uniform block whose first DCT coefficient is 1."""

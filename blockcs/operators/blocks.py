@@ -76,6 +76,16 @@ def from_blocks(blocks: Array, grid: tuple[int, ...], block: Block | None = None
     return split.reshape(channels, rows * height, columns * width)
 
 
+def resized(blocks: Array, block: Block, size: Block) -> Array:
+    """Rows of pixels cut to their top left corner of this size, or extended to it by zeros."""
+    if size == block:
+        return blocks
+    result = np.zeros((*blocks.shape[:-1], *size), blocks.dtype)
+    corner = np.s_[..., : min(block[0], size[0]), : min(block[1], size[1])]
+    result[corner] = blocks.reshape(*blocks.shape[:-1], *block)[corner]
+    return result.reshape(*blocks.shape[:-1], -1)
+
+
 def dct(blocks: Array, block: Block | None = None) -> Array:
     """The orthonormal 2-D DCT of each row, read as a block, by default a square one.
 

@@ -1,7 +1,7 @@
 """From patterns as `Measurements` holds them to the operator that suits them."""
 
 import sys
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
@@ -9,20 +9,21 @@ from blockcs.arrays import Array
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block, square_block
 from blockcs.operators.dense import DenseOperator
+from blockcs.operators.scrambled import multiscale_operator
 from blockcs.operators.transform import TransformOperator
 from blockcs.operators.user import UserOperator
 
 if TYPE_CHECKING:
-    from blockcs.operators.named import NamedPatterns
+    from blockcs.operators.fast import FastPatterns
 
-Patterns: TypeAlias = "Array | NamedPatterns | Any"
+Patterns: TypeAlias = "Array | FastPatterns | Any"
 """A matrix, named patterns, or a user's own SciPy or PyLops operator."""
 
 
-def are_named(patterns: object) -> TypeGuard["NamedPatterns"]:
+def are_named(patterns: object) -> TypeGuard["FastPatterns"]:
     """Their module is slow to import, and without it there can be none."""
-    named = sys.modules.get("blockcs.operators.named")
-    return isinstance(patterns, getattr(named, "NamedPatterns", ()))
+    named = sys.modules.get("blockcs.operators.fast")
+    return isinstance(patterns, getattr(named, "FastPatterns", ()))
 
 
 def is_user_operator(patterns: object) -> bool:
@@ -33,7 +34,8 @@ def is_user_operator(patterns: object) -> bool:
 def operator_of(patterns: Patterns, block: Block | None = None) -> Operator:
     """``block`` is the patterns' height and width, if they are not square."""
     if are_named(patterns):
-        return TransformOperator(patterns)
+        is_multiscale, named = patterns.kind == "multiscale", cast(Any, patterns)
+        return multiscale_operator(named) if is_multiscale else TransformOperator(named)
     kind = DenseOperator if isinstance(patterns, np.ndarray) else UserOperator
     return kind(patterns, block or square_block(patterns))
 

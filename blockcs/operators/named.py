@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from blockcs.arrays import Array, real_array, shape_text, spans
 from blockcs.errors import InputError
@@ -17,27 +16,27 @@ from blockcs.operators.bases import (
     synthesised,
 )
 from blockcs.operators.blocks import Block
-from blockcs.operators.limits import MAX_ENTRIES
+from blockcs.operators.fast import FastPatterns
 
 _ENTRIES_AT_ONCE = 2**21
 
 
-class NamedPatterns(LinearOperator):  # type: ignore[misc]
+class NamedPatterns(FastPatterns):
     """M x N. Pattern k is ``scale`` times the product of its functions down and across.
 
     Of a Fourier product it is the real part, or the imaginary one where ``is_sine``.
     """
+
+    kind: NamedKind
 
     def __init__(
         self, kind: NamedKind, block: Block, frequencies: Array, is_sine: Array, scale: float = 1.0
     ) -> None:
         check_named(kind, block)
         _check_frequencies(kind, block, frequencies)
-        if not 0 < scale < np.inf:
-            raise InputError(f"the patterns' scale must be positive, not {scale}")
-        self.kind, self.block, self.scale = kind, block, scale
+        self.kind = kind
         self.frequencies, self.is_sine = frequencies.astype(np.int64), is_sine.astype(bool)
-        super().__init__(np.float64, (len(frequencies), block[0] * block[1]))
+        super().__init__(block, len(frequencies), scale)
 
     @classmethod
     def of(cls, kind: NamedKind, block: Block, frequencies: Any) -> "NamedPatterns":
@@ -47,18 +46,13 @@ class NamedPatterns(LinearOperator):  # type: ignore[misc]
         phases = 2 if kind == "fourier" else 1
         return cls(kind, block, listed.repeat(phases, 0), np.arange(phases * len(listed)) % phases)
 
-    def __len__(self) -> int:
-        return len(self.frequencies)
-
     def __getitem__(self, chosen: Array | slice) -> "NamedPatterns":
         """Some of the patterns."""
         parts = self.frequencies[chosen].reshape(-1, 2), np.atleast_1d(self.is_sine[chosen])
         return NamedPatterns(self.kind, self.block, *parts, self.scale)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        if self.shape[0] * self.shape[1] > MAX_ENTRIES:
-            raise InputError(f"the patterns are {shape_text(self.shape)}, too large for a matrix")
-        matrix = np.empty((len(self), *self.block), dtype or np.float64)
+        matrix = self._empty_matrix(dtype).reshape(-1, *self.block)
         for span in spans(len(self), max(_ENTRIES_AT_ONCE // self.shape[1], 1)):
             down, across = (
                 axis_functions(self.kind, side, frequency)
@@ -70,22 +64,14 @@ class NamedPatterns(LinearOperator):  # type: ignore[misc]
             matrix[span] = self.scale * products * (np.abs(products) > 1e-12)
         return matrix.reshape(self.shape)
 
-    def with_mean_square(self, target: float) -> "NamedPatterns":
-        """Scaled so that the entries have this mean square."""
-        scale = self.scale * float(np.sqrt(target * self.shape[1] / self.energies.mean()))
-        return self.with_scale(scale)
-
     def with_scale(self, scale: float) -> "NamedPatterns":
-        """The same, running from minus ``scale`` to ``scale``."""
         return NamedPatterns(self.kind, self.block, self.frequencies, self.is_sine, scale)
 
     def forward(self, blocks: Array) -> Array:
-        """From rows of N pixels to rows of M readings, in the same precision."""
         tables = analysed(self.kind, blocks.reshape(-1, *self.block))
         return self.from_tables(tables.reshape(blocks.shape))
 
     def backward(self, readings: Array) -> Array:
-        """The adjoint of `forward`. SciPy keeps the name ``adjoint`` for an operator."""
         tables = self.to_tables(readings)
         return synthesised(self.kind, tables.reshape(-1, *self.block)).reshape(tables.shape)
 
@@ -109,7 +95,7 @@ class NamedPatterns(LinearOperator):  # type: ignore[misc]
         return tables
 
     @cached_property
-    def energies(self) -> Array:
+    def energies(self) -> Array:  # type: ignore[override]
         """Each pattern's squared norm."""
         share = np.ones(len(self))
         if self.kind == "dct":
@@ -120,7 +106,6 @@ class NamedPatterns(LinearOperator):  # type: ignore[misc]
         return np.asarray(self.scale**2 * self.shape[1] * share)
 
     def twins(self) -> tuple[Array, Array]:
-        """A number that patterns share if they are equal but for their sign, and that sign."""
         places = self._lookup[0]
         if self.kind != "fourier":
             return places, np.ones(len(self))
@@ -143,15 +128,6 @@ class NamedPatterns(LinearOperator):  # type: ignore[misc]
     @cached_property
     def _share_places(self) -> bool:
         return bool(np.bincount(self._lookup[0]).max() > 1)
-
-    def _matmat(self, columns: Array) -> Array:
-        return self.forward(np.asarray(columns.T, np.result_type(columns, np.float32))).T
-
-    def _rmatmat(self, columns: Array) -> Array:
-        return self.backward(np.asarray(columns.T, np.result_type(columns, np.float32))).T
-
-    def _rmatvec(self, vector: Array) -> Array:
-        return self._rmatmat(vector.reshape(-1, 1))
 
 
 def _check_frequencies(kind: NamedKind, block: Block, listed: Array) -> None:

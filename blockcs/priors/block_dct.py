@@ -5,11 +5,21 @@ from functools import cache
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, frequencies
+from blockcs.operators.blocks import (
+    Block,
+    block_view,
+    dct,
+    frequencies,
+    from_blocks,
+    idct,
+    to_blocks,
+    to_planes,
+)
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, in_parts
 from blockcs.priors.canvas import Canvas
 
+_TILE = (32, 32)
 _WINDOW = 3.0  # the standard deviation of a Gaussian over frequencies
 _NOISE_MARGIN = 1.15  # a little more than the noise's energy is taken off
 
@@ -20,9 +30,24 @@ class BlockDCT(Prior):
     tolerance, hand_over = 0.2, 0.5
 
     def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+        if max(canvas.block) > 2 * _TILE[0]:
+            return canvas.denoise(_denoise_tiles, noisy)
         return in_parts(
             canvas.workers, lambda part: _denoise(noisy.part(part), canvas.block), noisy.mean
         )
+
+
+def _denoise_tiles(planes: Array, variance: Array) -> tuple[Array, Array]:
+    """A large block holds unlike places, which one spectrum would not suit."""
+    padded, spread = (to_planes(np.moveaxis(a, 0, 2), _TILE) for a in (planes, variance))
+    levels = to_blocks(spread, _TILE).mean(axis=1, keepdims=True)
+    mean, divergence = _denoise(Belief(dct(to_blocks(padded, _TILE)), levels), _TILE)
+    grid = block_view(padded, _TILE).shape[:3]
+    denoised, slopes = (
+        from_blocks(rows, grid)[:, : planes.shape[1], : planes.shape[2]]
+        for rows in (idct(mean), np.broadcast_to(divergence, mean.shape))
+    )
+    return denoised, slopes
 
 
 def _denoise(noisy: Belief, block: Block) -> Denoised:

@@ -1,5 +1,6 @@
 """One tile's problem: the operator, the readings, which were taken, and their scale."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from blockcs.arrays import Array
 from blockcs.noise.lattice import lattice_step
 from blockcs.noise.scales import LARGEST_VALUE, row_quantile, weighted_medians
 from blockcs.operators.base import Operator
-from blockcs.operators.blocks import from_blocks, to_blocks
+from blockcs.operators.blocks import from_blocks, resized, to_blocks
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
 
 _RESOLUTION = 1e-9
@@ -44,7 +45,7 @@ class Problem:
     @property
     def ratio(self) -> float:
         """Readings taken for each pixel."""
-        return float(self.taken.sum(axis=-1).mean()) / self.operator.pixels
+        return float(self.taken.sum(axis=-1).mean()) / math.prod(self.operator.visible)
 
     def bounded(self, noise: float) -> float:
         """A noise variance, held to what is known of it."""
@@ -92,7 +93,9 @@ class Problem:
         """Pixels, the noise's variance and the outliers' probability, in the caller's units."""
         deviation = float(np.sqrt(noise)) * self.scale * self.operator.unit
         probability = outliers.swapaxes(0, 1).reshape(blocks.shape[1], *self.grid, -1)
-        planes = self.scale * self.planes(blocks).astype(np.float64)
+        visible = self.operator.visible
+        rows = resized(blocks, self.operator.block, visible).swapaxes(0, 1).astype(np.float64)
+        planes = self.scale * from_blocks(rows, (len(rows), *self.grid), visible)
         return ImageSolution(planes, NoiseEstimate(deviation, probability.astype(np.float32)))
 
 

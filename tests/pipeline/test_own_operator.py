@@ -15,7 +15,6 @@ from blockcs import BlockcsWarning, InputError, Measurements
 from blockcs.operators.kinds import operator_of
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver
 from tests.helpers import camera
-from tests.helpers import camera
 
 SCENE = np.add.outer(np.arange(8), np.arange(12)) / 18
 MATRIX = np.random.default_rng(0).standard_normal((120, SCENE.size))

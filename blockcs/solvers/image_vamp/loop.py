@@ -6,7 +6,7 @@ outliers can all be measured as it runs. Elsewhere it is plug-and-play with mome
 denoiser's level falls on a schedule.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from blockcs.arrays import Array, times
 from blockcs.noise.extrinsic import Evidence, fit_error, spare_evidence
 from blockcs.noise.outliers import Mixture, block_scales
 from blockcs.noise.scales import LARGEST_VALUE, SMALLEST_VARIANCE, are_witnesses
+from blockcs.operators.blocks import dct, idct, resized
 from blockcs.operators.covariance import Covariance
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, in_parts
@@ -59,7 +60,7 @@ class Loop:
         moves = []
         for level in self.levels(state, prior, most_rounds):
             view, state = self.observe(state, level)
-            state = self.update(state, view, prior.denoise(view, self.canvas, state.turn))
+            state = self.update(state, view, self.denoise(prior, view, state.turn))
             self.canvas.workers.report(1 - 0.8**state.turn)
             moves.append(state.moved)
             if level is None and state.turn > 2 and has_settled(moves, tolerance):
@@ -87,6 +88,16 @@ class Loop:
         score, information = (float(np.vdot(sums, self._witnesses)) for sums in evidence)
         noise = max(state.noise + score / max(information, 1e-300), state.noise / 10)
         return view, state._replace(noise=max(self.problem.bounded(noise), SMALLEST_VARIANCE))
+
+    def denoise(self, prior: Prior, view: Belief, turn: int) -> Denoised:
+        """The prior's step. It sees only the scene, since the rest of a block is known: black."""
+        block, visible = self.canvas.block, self.problem.operator.visible
+        if visible == block:
+            return prior.denoise(view, self.canvas, turn)
+        scene = view._replace(mean=dct(resized(idct(view.mean, block), block, visible), visible))
+        mean, divergence = prior.denoise(scene, replace(self.canvas, block=visible), turn)
+        whole = dct(resized(idct(mean, visible), visible, block), block)
+        return Denoised(whole, divergence * (mean.size / whole.size))
 
     def update(self, state: State, view: Belief, denoised: Denoised) -> State:
         """From the denoiser's answer to the next guess."""
@@ -155,26 +166,38 @@ class Loop:
     def _unbiased(self, residual: Array, state: State, part: slice) -> tuple[Belief, Evidence]:
         """The LMMSE step, over the share of each frequency that it recovers."""
         operator, guess = self.problem.operator, state.guess.part(part)
-        modes, (ring, overlaps) = operator.white_modes, operator.ring_overlaps
+        modes = operator.white_modes
         covariance = self._covariance(guess.variance + SMALLEST_VARIANCE, state, part)
         filled, presence = self.canvas.mixed(covariance.fill(residual[part])), covariance.presence
         amounts, gains = modes.split(filled), modes.gains.astype(np.float32)
-        variance, evidence = fit_error(amounts, gains, guess.variance, state.noise, presence)
+        # Ordered readings among orthogonal ones are put back as they are.
+        is_white = np.ones(len(gains), bool) if modes.are_mixed else ~operator.is_ordered
+        presence = presence * is_white
+        variance, evidence = fit_error(
+            amounts * is_white, gains, guess.variance, state.noise, presence
+        )
         if modes.spare:
             count = (covariance.taken.sum(axis=-1) - presence.sum(axis=-1))[..., None]
             evidence = spare_evidence(evidence, filled - modes.join(amounts), count, state.noise)
 
         weights = variance / (variance * gains + np.float32(state.noise))
         recovered = (weights * gains * presence).astype(np.float32)
-        share = np.maximum(recovered.sum(axis=-1, keepdims=True) / len(ring), 1e-9)
-        step = operator.adjoint_dct(modes.join(weights * amounts)).astype(np.float32)
-        step *= np.take(1 / np.maximum(times(recovered, overlaps), share), ring, axis=-1)
+        unknowns = operator.pixels - int(np.count_nonzero(~is_white))
+        share = np.maximum(recovered.sum(axis=-1, keepdims=True) / unknowns, 1e-9)
+        if modes.are_mixed:
+            ring, overlaps = operator.ring_overlaps
+            step = operator.adjoint_dct(modes.join(weights * amounts)).astype(np.float32)
+            step *= np.take(1 / np.maximum(times(recovered, overlaps), share), ring, axis=-1)
+            energy = np.vecdot(step, step)
+        else:
+            amounts = amounts * np.where(is_white, weights / share, 1 / gains)
+            step = operator.adjoint_dct(amounts).astype(np.float32)
+            energy = np.square(amounts, dtype=np.float32) @ (gains * is_white)
         # With few readings, the step's real size can be far above its expected one.
-        size = np.maximum(np.vecdot(step, step)[..., None] / len(ring), variance / share)
+        size = np.maximum(energy[..., None] / unknowns, variance / share)
         size = size.clip(max=LARGEST_VALUE)  # a block without readings would overflow
-        return Belief(
-            guess.mean + step, np.maximum(size * (1 - share), SMALLEST_VARIANCE)
-        ), evidence
+        level = np.maximum(size * (1 - share), SMALLEST_VARIANCE)
+        return Belief(guess.mean + step, level), evidence
 
     @cached_property
     def _witnesses(self) -> Array:

@@ -67,7 +67,7 @@ class ImageVAMP(PreparedImageSolver):
         self, patterns: Patterns, workers: Workers, block: Block | None = None
     ) -> TileSolver:
         choice = Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior
-        prepared = _Prepared(self, prior_of(choice), operator_of(patterns, block))
+        prepared = _Prepared(self, prior_of(choice), operator_of(patterns, block).extended())
         if not prepared.operator.is_white:
             prepared.laws()  # now, so that workers elsewhere do not each repeat it
         return prepared
