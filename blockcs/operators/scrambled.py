@@ -14,7 +14,7 @@ from blockcs.operators.modes import Modes
 if TYPE_CHECKING:
     from blockcs.operators.multiscale import MultiscalePatterns
 
-_FEWEST_FOR_WHITE = 0.02  # readings of the detail, for each pixel
+_FEWEST_FOR_WHITE = 0.012  # readings of the detail, for each pixel
 
 
 class MultiscaleOperator(Operator):

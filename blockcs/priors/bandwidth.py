@@ -6,10 +6,12 @@ import numpy as np
 
 from blockcs.operators.blocks import Block
 from blockcs.priors.belief import Belief
+from blockcs.priors.canvas import LARGE_BLOCK
 from blockcs.priors.power_law import EXPONENTS, USUAL, power_laws
 
 # Edges keep detail that a block's power law puts this far under the noise.
 _DEPTH = 30.0
+_BUSY_PLACES = 4.0  # their contrast, over that of a large block as a whole
 _FEWEST_FREQUENCIES = 3.0
 _SAMPLE = 64
 
@@ -24,5 +26,6 @@ def bandwidth(noisy: Belief, block: Block) -> float:
     for _ in range(3):
         inverse = 1 / (contrast[:, None] * spectrum + 1)
         contrast *= (energy * inverse * inverse) @ spectrum / (inverse @ spectrum)
-    highest = (_DEPTH * float(np.quantile(contrast, 0.75))) ** (1 / EXPONENTS[USUAL]) - 1
+    depth = _DEPTH * (_BUSY_PLACES if max(block) > LARGE_BLOCK else 1)
+    highest = (depth * float(np.quantile(contrast, 0.75))) ** (1 / EXPONENTS[USUAL]) - 1
     return float(max(highest, _FEWEST_FREQUENCIES) / math.sqrt(math.prod(block)))

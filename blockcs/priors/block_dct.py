@@ -17,7 +17,7 @@ from blockcs.operators.blocks import (
 )
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, in_parts
-from blockcs.priors.canvas import Canvas
+from blockcs.priors.canvas import LARGE_BLOCK, Canvas
 
 _TILE = (32, 32)
 _WINDOW = 3.0  # the standard deviation of a Gaussian over frequencies
@@ -30,7 +30,7 @@ class BlockDCT(Prior):
     tolerance, hand_over = 0.2, 0.5
 
     def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
-        if max(canvas.block) > 2 * _TILE[0]:
+        if max(canvas.block) > LARGE_BLOCK:
             return canvas.denoise(_denoise_tiles, noisy)
         return in_parts(
             canvas.workers, lambda part: _denoise(noisy.part(part), canvas.block), noisy.mean
@@ -38,7 +38,6 @@ class BlockDCT(Prior):
 
 
 def _denoise_tiles(planes: Array, variance: Array) -> tuple[Array, Array]:
-    """A large block holds unlike places, which one spectrum would not suit."""
     padded, spread = (to_planes(np.moveaxis(a, 0, 2), _TILE) for a in (planes, variance))
     levels = to_blocks(spread, _TILE).mean(axis=1, keepdims=True)
     mean, divergence = _denoise(Belief(dct(to_blocks(padded, _TILE)), levels), _TILE)

@@ -10,6 +10,9 @@ from blockcs.operators.blocks import Block, block_view, dct_of_tiles, idct, idct
 from blockcs.priors.belief import Belief, Denoised
 from blockcs.runtime.workers import Workers
 
+LARGE_BLOCK = 64
+"""A longer side holds unlike places, which one spectrum would not suit."""
+
 
 @dataclass(frozen=True)
 class Canvas:

@@ -52,22 +52,22 @@ def screened(laws: PowerLaws, problem: Problem) -> Screened:
 
 
 def screened_by_picture(
-    problem: Problem, picture: Callable[[], Array], mixture: Mixture | None
+    problem: Problem, picture: Callable[[], Array], mixture: Mixture | None, is_suspect: Array
 ) -> Screened | None:
     """The few ordered readings among random ones, with the wild or missing ones replaced.
 
-    ``picture`` gives rough blocks of pixels, and the ``mixture`` of the other readings tells how
-    common and how large outliers are. None if nothing changes.
+    ``picture`` gives rough blocks of pixels, made without the suspects. The ``mixture`` of the
+    other readings tells how common and how large outliers are. None if nothing changes.
     """
     is_ordered = problem.operator.is_ordered
     is_judged, is_missing = problem.taken & is_ordered, ~problem.taken & is_ordered
     are_suspect = mixture and mixture.rate * is_judged.sum() > 0.1 and is_judged.sum() > _FEWEST
     if not (are_suspect or is_missing.any()):
         return None
-    smoothest = Smoothest.around(problem, picture())
+    smoothest = Smoothest.around(problem, picture(), is_suspect)
     probability = np.zeros(is_judged.shape, np.float32)
     if are_suspect:
-        probability = smoothest.judge(is_judged, np.zeros_like(is_judged), mixture)
+        probability = smoothest.judge(is_judged, is_suspect, mixture)
     elif is_missing.any():
         smoothest.fill()
     if not (is_replaced := is_missing | (probability > 0.5)).any():

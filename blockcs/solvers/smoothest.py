@@ -29,13 +29,15 @@ class Smoothest:
         self.readings = readings.astype(np.float32)
 
     @classmethod
-    def around(cls, problem: Problem, blocks: Array) -> "Smoothest":
-        """From a picture's blocks of pixels, drawn to the ordered readings."""
+    def around(cls, problem: Problem, blocks: Array, is_free: Array) -> "Smoothest":
+        """From a picture's blocks of pixels, drawn to the ordered readings that are not free."""
         operator = problem.operator
         fitted = operator.forward(blocks) * operator.is_ordered
         rest = (blocks - operator.adjoint(fitted / operator.energies)).astype(np.float32)
         return cls(
-            problem, np.where(problem.taken & operator.is_ordered, problem.values, fitted), rest
+            problem,
+            np.where(problem.taken & operator.is_ordered & ~is_free, problem.values, fitted),
+            rest,
         )
 
     @cached_property

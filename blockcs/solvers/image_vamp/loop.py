@@ -24,6 +24,7 @@ from blockcs.priors.canvas import Canvas
 from blockcs.solvers.problem import Problem
 
 _DAMPING = 0.92
+_CLAIM = 1.2  # orthogonal patterns cannot check the error that the denoiser claims, which is low
 _MOMENTUM = 0.8
 _FIRST_LEVEL = 4.0  # over the LMMSE estimate's error
 _NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
@@ -174,7 +175,11 @@ class Loop:
         is_white = np.ones(len(gains), bool) if modes.are_mixed else ~operator.is_ordered
         presence = presence * is_white
         variance, evidence = fit_error(
-            amounts * is_white, gains, guess.variance, state.noise, presence
+            amounts * is_white,
+            gains,
+            guess.variance * (1 if modes.are_mixed else _CLAIM),
+            state.noise,
+            presence,
         )
         if modes.spare:
             count = (covariance.taken.sum(axis=-1) - presence.sum(axis=-1))[..., None]

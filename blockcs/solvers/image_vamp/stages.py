@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,12 @@ from blockcs.solvers.image_vamp import starts
 from blockcs.solvers.image_vamp.loop import Loop, State
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
-from blockcs.solvers.screening import screened, screened_by_picture, without_absurd_readings
+from blockcs.solvers.screening import (
+    Screened,
+    screened,
+    screened_by_picture,
+    without_absurd_readings,
+)
 
 _HEDGE = 0.25
 _SMALL_FRAME = 4096  # pixels, on which a second prior costs nothing to speak of
@@ -60,13 +66,19 @@ class Stages:
         """With the cheapest prior. Its picture then judges what the loop itself cannot."""
         cheapest = self.prior.chain()[0]
         problem, absurd = without_absurd_readings(problem)
-        loop, state = self._from_means(problem, cheapest)
-        found = screened_by_picture(
-            problem, lambda: loop.canvas.pixels(state.estimate), state.mixture
-        )
+        loop, state, found = self._judged(problem, np.zeros_like(problem.taken))
+        if found is not None and (is_suspect := found.probability > 0.5).any():
+            # That picture had taken up a part of the outliers.
+            loop, state, found = self._judged(problem, is_suspect)
         if found is None:
             return loop, state, absurd
         return *self._from_means(found.problem, cheapest), np.maximum(absurd, found.probability)
+
+    def _judged(self, problem: Problem, is_suspect: Array) -> tuple[Loop, State, Screened | None]:
+        trusted = problem.only(problem.taken & ~is_suspect) if is_suspect.any() else problem
+        loop, state = self._from_means(trusted, self.prior.chain()[0])
+        picture = partial(loop.canvas.pixels, state.estimate)
+        return loop, state, screened_by_picture(problem, picture, state.mixture, is_suspect)
 
     def _from_means(self, problem: Problem, prior: Prior) -> tuple[Loop, State]:
         state, rotation = starts.from_means(problem)

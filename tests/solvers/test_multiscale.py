@@ -1,0 +1,32 @@
+"""The default solver on multiscale patterns."""
+
+import numpy as np
+import pytest
+
+import blockcs
+from blockcs.operators.multiscale import MultiscalePatterns
+from tests.helpers import camera, score
+
+
+def psnr_of(scene, ratio, fault=0.0):
+    patterns = MultiscalePatterns(scene.shape, round(ratio * scene.size), scale=scene.size**-0.5)
+    values = patterns.forward(scene.reshape(1, -1) / 255) + fault
+    result = blockcs.reconstruct(blockcs.Measurements(patterns, values, scene.shape))
+    return blockcs.psnr(scene, result.image)
+
+
+@pytest.mark.parametrize("shape", [(128, 128), (131, 150)])
+def test_they_beat_gaussian_blocks_at_any_size(shape):
+    scene = camera(*shape)
+    assert psnr_of(scene, 0.2) > score(scene, "image-vamp", ratio=0.2, noise="none") + 1
+
+
+def test_each_prefix_is_better_than_the_last():
+    scores = [psnr_of(camera(128, 128), ratio) for ratio in (0.01, 0.02, 0.04, 0.1)]
+    assert (np.diff(scores) > 0.3).all(), scores
+
+
+def test_wild_readings_of_the_coarse_picture_are_replaced():
+    scene, fault = camera(128, 128), np.zeros(4096)
+    fault[20::50] = 4
+    assert psnr_of(scene, 0.25, fault) > psnr_of(scene, 0.25) - 1
