@@ -55,9 +55,7 @@ class Loop:
 
     def run(self, state: State, prior: Prior, tolerance: float, most_rounds: int) -> State:
         """With one prior: until it has settled, or else for its own number of rounds."""
-        tolerance *= (
-            np.clip(2 * self.problem.ratio, 0.2, 1) ** 1.5
-        )  # with few readings each round gains little
+        tolerance = self.scaled(tolerance)
         moves = []
         for level in self.levels(state, prior, most_rounds):
             view, state = self.observe(state, level)
@@ -67,6 +65,10 @@ class Loop:
             if level is None and state.turn > 2 and has_settled(moves, tolerance):
                 break
         return state
+
+    def scaled(self, tolerance: float) -> float:
+        """Lower with few readings, where each round gains little."""
+        return tolerance * float(np.clip(2 * self.problem.ratio, 0.2, 1) ** 1.5)
 
     def levels(self, start: State, prior: Prior, most_rounds: int) -> list[Array] | list[None]:
         """The variance t^2 that the denoiser is told in each round, unless it can be measured."""

@@ -1,7 +1,7 @@
 """The default solver for images."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -18,12 +18,14 @@ from blockcs.priors.base import Prior
 from blockcs.priors.catalogue import PriorName, prior_of
 from blockcs.priors.network import Network
 from blockcs.priors.power_law import PowerLaws
-from blockcs.runtime.workers import Workers
+from blockcs.runtime.workers import IN_PLACE, Workers
 from blockcs.solvers.image_vamp.complete import noise_bound
 from blockcs.solvers.image_vamp.stages import Stages
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, Solver, TileSolver
 from blockcs.solvers.stacks.together import solve_together
+from blockcs.solvers.varied.joint import Channel
+from blockcs.solvers.varied.windows import solve_in_windows
 
 
 @options
@@ -66,11 +68,33 @@ class ImageVAMP(PreparedImageSolver):
     def prepare_image(
         self, patterns: Patterns, workers: Workers, block: Block | None = None
     ) -> TileSolver:
-        choice = Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior
-        prepared = _Prepared(self, prior_of(choice), operator_of(patterns, block).extended())
+        prepared = _Prepared(self, self._prior(), operator_of(patterns, block).extended())
         if not prepared.operator.is_white:
             prepared.laws()  # now, so that workers elsewhere do not each repeat it
         return prepared
+
+    def solve_varied(
+        self,
+        patterns: Sequence[Patterns],
+        values: Array,
+        workers: Workers,
+        block: Block | None = None,
+    ) -> ImageSolution:
+        """Solve (channels, rows, columns, M) values, of which each channel has its own patterns."""
+        prior = self._prior()
+
+        def begin(channel: int) -> Channel | ImageSolution:
+            operator = operator_of(patterns[channel], block).extended()
+            return _Prepared(self, prior, operator).begin(values[channel : channel + 1])
+
+        pixels = patterns[0].shape[1]
+        matrix = patterns[0].size if isinstance(patterns[0], np.ndarray) else 0
+        return solve_in_windows(
+            begin, len(values), values[0, ..., 0].size * pixels, matrix, workers
+        )
+
+    def _prior(self) -> Prior:
+        return prior_of(Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior)
 
 
 def self_contained(solver: Solver) -> Solver:
@@ -96,6 +120,20 @@ class _Prepared:
         return PowerLaws.of(self.operator)
 
     def __call__(self, values: Array, workers: Workers) -> ImageSolution:
+        if isinstance(most := self._most_noise(values), ImageSolution):
+            return most
+        operator, solve = self.operator, partial(self._solve, self.options.noise_std or 0.0, most)
+        return solve_together(solve, operator.flat, self.laws, operator.pixels, values, workers)
+
+    def begin(self, values: Array) -> Channel | ImageSolution:
+        """One channel, ready to be solved with others, unless it needs none."""
+        if isinstance(most := self._most_noise(values), ImageSolution):
+            return most
+        problem = Problem.of(self.operator, values, self.options.noise_std or 0.0, most)
+        return Channel.begun(self._stages(IN_PLACE), problem)
+
+    def _most_noise(self, values: Array) -> float | ImageSolution:
+        """As a deviation; or the picture itself, if the readings are complete and exact."""
         operator, known = self.operator, self.options.noise_std
         most = math.inf if known is None else known
         if operator.count >= operator.pixels and operator.is_factorised and not known:
@@ -104,12 +142,14 @@ class _Prepared:
                 blocks = operator.invert(problem.values, problem.taken)
                 return problem.solution(blocks, 0.0, np.zeros(problem.values.shape))
             most = min(most, math.sqrt(bound) * problem.scale * operator.unit)
-        solve = partial(self._solve, known or 0.0, most)
-        return solve_together(solve, operator.flat, self.laws, operator.pixels, values, workers)
+        return most
 
     def _solve(
         self, least: float, most: float, values: Array, workers: Workers, least_noise: float = 0.0
     ) -> ImageSolution:
+        problem = Problem.of(self.operator, values, max(least, least_noise), most)
+        return self._stages(workers).solve(problem)
+
+    def _stages(self, workers: Workers) -> Stages:
         chosen = self.options
-        stages = Stages(self.laws, self.prior, chosen.tolerance, chosen.max_iterations, workers)
-        return stages.solve(Problem.of(self.operator, values, max(least, least_noise), most))
+        return Stages(self.laws, self.prior, chosen.tolerance, chosen.max_iterations, workers)

@@ -42,13 +42,21 @@ class Stages:
 
     def solve(self, problem: Problem) -> ImageSolution:
         """Screen and start, run the loop, and close on the readings."""
-        begin = self._begin_white if problem.operator.is_white else self._begin_coloured
-        loop, state, probability = begin(problem)
+        loop, state, probability = self.begin(problem)
         start = state
         for prior in self.prior.chain()[1:-1] if loop.canvas.is_white else []:
             state = loop.run(state, prior, prior.hand_over, self.most_rounds)
         if self.prior.cheaper or not loop.canvas.is_white:
-            state = loop.run(state, self.prior, self._tolerance(self.prior), self.most_rounds)
+            state = loop.run(state, self.prior, self.tolerance_of(self.prior), self.most_rounds)
+        return self.close(loop, start, state, probability)
+
+    def begin(self, problem: Problem) -> tuple[Loop, State, Array]:
+        """The loop, its first state, and the outliers that screening has found."""
+        return (self._begin_white if problem.operator.is_white else self._begin_coloured)(problem)
+
+    def close(self, loop: Loop, start: State, state: State, probability: Array) -> ImageSolution:
+        """From the last state to the picture."""
+        problem = loop.problem
         # On ordered patterns the LMMSE estimate adds nothing to the readings themselves.
         if not (loop.canvas.is_white or problem.operator.is_ordered.all()):
             state = hedged(state, start)
@@ -83,7 +91,7 @@ class Stages:
     def _from_means(self, problem: Problem, prior: Prior) -> tuple[Loop, State]:
         state, rotation = starts.from_means(problem)
         loop = self._loop(problem, rotation, is_white=True)
-        return loop, loop.run(state, prior, self._tolerance(prior), self.most_rounds)
+        return loop, loop.run(state, prior, self.tolerance_of(prior), self.most_rounds)
 
     def _or_points(self, loop: Loop, state: State, blocks: Array) -> tuple[Array, State]:
         """Blended with a scene of points, by the chance that it predicts the readings better."""
@@ -108,7 +116,8 @@ class Stages:
             problem, Canvas(problem.grid, block, self.workers, rotation, problem.scale, is_white)
         )
 
-    def _tolerance(self, prior: Prior) -> float:
+    def tolerance_of(self, prior: Prior) -> float:
+        """That of one prior of the chain."""
         if prior is not self.prior:
             return prior.hand_over
         return prior.tolerance if self.tolerance is None else self.tolerance

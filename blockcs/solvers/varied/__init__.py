@@ -1,0 +1,1 @@
+"""image-vamp for channels or frames that each have patterns of their own."""

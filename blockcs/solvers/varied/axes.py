@@ -1,0 +1,57 @@
+"""Denoises channels along their principal axes, where a few planes hold nearly all the detail."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.priors.base import Prior
+from blockcs.priors.belief import Belief, Denoised
+from blockcs.priors.block_dct import BlockDCT
+from blockcs.priors.canvas import Canvas
+from blockcs.runtime.workers import IN_PLACE
+
+COLOURS = 3
+_FAINT = 1.2  # a plane's energy over that of its errors, below which the cheapest prior will do
+
+
+@dataclass(frozen=True)
+class AlongAxes(Prior):
+    """Each channel is first scaled by its error, so that the planes' errors are independent too."""
+
+    prior: Prior
+
+    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+        levels = np.exp(np.log(noisy.variance).mean(axis=0) / 2)
+        gains = (np.median(levels) / levels).astype(np.float32)
+        even = Belief(noisy.mean * gains, noisy.variance * np.square(gains))
+        axes = _principal_axes(even)
+        shares = np.square(axes)
+        planes = Belief(axes @ even.mean, shares @ even.variance)
+        if len(axes) == COLOURS:
+            mean, divergence = self.prior.denoise(planes, replace(canvas, rotation=axes), turn)
+        else:
+            mean, divergence = self._one_by_one(planes, canvas, turn)
+        return Denoised(axes.T @ mean / gains, shares.T @ divergence)
+
+    def _one_by_one(self, planes: Belief, canvas: Canvas, turn: int) -> Denoised:
+        energies = np.mean(np.square(planes.mean) / planes.variance, axis=(0, 2))
+        unit = len(energies) ** 0.5  # the first plane adds up the channels' light
+
+        def denoise_plane(index: int) -> Denoised:
+            prior = self.prior if energies[index] > _FAINT else BlockDCT()
+            plane = Belief(planes.mean[:, [index]] / unit, planes.variance[:, [index]] / unit**2)
+            mean, divergence = prior.denoise(plane, replace(canvas, workers=IN_PLACE), turn)
+            return Denoised(mean * unit, divergence)
+
+        answers = canvas.workers.each(denoise_plane, range(len(energies)))
+        return Denoised._make(np.concatenate(field, 1) for field in zip(*answers, strict=True))
+
+
+def _principal_axes(noisy: Belief) -> Array:
+    """As rows. Each frequency above the errors has one vote, or the lowest few would decide."""
+    energy = np.sum(np.square(noisy.mean) + noisy.variance, axis=1, keepdims=True)
+    votes = np.moveaxis(noisy.mean / np.sqrt(energy), 1, 0).reshape(noisy.mean.shape[1], -1)
+    axes = np.linalg.eigh((votes @ votes.T).astype(np.float64))[1].T[::-1]
+    signs = np.where(axes @ noisy.mean[..., 0].sum(axis=0) < 0, -1, 1)  # so that light is positive
+    return np.asarray(axes * signs[:, None], np.float32)

@@ -1,0 +1,97 @@
+"""One loop for each channel, in step, around one denoiser of them all.
+
+Channels with patterns of their own have independent errors. So each keeps its own noise, outliers,
+level and Onsager term, and they meet only in the denoiser.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.priors.base import Prior
+from blockcs.priors.belief import Belief, Denoised
+from blockcs.runtime.workers import Workers
+from blockcs.solvers.image_vamp.loop import Loop, State, has_settled
+from blockcs.solvers.image_vamp.stages import Stages
+from blockcs.solvers.problem import Problem
+from blockcs.solvers.protocols import ImageSolution
+from blockcs.solvers.varied.axes import AlongAxes
+
+
+@dataclass
+class Channel:
+    """One channel's loop, and how far it has come."""
+
+    stages: Stages
+    loop: Loop
+    start: State
+    state: State
+    screened: Array  # the outliers that were found before the loop
+
+    @classmethod
+    def begun(cls, stages: Stages, problem: Problem) -> "Channel":
+        """As if it were alone."""
+        loop, state, screened = stages.begin(problem)
+        return cls(stages, loop, state, state, screened)
+
+    def observe(self, level: Array | None) -> Belief:
+        """The linear step."""
+        view, self.state = self.loop.observe(self.state, level)
+        return view
+
+    def update(self, view: Belief, denoised: Denoised) -> None:
+        """Take the denoiser's answer."""
+        self.state = self.loop.update(self.state, view, denoised)
+
+    def closed(self) -> ImageSolution:
+        """Its picture."""
+        return self.stages.close(self.loop, self.start, self.state, self.screened)
+
+
+def solve_jointly(channels: list[Channel], workers: Workers) -> list[ImageSolution]:
+    """Each channel's solution."""
+    rounds, prior = _Rounds(channels, workers), channels[0].stages.prior
+    for stage in prior.chain()[1:-1] if rounds.is_white else []:
+        rounds.run(stage)
+    rounds.run(prior)
+    return workers.each(Channel.closed, channels)
+
+
+class _Rounds:
+    """The denoiser sees all channels in one unit, that of the brightest."""
+
+    def __init__(self, channels: list[Channel], workers: Workers) -> None:
+        self.channels, self.workers, self.done = channels, workers, 0
+        self.is_white = all(channel.loop.canvas.is_white for channel in channels)
+        scales = np.array([channel.loop.problem.scale for channel in channels])
+        self.units = (scales / scales.max()).astype(np.float32)[:, None]
+        first = max(channels, key=lambda channel: channel.loop.canvas.is_white).loop
+        self.loop = replace(
+            first, canvas=replace(first.canvas, workers=workers, scale=float(scales.max()))
+        )
+
+    def run(self, prior: Prior) -> None:
+        """With one prior, as `Loop.run` does."""
+        stages, moves = self.channels[0].stages, []
+        tolerance = self.loop.scaled(stages.tolerance_of(prior))
+        schedules = [one.loop.levels(one.state, prior, stages.most_rounds) for one in self.channels]
+        for levels in zip(*schedules, strict=False):
+            self._round(prior, levels)
+            moves.append(float(np.mean([channel.state.moved for channel in self.channels])))
+            if self.is_white and self.done > 2 and has_settled(moves, tolerance):
+                break
+
+    def _round(self, prior: Prior, levels: tuple[Array | None, ...]) -> None:
+        channels, indices = self.channels, range(len(self.channels))
+        views = self.workers.each(lambda c: channels[c].observe(levels[c]), indices)
+        means, variances = (np.concatenate(field, axis=1) for field in zip(*views, strict=True))
+        noisy = Belief(means * self.units, variances * np.square(self.units))
+        mean, divergence = self.loop.denoise(AlongAxes(prior), noisy, self.done)
+
+        def update(c: int) -> None:
+            channels[c].update(views[c], Denoised(mean[:, [c]] / self.units[c], divergence[:, [c]]))
+
+        self.workers.each(update, indices)
+        self.done += 1
+        self.workers.report(1 - 0.85**self.done)
