@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter
 
 import blockcs
 from tests import mechanisms
-from tests.helpers import SAMPLES, camera
+from tests.helpers import astronaut, camera, score
 from tests.mechanisms import BRICK, COLOUR, FACE, GRAVEL
 from tests.odd_cameras import measured_by, patterns_of, quality
 
@@ -124,3 +124,8 @@ def test_a_dead_channel_of_a_colour_picture_leaves_the_noise_alone():
 def test_the_gaps_of_a_sparse_scan_are_not_taken_for_quiet_regions():
     scan = mechanisms.case(BRICK, "raster", 1, 0.1, fault=mechanisms.gaps(0.7))
     assert blockcs.reconstruct(scan()[1]).noise_std == pytest.approx(0.1, rel=0.2)
+
+
+def test_a_prior_with_a_threshold_does_not_run_away_on_few_readings():
+    solver = blockcs.get_solver("image-vamp", prior="sliding-dct")
+    assert score(astronaut(128, 128), solver, ratio=0.03, noise="none") > 21

@@ -23,7 +23,9 @@ from blockcs.priors.belief import Belief, Denoised, in_parts
 from blockcs.priors.canvas import Canvas
 from blockcs.solvers.problem import Problem
 
-_DAMPING = 0.92
+_DAMPING, _LEAST_DAMPING = 0.92, 0.1
+_GROWTH = 1.15  # of the level in a round, above which the damping takes the first of these factors
+_CAUTION = (0.55, 1.1)
 _CLAIM = 1.2  # orthogonal patterns cannot check the error that the denoiser claims, which is low
 _MOMENTUM = 0.8
 _FIRST_LEVEL = 4.0  # over the LMMSE estimate's error
@@ -44,6 +46,8 @@ class State(NamedTuple):
     mixture: Mixture | None = None
     moved: float = np.inf  # the mean square of x's last move, over that of its error
     turn: int = 0
+    level: Array | float = np.inf  # t^2
+    damping: Array | float = 1.0  # the share of its update that each block takes
 
 
 @dataclass(frozen=True)
@@ -105,13 +109,18 @@ class Loop:
     def update(self, state: State, view: Belief, denoised: Denoised) -> State:
         """From the denoiser's answer to the next guess."""
         estimate, move = denoised.mean, denoised.mean - state.estimate
+        damping = state.damping
         if self.canvas.is_white:
-            guess = state.guess.towards(denoised.extrinsic(view), _DAMPING if state.turn else 1)
+            # A block whose error grows is swinging to and fro, and takes smaller steps.
+            damping = damping * np.where(view.variance > _GROWTH * state.level, *_CAUTION)
+            damping = damping.clip(_LEAST_DAMPING, _DAMPING if state.turn else 1).astype(np.float32)
+            guess = state.guess.towards(denoised.extrinsic(view), damping)
         else:
             guess = Belief(estimate + _MOMENTUM * (state.turn > 0) * move, view.variance)
         error = float(np.mean(denoised.divergence * view.variance)) + 1e-9
         moved = float(np.vdot(move, move)) / move.size / error
-        return state._replace(guess=guess, estimate=estimate, moved=moved, turn=state.turn + 1)
+        state = state._replace(guess=guess, estimate=estimate, moved=moved, turn=state.turn + 1)
+        return state._replace(level=view.variance, damping=damping)
 
     def closed(self, state: State) -> Array:
         """The estimate, drawn to the readings as far as it misses them by more than noise."""
