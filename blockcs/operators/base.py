@@ -31,10 +31,10 @@ class Operator(ABC):
     """Single, unless the patterns are too badly conditioned for it."""
 
     is_incoherent: bool = False
-    """Whether each pattern sees all frequencies alike."""
+    """Whether the patterns see all frequencies and all pixels alike."""
 
     is_white: bool = False
-    """Whether they also see all pixels alike and are well conditioned, so leave white errors."""
+    """Whether they are also well conditioned, and so leave white errors."""
 
     light: Array | None = None
     """Of patterns with both signs: what a uniform block of 1 sends through each one's mask."""

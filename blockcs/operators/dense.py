@@ -55,7 +55,7 @@ class DenseOperator(Operator):
         if self._is_orthogonal:
             return Modes(self)
         # Only patterns unlike random ones have singular values too small for single precision.
-        is_benign = self.count < 0.8 * self.pixels and self.is_incoherent
+        is_benign = self.count < 0.8 * self.pixels and self._is_flat
         modes = EigenModes(self, self._single, self._single) if is_benign else None
         if modes is None or modes.spare or _is_ill_conditioned(modes):
             modes = EigenModes(self, self.matrix, self.matrix)
@@ -68,14 +68,18 @@ class DenseOperator(Operator):
         return np.float32 if is_benign else np.float64
 
     @cached_property
-    def is_white(self) -> bool:  # type: ignore[override]
+    def is_incoherent(self) -> bool:  # type: ignore[override]
         uses = np.quantile(np.count_nonzero(self.patterns, axis=0), 0.1)
-        is_even = self.count <= self.pixels and uses >= _FEWEST_USES and self.is_incoherent
-        return bool(is_even and not _is_ill_conditioned(self.white_modes))
+        return bool(uses >= _FEWEST_USES and self._is_flat)
+
+    @cached_property
+    def is_white(self) -> bool:  # type: ignore[override]
+        is_even = self.count <= self.pixels and self.is_incoherent
+        return is_even and not _is_ill_conditioned(self.white_modes)
 
     @cached_property
     def is_ordered(self) -> Array:
-        are_all = self._is_orthogonal and not self.is_incoherent
+        are_all = self._is_orthogonal and not self._is_flat
         return np.asarray(lone_readings(self.flat) | are_all)
 
     @cached_property
@@ -90,8 +94,8 @@ class DenseOperator(Operator):
         return np.asarray(np.abs(self.patterns).sum(axis=1, dtype=np.float64) / (2 * self.unit))
 
     @cached_property
-    def is_incoherent(self) -> bool:  # type: ignore[override]
-        return is_incoherent(self._single)
+    def _is_flat(self) -> bool:
+        return has_flat_spectra(self._single)
 
     @cached_property
     def _is_orthogonal(self) -> bool:
@@ -104,7 +108,7 @@ class DenseOperator(Operator):
         return self._single if rows.dtype == np.float32 else self.matrix
 
 
-def is_incoherent(matrix: Array) -> bool:
+def has_flat_spectra(matrix: Array) -> bool:
     """Whether every row sees all frequencies alike. The mean is apart: 0/1 patterns favour it."""
     squares = np.square(matrix[:, 1:] / max(matrix.max(), -matrix.min()))
     columns, (count, length) = squares.sum(axis=0), squares.shape

@@ -8,7 +8,7 @@ from blockcs.arrays import Array
 from blockcs.errors import note
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import Block, as_block, dct, from_blocks, idct
-from blockcs.operators.dense import is_incoherent
+from blockcs.operators.dense import has_flat_spectra
 from blockcs.operators.kinds import matrix_of
 from blockcs.options import option_names
 from blockcs.pipeline.chunks import solve_in_chunks
@@ -56,7 +56,7 @@ def _suited(solver: BlockSolver, matrix: Array, block: Block, sparsity: int | No
     solver, name = told_sparsity(solver, sparsity), name_of(solver)
     if not isinstance(solver, PreparedSolver):
         return solver
-    is_random, (count, length) = is_incoherent(matrix), matrix.shape
+    is_random, (count, length) = has_flat_spectra(matrix), matrix.shape
     if not is_random and not getattr(solver, "scales_problem", True):
         note(
             f"with regularization given, {name} runs as published, which assumes random patterns; "

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter
 
 import blockcs
 from tests import mechanisms
-from tests.helpers import astronaut, camera, score
+from tests.helpers import SAMPLES, astronaut, camera, score
 from tests.mechanisms import BRICK, COLOUR, FACE, GRAVEL
 from tests.odd_cameras import measured_by, patterns_of, quality
 
