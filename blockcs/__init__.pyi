@@ -12,8 +12,8 @@ from .pipeline.image import Reconstruction as Reconstruction
 from .pipeline.image import reconstruct as reconstruct
 from .pipeline.sparse import solve as solve
 from .simulation.acquisition import Acquisition as Acquisition
-from .simulation.acquisition import measure as measure
 from .simulation.allocation import next_readings as next_readings
+from .simulation.measuring import measure as measure
 from .solvers.adaptive.bounds import step_bound_bounded_noise as step_bound_bounded_noise
 from .solvers.adaptive.bounds import step_bound_gaussian_noise as step_bound_gaussian_noise
 from .solvers.adaptive.bounds import step_bound_rademacher as step_bound_rademacher

@@ -13,6 +13,7 @@ from blockcs.intensity import DataRange, checked_range
 from blockcs.operators.blocks import Block, block_grid, checked_block
 from blockcs.operators.kinds import Patterns, are_named, is_user_operator
 from blockcs.operators.limits import block_of, check_image_shape
+from blockcs.operators.varied import VariedMultiscale, are_varied, of_channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +22,11 @@ class Measurements:
 
     Parameters
     ----------
-    patterns : (M, N) array or operator
+    patterns : (M, N) or (channels, M, N) array, or operator
         Each row weighs the N pixels of a block, flattened by rows. Named patterns are a SciPy
         ``LinearOperator`` here, which ``np.asarray`` turns into that array. A SciPy or PyLops
         operator whose N is height times width measures the whole frame, and is not made dense.
+        If each channel or frame has patterns of its own, ``patterns[c]`` are those of channel c.
     values : (channels * blocks, M) array
         One row for each block: channel by channel, then row of blocks by row of blocks.
         A reading that was not taken is NaN.
@@ -57,17 +59,23 @@ class Measurements:
         patterns, stated = self.patterns, self.block_shape
         if is_user_operator(patterns):
             patterns, stated = self._checked_operator()
-        if are_named(patterns):
+        if isinstance(patterns, VariedMultiscale):
+            stated, is_blank = patterns.like.block, False
+        elif are_named(patterns):
             stated, is_blank = patterns.block, not patterns.energies.any()
         elif is_user_operator(patterns):
             is_blank = False
         else:
             patterns = float_array(patterns, "patterns")
             is_blank = not patterns.any()
+        if are_varied(patterns):
+            check_channels(patterns.shape, self.shape)
+            patterns = patterns if len(patterns) > 1 else patterns[0]
         object.__setattr__(self, "patterns", patterns)
-        block = block_of(patterns.shape, None if stated is None else checked_block(stated))
+        stated = None if stated is None else checked_block(stated)
+        block = block_of(of_channel(patterns, 0).shape, stated)
         object.__setattr__(self, "block_shape", None if block[0] == block[1] else block)
-        check_sizes(len(patterns), block, self.values.shape, self.shape)
+        check_sizes(self.n_measurements, block, self.values.shape, self.shape)
         if is_blank:
             raise InputError("the patterns are all zero, so they measure nothing")
         if np.isnan(self.values).all():
@@ -96,17 +104,27 @@ class Measurements:
     @property
     def block_size(self) -> int | Block:
         """B, the side of a block, or its height and width if it is not square."""
-        return self.block_shape or math.isqrt(self.patterns.shape[1])
+        return self.block_shape or math.isqrt(self.patterns.shape[-1])
 
     @property
     def n_measurements(self) -> int:
         """M, the number of measurements of each block."""
-        return len(self.patterns)
+        return int(self.patterns.shape[-2])
 
     @property
     def grid(self) -> tuple[int, int, int]:
         """The number of channels, rows of blocks and columns of blocks."""
         return block_grid(self.shape, self.block_size)
+
+
+def check_channels(patterns: tuple[int, ...], image: tuple[int, ...]) -> None:
+    """Check that varied patterns of this shape have a set for each channel."""
+    check_image_shape(image)
+    if patterns[0] != (channels := math.prod(image[2:])):
+        raise InputError(
+            f"patterns must be M x N, or {channels} x M x N if each channel of a "
+            f"{shape_text(image)} image has its own, not {shape_text(patterns)}"
+        )
 
 
 def check_sizes(count: int, block: Block, values: tuple[int, ...], image: tuple[int, ...]) -> None:

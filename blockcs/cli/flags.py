@@ -46,6 +46,8 @@ Pairs = Annotated[
         metavar="interleaved|halves", help="Each pattern has a positive and a negative mask."
     ),
 ]
+_VARY = "Each channel or frame has patterns of its own."
+Vary = Annotated[bool, typer.Option("--vary", help=_VARY)]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="OPTION=VALUE", help="A solver's option; see 'solvers NAME'."),
@@ -53,17 +55,23 @@ Settings = Annotated[
 
 # Keyword of `Acquisition`: flag, type, help. An unset flag leaves the default to that class.
 _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
-    "block_size": ("--block-size", str, "A block's side, or HEIGHTxWIDTH.  [default: 32]"),
+    "block_size": (
+        "--block-size",
+        str,
+        "A block's side, or HEIGHTxWIDTH.  [default: 32; for multiscale, the frame]",
+    ),
     "n_measurements": ("--measurements", int, "Per block.  [default: 500 of 1024]"),
     "ratio": ("--ratio", str, "Measurements per pixel, as 0.25 or 25%."),
     "sparsity": ("--sparsity", int, "Keep this many DCT coefficients of each block."),
     "patterns": (
         "--patterns",
         str,
-        "gaussian (default), rademacher, binary, hadamard, sparse, walsh, dct or fourier.",
+        "gaussian (default), rademacher, binary, hadamard, sparse, multiscale, walsh, dct or "
+        "fourier.",
     ),
     "order": ("--order", str, _ORDERS + "."),
     "adaptive": ("--adaptive", bool, "Give more of the readings to the blocks with detail."),
+    "vary": ("--vary", bool, _VARY),
     "noise": ("--noise", str, "gmm, gaussian, alpha-stable or none.  [default: gmm]"),
     "noise_level": ("--noise-level", float, "M times the noise's variance.  [default: 0.04]"),
     "outlier_rate": ("--outlier-rate", float, "Share of outliers (gmm).  [default: 0.02]"),

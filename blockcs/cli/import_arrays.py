@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import blockcs
-from blockcs.cli.flags import Pairs, PatternOrder, parse_shape, parse_size
+from blockcs.cli.flags import Pairs, PatternOrder, Vary, parse_shape, parse_size
 from blockcs.cli.measure import MeasurementOutput, check_measurement_output, save
 
 
@@ -26,7 +26,9 @@ def command(
             "chooses a column."
         ),
     ],
-    patterns: Annotated[str, _source("Or a folder of masks; or walsh, dct or fourier.")],
+    patterns: Annotated[
+        str, _source("Or a folder of masks; or multiscale, walsh, dct or fourier.")
+    ],
     shape: Annotated[
         str,
         typer.Option(
@@ -39,6 +41,8 @@ def command(
         typer.Option(metavar="B|HEIGHTxWIDTH", help="By default the patterns' own, or the frame."),
     ] = None,
     order: PatternOrder = None,
+    seed: Annotated[int | None, typer.Option(help="Of multiscale patterns.  [default: 0]")] = None,
+    vary: Vary = False,
     pairs: Pairs = None,
     skip: Annotated[int | None, typer.Option(help="Readings before the first pattern's.")] = None,
     dark: Annotated[
@@ -59,6 +63,8 @@ def command(
     stated: dict[str, Any] = {
         "block_size": block_size and parse_size(block_size, "--block-size"),
         "order": order,
+        "seed": seed,
+        "vary": vary,
         "pairs": pairs,
         "skip": skip,
         "dark": dark and _number_or_file(dark),

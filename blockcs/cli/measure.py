@@ -51,8 +51,8 @@ def save(output: Path, measured: "Measurements") -> None:
 
     blockcs.save_measurements(output, measured)
     count = float(np.sum(~np.isnan(measured.values), axis=1).mean())
-    pixels = measured.patterns.shape[1]
-    mean = " on average" * (count < len(measured.patterns))
+    pixels = measured.patterns.shape[-1]
+    mean = " on average" * (count < measured.n_measurements)
     blocks = f"{len(measured.values)} block{'s' * (len(measured.values) > 1)}"
     show(
         f"wrote {output}: {blocks} of {shape_text(as_block(measured.block_size))}, "

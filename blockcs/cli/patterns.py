@@ -9,8 +9,8 @@ import typer
 
 import blockcs
 from blockcs.cli.console import progress_bar, show
-from blockcs.cli.flags import Pairs, PatternOrder, parse_ratio, parse_size
-from blockcs.errors import InputError, unknown
+from blockcs.cli.flags import Pairs, PatternOrder, Vary, parse_ratio, parse_shape
+from blockcs.errors import InputError, note, unknown
 
 # The camera's checks speak of blocks and of --patterns, where this command has a shape and a kind.
 _OWN_WORDS = {
@@ -29,10 +29,16 @@ def command(
         str,
         typer.Argument(
             metavar="KIND",
-            help="walsh, dct, fourier, gaussian, rademacher, binary, hadamard or sparse.",
+            help="multiscale, walsh, dct, fourier, gaussian, rademacher, binary, hadamard or "
+            "sparse.",
         ),
     ],
-    shape: Annotated[str, typer.Option(metavar="HEIGHTxWIDTH", help="The size of a mask.")],
+    shape: Annotated[
+        str,
+        typer.Option(
+            metavar="HEIGHTxWIDTH[xCOUNT]", help="A mask's size, and the channels for --vary."
+        ),
+    ],
     output: Annotated[
         str,  # a Path would lose the slash that marks a folder
         typer.Option(
@@ -43,18 +49,18 @@ def command(
         ),
     ],
     count: Annotated[
-        int | None, typer.Option("--measurements", help="Patterns.  [default: one for each pixel]")
+        int | None, typer.Option("--measurements", help="Patterns.  [default: all]")
     ] = None,
     ratio: Annotated[str | None, typer.Option(help="Patterns per pixel, as 0.25 or 25%.")] = None,
     order: PatternOrder = None,
     pairs: Pairs = None,
-    seed: Annotated[int, typer.Option(help="Seed of random patterns.")] = 0,
+    seed: Annotated[int, typer.Option(help="Seed of multiscale and random patterns.")] = 0,
+    vary: Vary = False,
 ) -> None:
     """Write the masks to show on a mirror array or a screen."""
     from blockcs.calibration.pairs import Pairs as PairKind
     from blockcs.io.mask_files import check_masks_output, write_masks
     from blockcs.io.masks import Masks
-    from blockcs.operators.blocks import checked_block
     from blockcs.operators.orders import ORDER_NAMES
     from blockcs.pipeline.cost import forecasting
     from blockcs.simulation.acquisition import patterns_of
@@ -68,13 +74,32 @@ def command(
     share = parse_ratio(ratio) if ratio else None if count is not None or is_listed else 1.0
     settings: dict[str, Any] = {"patterns": kind, "order": order, "seed": seed, "ratio": share}
     with _in_own_words():
-        block = checked_block(parse_size(shape, "--shape"))
-        camera = blockcs.Acquisition(block_size=block, n_measurements=count, **settings)
-        masks = Masks(patterns_of(camera), block, typing.cast(PairKind | None, pairs))
+        block, channels = _block_and_channels(kind, parse_shape(shape), vary)
+        camera = blockcs.Acquisition(block_size=block, n_measurements=count, vary=vary, **settings)
+        masks = Masks(patterns_of(camera, channels), block, typing.cast(PairKind | None, pairs))
     with progress_bar("patterns") as progress:
         write_masks(output, masks, _counted(masks, len(masks), forecasting(progress)))
     depth = "binary" if masks.are_binary else "grey"
     show(f"wrote {output}: {len(masks)} {depth} masks of {block[0]}x{block[1]}")
+
+
+def _block_and_channels(
+    kind: str, sides: tuple[int, ...], vary: bool
+) -> tuple[tuple[int, int], int]:
+    from blockcs.operators.blocks import checked_block
+    from blockcs.operators.limits import MAX_FRAME_SIZE, check_image_shape, largest_block
+
+    sides = sides * 2 if len(sides) == 1 else sides
+    if vary and len(sides) == 2:
+        raise InputError(
+            "--vary needs the number of channels or frames: --shape HEIGHTxWIDTHxCOUNT"
+        )
+    frame = largest_block(sides) if kind == "multiscale" and min(sides) > 0 else sides[:2]
+    block = checked_block(frame)
+    check_image_shape(sides)
+    if max(sides[:2]) > MAX_FRAME_SIZE:
+        note(f"a side is over {MAX_FRAME_SIZE}, so show the masks on each block of the frame")
+    return block, sides[2] if vary else 1
 
 
 @contextmanager

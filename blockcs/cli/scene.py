@@ -10,10 +10,10 @@ from blockcs.errors import InputError
 from blockcs.intensity import UNIT_RANGE, DataRange, in_units_of
 from blockcs.io.measurement_file import is_measurement_file
 from blockcs.measurements import Measurements
-from blockcs.operators.bases import NAMED_KINDS
-from blockcs.operators.blocks import as_block
+from blockcs.operators.bases import FAST_KINDS
 from blockcs.operators.limits import is_stack
 from blockcs.pipeline.cost import check_cost
+from blockcs.simulation.acquisition import block_of_camera, fitted
 from blockcs.solvers.protocols import Solver
 
 
@@ -56,9 +56,10 @@ def load_scene(
             raise InputError(f"{source} states its own data range; leave out --data-range")
     else:
         camera = blockcs.Acquisition(**acquisition)
-        block, are_named = as_block(camera.block_size), camera.patterns in NAMED_KINDS
-        check_cost(solver, camera.pattern_count, block, is_matrix_free=are_named)  # before the work
         original = blockcs.read_image(source, page=page, grey=grey)
+        camera = fitted(camera, original.shape)
+        block, are_named = block_of_camera(camera), camera.patterns in FAST_KINDS
+        check_cost(solver, camera.pattern_count, block, is_matrix_free=are_named)  # before the work
         measured = camera.measure(original, data_range=data_range)
     if reference:
         page = "all" if is_stack(measured.shape) else page

@@ -23,14 +23,16 @@ from blockcs.io.order_file import resolved_order
 from blockcs.io.reading_table import table_readings
 from blockcs.io.variables import Variable, one_array, variables_of
 from blockcs.measurements import Measurements
-from blockcs.operators.bases import NAMED_KINDS, NamedKind, check_named
+from blockcs.operators.bases import FAST_KINDS, NamedKind, check_named
 from blockcs.operators.blocks import Block, block_grid, checked_block
 from blockcs.operators.kinds import Patterns, are_named, is_user_operator
-from blockcs.operators.limits import check_entries, check_image_shape
+from blockcs.operators.limits import check_entries, check_image_shape, largest_block
 from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
 from blockcs.operators.patterns import RandomKind
+from blockcs.operators.varied import VariedMultiscale, check_varied_entries
 
 if TYPE_CHECKING:
+    from blockcs.operators.multiscale import MultiscalePatterns
     from blockcs.operators.named import NamedPatterns
 
 
@@ -41,6 +43,8 @@ def import_measurements(
     *,
     block_size: int | tuple[int, int] | None = None,
     order: ArrayLike | PathLike | None = None,
+    seed: int | None = None,
+    vary: bool = False,
     pairs: Pairs | None = None,
     skip: int | None = None,
     dark: ArrayLike | PathLike | None = None,
@@ -56,9 +60,10 @@ def import_measurements(
     ----------
     values : (blocks, readings) array or its transpose
         Masked and NaN readings count as not taken, with a warning.
-    patterns : "walsh", "dct", "fourier", an (M, N) array or its transpose, or a stack of M masks
-        Named ones run from -1 to 1. A folder or a TIFF of masks will also do. So will a SciPy or
-        PyLops operator. One on the whole frame is not made dense, and its values may be a picture.
+    patterns : name, (M, N) array or its transpose, or stack of M masks
+        "multiscale", "walsh", "dct" and "fourier" run from -1 to 1. A folder or a TIFF of masks
+        will also do. So will a SciPy or PyLops operator. One on the whole frame is not made dense,
+        and its values may be a picture.
     shape : (height, width) or (height, width, count)
         A count of 3 is colour, and any other a stack. Values list one channel after another.
     block_size : side or (height, width), optional
@@ -66,6 +71,12 @@ def import_measurements(
     order : name, or a list or file of (u, v), optional
         Of named patterns: "low-first" (the default), "natural", "zigzag", "cake-cutting", or
         "table" if entry (u, v) of the values is that pattern's reading.
+    seed : int, optional
+        Of multiscale patterns; 0 by default.
+    vary : bool
+        Each channel or frame had patterns of its own. Stored ones list one channel's after
+        another's, or have the channels along a first axis. The values may also be one list, in
+        the order of the masks.
     pairs : "interleaved" or "halves", optional
         Each pattern was read as a positive and a negative mask, which are subtracted.
     skip : int, optional
@@ -92,10 +103,19 @@ def import_measurements(
     _check_words((pixel_order, block_order, values_by, patterns_by), pairs, skip, saturation)
     check_image_shape(shape := tuple(shape))
     block = None if block_size is None else checked_block(block_size)
-    bench = Bench(shape, block, pairs, skip, pixel_order, values_by, patterns_by)
+    sets = math.prod(shape[2:]) if vary else 1
+    bench = Bench(shape, block, pairs, skip, pixel_order, values_by, patterns_by, sets)
     _check_name(patterns)
-    named = patterns if are_named(patterns) else None
-    if is_a_name(patterns):
+    named: Any = patterns if are_named(patterns) else None
+    is_multiscale = is_a_name(patterns) and patterns == "multiscale"
+    if seed is not None and not is_multiscale:
+        raise InputError("--seed is for --patterns multiscale; leave it out")
+    is_fixed = named is not None or is_a_name(patterns) or is_user_operator(patterns)
+    if vary and is_fixed and not is_multiscale:
+        raise InputError("--vary is for --patterns multiscale, or stored ones; leave it out")
+    if is_multiscale:
+        named = _multiscale(order, 0 if seed is None else seed, bench)
+    elif is_a_name(patterns):
         named, values = _named(cast(NamedKind, patterns), order, bench, values)
     elif order is not None:
         raise InputError("--order is for walsh, dct or fourier; stored patterns come in their own")
@@ -126,7 +146,8 @@ def import_measurements(
         note(f"the operator's last {unread} readings were not taken, and are left out")
         readings = np.pad(readings, ((0, 0), (0, unread)), constant_values=np.nan)
     if isinstance(chosen, np.ndarray) and bench.block is None:
-        chosen, block = _within_frame(chosen, block, shape)
+        masks, block = _within_frame(chosen.reshape(-1, chosen.shape[-1]), block, shape)
+        chosen = masks.reshape(*chosen.shape[:-1], -1)
     if pairs:
         if named is not None and match.value_layout.pair_axis is not None:
             _check_members(readings, match.values)
@@ -152,7 +173,7 @@ def import_measurements(
 
 def is_a_name(patterns: object) -> bool:
     """Whether these are named patterns. A file of that name wins, and so does a folder of masks."""
-    return isinstance(patterns, str) and patterns in NAMED_KINDS and not Path(patterns).exists()
+    return isinstance(patterns, str) and patterns in FAST_KINDS and not Path(patterns).exists()
 
 
 def _check_name(patterns: object) -> None:
@@ -168,8 +189,8 @@ def _check_name(patterns: object) -> None:
             f"{patterns} patterns are random, so their name does not tell them; give --patterns "
             "the file or folder of the masks that were shown"
         )
-    if patterns not in NAMED_KINDS:
-        raise unknown("patterns", patterns, (*NAMED_KINDS, "a file or folder that exists"))
+    if patterns not in FAST_KINDS:
+        raise unknown("patterns", patterns, (*FAST_KINDS, "a file or folder that exists"))
 
 
 def _check_words(orders: tuple[Any, ...], pairs: Any, skip: Any, saturation: Any) -> None:
@@ -202,6 +223,19 @@ def _named(kind: NamedKind, order: Any, bench: Bench, values: Any) -> tuple["Nam
     return NamedPatterns.of(kind, block, listed), values
 
 
+def _multiscale(order: Any, seed: Any, bench: Bench) -> "MultiscalePatterns":
+    """The whole sequence, of the first channel."""
+    from blockcs.operators.multiscale import MultiscalePatterns  # slow to import
+
+    if order is not None or bench.pixel_order == "column":
+        raise InputError(
+            "multiscale patterns are one sequence; leave out --order and --pixel-order"
+        )
+    if not isinstance(seed, numbers.Integral) or int(seed) < 0:
+        raise InputError(f"--seed is a whole number, 0 or more, not {seed!r}")
+    return MultiscalePatterns(bench.block or largest_block(bench.shape), seed=int(seed))
+
+
 def _match(bench: Bench, source: Any, values: Any) -> Match:
     """The count tells whether a deeper look at the files is needed, and blank lines are gaps."""
     is_named, listed = are_named(source), []
@@ -221,23 +255,25 @@ def _match(bench: Bench, source: Any, values: Any) -> Match:
     raise InputError(complaint)
 
 
-def _patterns(
-    match: Match, named: "NamedPatterns | None", bench: Bench
-) -> tuple[Patterns, Array | None]:
+def _patterns(match: Match, named: Any, bench: Bench) -> tuple[Patterns, Array | None]:
     """And which are uniform, if each pair's masks add up to a fully lit one."""
     if match.patterns is None:
-        named = cast("NamedPatterns", named)[: match.count]
+        named = named[: match.count]
+        if named.kind == "multiscale":
+            chosen = VariedMultiscale(named, range(bench.sets)) if bench.sets > 1 else named
+            return chosen, named.positions == 0
         return named, ~named.frequencies.any(axis=1) & ~named.is_sine
     layout = match.pattern_layout
     check_entries(layout.count, layout.block)
+    check_varied_entries((layout.sets, layout.count, math.prod(layout.block)))
     array = real_array(match.patterns.load(), match.patterns.name)
     # Small integers are exact in half the memory.
     array = (
         array.astype(np.float32) if array.dtype.itemsize <= 2 else float_array(array, "patterns")
     )
-    masks = layout.arrange(array, bench.pixel_order)
+    masks = layout.arrange(array, bench.pixel_order).reshape(layout.sets, layout.count, -1)
     if match.has_both_masks and bench.pairs:
-        positive, negative = (masks[at] for at in pair_places(len(masks) // 2, bench.pairs))
+        positive, negative = (masks[:, at] for at in pair_places(layout.count // 2, bench.pairs))
         masks, are_complements = (
             positive - negative,
             np.ptp(positive + negative) < 0.01 * masks.max(),
@@ -246,10 +282,14 @@ def _patterns(
         if bench.pairs and masks.min() >= 0:  # the negative mask is the positive one's complement
             masks = 2 * masks - masks.max()
         are_complements = np.ptp(np.abs(masks)) == 0
-    if (unread := len(masks) - match.count) > (bench.skip or 0):
-        note(f"the last {unread} of the {len(masks)} patterns have no reading, and are left out")
-    masks = masks[: match.count]
-    return masks, masks.min(axis=1) == masks.max() if are_complements else None
+    if (unread := masks.shape[1] - match.count) > (bench.skip or 0):
+        note(
+            f"the last {unread} of the {masks.shape[1]} patterns have no reading, and are left out"
+        )
+    masks = masks[:, : match.count]
+    is_uniform = masks.min(axis=2) == masks.max()
+    is_told = are_complements and (is_uniform == is_uniform[0]).all()
+    return masks if layout.sets > 1 else masks[0], is_uniform[0] if is_told else None
 
 
 def _within_frame(masks: Array, block: Block, shape: tuple[int, ...]) -> tuple[Array, Block]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -23,6 +23,7 @@ class PatternLayout:
     by: Order
     count: int
     block: Block
+    sets: int = 1  # of ``count`` patterns each, one after another
 
     @property
     def is_plain(self) -> bool:
@@ -30,13 +31,13 @@ class PatternLayout:
         return fits_format_1(self.count, self.block)
 
     def arrange(self, patterns: Array, pixel_order: Order) -> Array:
-        """As (M, N), flattened by rows."""
+        """As (sets * M, N), flattened by rows."""
         patterns = np.atleast_2d(patterns)
         if self.by == "column":
             patterns = np.moveaxis(patterns, -1, 0)
         if pixel_order == "column":
-            patterns = patterns.reshape(self.count, *self.block[::-1]).swapaxes(1, 2)
-        return patterns.reshape(self.count, -1)
+            patterns = patterns.reshape(-1, *self.block[::-1]).swapaxes(1, 2)
+        return patterns.reshape(self.sets * self.count, -1)
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,50 @@ class ValueLayout:
         if block_order == "column":
             values = values.reshape(channels, columns, rows, self.count).swapaxes(1, 2)
         return values.reshape(-1, self.count)
+
+
+@dataclass(frozen=True)
+class RunLayout:
+    """Readings in the order of varied masks: the skipped, then one channel's after another's."""
+
+    whole: ValueLayout
+    channels: int
+    skipped: int
+
+    @property
+    def by(self) -> Order:
+        """Where a block lies."""
+        return self.whole.by
+
+    @property
+    def pair_axis(self) -> int | None:
+        """The axis that holds each pair's two."""
+        return self.whole.pair_axis
+
+    @property
+    def count(self) -> int:
+        """A channel's readings, and the skipped ones."""
+        return self.skipped + (self.whole.count - self.skipped) // self.channels
+
+    def arrange(self, values: Array, grid: tuple[int, int, int], block_order: Order) -> Array:
+        """As `ValueLayout.arrange`, with the skipped readings before each channel's."""
+        start, rest = np.hsplit(
+            self.whole.arrange(values, (1, *grid[1:]), block_order), [self.skipped]
+        )
+        return np.vstack([np.c_[start, run] for run in np.hsplit(rest, self.channels)])
+
+
+def varied_layouts(
+    shape: Shape, frame: Shape, stated: Block | None, pixel_order: Order
+) -> Iterator[PatternLayout]:
+    """As `pattern_layouts`, for a set for each channel: in turn, or along a first axis."""
+    sets, shapes = math.prod(frame[2:]), [shape]
+    if len(shape) > 2 and shape[0] == sets:
+        shapes.append((sets * shape[1], *shape[2:]))
+    for joined in shapes:
+        for layout in pattern_layouts(joined, frame, stated, pixel_order):
+            if layout.count % sets == 0 and (joined == shape or layout.by == "row"):
+                yield replace(layout, count=layout.count // sets, sets=sets)
 
 
 def pattern_layouts(

@@ -10,10 +10,12 @@ from blockcs.errors import InputError
 from blockcs.io.layout import (
     Order,
     PatternLayout,
+    RunLayout,
     Shape,
     ValueLayout,
     pattern_layouts,
     value_layouts,
+    varied_layouts,
 )
 from blockcs.io.variables import Variable
 from blockcs.operators.blocks import Block, block_grid
@@ -28,7 +30,7 @@ class Match:
     patterns: Variable | None
     pattern_layout: PatternLayout
     values: Variable
-    value_layout: ValueLayout
+    value_layout: ValueLayout | RunLayout
     count: int  # M
     has_both_masks: bool  # whether the stored patterns list each pair's two
 
@@ -44,6 +46,7 @@ class Bench:
     pixel_order: Order
     values_by: Order | None
     patterns_by: Order | None
+    sets: int = 1  # of patterns: as many as the channels, if they vary
 
     def matches(
         self, patterns: list[Variable] | PatternLayout, values: list[Variable]
@@ -67,7 +70,8 @@ class Bench:
                 )
             if missing == 0 or (missing > 0 and (may_be_short or not variable)):
                 match = Match(variable, layout, one_values, value_layout, count, has_both)
-                found.append(((bool(variable) and missing, not layout.is_plain), match))
+                is_run = isinstance(value_layout, RunLayout)
+                found.append(((bool(variable) and missing, not layout.is_plain, is_run), match))
         best = min((rank for rank, _ in found), default=None)
         return [match for rank, match in found if rank == best]
 
@@ -77,22 +81,31 @@ class Bench:
         if isinstance(patterns, PatternLayout):
             yield None, patterns
             return
+        layouts = varied_layouts if self.sets > 1 else pattern_layouts
         for variable in patterns:
-            for layout in pattern_layouts(variable.shape, self.shape, self.block, self.pixel_order):
+            for layout in layouts(variable.shape, self.shape, self.block, self.pixel_order):
                 if self.patterns_by in (None, layout.by):
                     yield variable, layout
 
     def _candidates(
         self, patterns: list[Variable] | PatternLayout, values: list[Variable]
-    ) -> Iterator[tuple[Variable | None, PatternLayout, Variable, ValueLayout]]:
+    ) -> Iterator[tuple[Variable | None, PatternLayout, Variable, ValueLayout | RunLayout]]:
         for variable, layout in self._layouts(patterns):
             blocks = math.prod(block_grid(self.shape, layout.block))
             for one_values in values:
                 is_other = variable is None or variable.name != one_values.name
                 if is_other and (variable or math.prod(one_values.shape) > 1 or len(values) == 1):
-                    for value_layout in value_layouts(one_values.shape, blocks, self.pairs):
+                    for value_layout in self._value_layouts(one_values.shape, blocks):
                         if self.values_by in (None, value_layout.by):
                             yield variable, layout, one_values, value_layout
+
+    def _value_layouts(self, shape: Shape, blocks: int) -> Iterator[ValueLayout | RunLayout]:
+        yield from value_layouts(shape, blocks, self.pairs)
+        if self.sets > 1:
+            for whole in value_layouts(shape, blocks // self.sets, self.pairs):
+                readings = whole.count - (self.skip or 0)
+                if readings > 0 and readings % self.sets == 0:
+                    yield RunLayout(whole, self.sets, self.skip or 0)
 
     def mismatch(self, patterns: list[Variable] | PatternLayout, values: list[Variable]) -> str:
         """What was due, and the likeliest cure."""
@@ -104,6 +117,11 @@ class Bench:
 
         candidates = sorted(self._candidates(patterns, values), key=lambda c: oddness(c[1]))
         layouts = sorted((layout for _, layout in self._layouts(patterns)), key=oddness)
+        if not layouts and self.sets > 1:
+            return (
+                f"with --vary the patterns must be {self.sets} equal sets, one after another or "
+                "along a first axis, of square blocks, the frame, or --block-size HEIGHTxWIDTH"
+            )
         if not layouts:
             return (
                 "the patterns must be M x B^2 for square blocks, M x (HEIGHT * WIDTH) for a whole "
@@ -121,8 +139,16 @@ class Bench:
             cure = "if they are positive and negative pairs, add --pairs interleaved or halves"
             if is_named and candidates and candidates[0][3].count < 1.25 * due:
                 cure = f"if the start is late, add --skip {candidates[0][3].count - due}"
+        elif self.sets < (sets := math.prod(self.shape[2:])) and replace(self, sets=sets).matches(
+            patterns, values
+        ):
+            cure = "if each channel had masks of its own, add --vary"
         elif candidates:
             cure = self._cure(candidates[0][3].count, due, is_named)
+        elif self.sets > 1:
+            cure = (
+                f"one list must hold as many for each of the {self.sets} channels; fill it with NaN"
+            )
         elif is_named:
             cure = "if they are a table by (u, v), add --order table; for blocks, --block-size"
         if logs := [v.columns for v in values if 1 < len(v.columns) <= _MOST_LISTED]:

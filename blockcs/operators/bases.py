@@ -13,6 +13,7 @@ from blockcs.operators.limits import check_block
 
 NamedKind = Literal["walsh", "dct", "fourier"]
 NAMED_KINDS: tuple[str, ...] = get_args(NamedKind)
+FAST_KINDS = ("multiscale", *NAMED_KINDS)
 
 _LARGEST_FACTOR = 32
 

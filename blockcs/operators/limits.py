@@ -10,7 +10,7 @@ MIN_BLOCK_SIZE = 4
 MAX_BLOCK_SIZE = 128  # of simulated random patterns, and in format 1
 MAX_FRAME_SIZE = 1024  # of any other block
 MAX_ENTRIES = MAX_BLOCK_SIZE**4  # of a matrix of patterns
-FAST_PATTERNS = "the fast patterns (--patterns walsh, dct or fourier)"
+FAST_PATTERNS = "the fast patterns (--patterns multiscale, walsh, dct or fourier)"
 _ROOM_FOR_PADDING = 1.25
 
 
@@ -64,6 +64,16 @@ def check_block(block: tuple[int, ...]) -> None:
             f"a block's sides must be from {MIN_BLOCK_SIZE} to {MAX_FRAME_SIZE}, not "
             f"{shape_text(block)}; choose another block size (--block-size)"
         )
+
+
+def largest_block(shape: tuple[int, ...]) -> tuple[int, int]:
+    """The frame, or else the fewest equal blocks that cover it. Multiscale masks depend on this.
+
+    >>> largest_block((321, 481)), largest_block((1080, 2049, 3))
+    ((321, 481), (540, 683))
+    """
+    height, width = (math.ceil(side / math.ceil(side / MAX_FRAME_SIZE)) for side in shape[:2])
+    return max(height, MIN_BLOCK_SIZE), max(width, MIN_BLOCK_SIZE)
 
 
 def check_entries(count: int, block: tuple[int, ...]) -> None:

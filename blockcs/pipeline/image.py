@@ -14,13 +14,15 @@ from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block, from_planes
 from blockcs.operators.kinds import is_user_operator, matrix_of
 from blockcs.operators.limits import check_padded_size
+from blockcs.operators.varied import are_varied
 from blockcs.pipeline.blockwise import solve_blockwise
+from blockcs.pipeline.channels import solve_by_channel
 from blockcs.pipeline.cost import check_cost, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
-from blockcs.pipeline.tiles import solve_in_tiles
+from blockcs.pipeline.tiles import VariedSolver, solve_in_tiles
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
-from blockcs.solvers.protocols import ImageSolver, PreparedImageSolver, Solver
+from blockcs.solvers.protocols import ImageSolution, ImageSolver, PreparedImageSolver, Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
 
 
@@ -111,12 +113,13 @@ def reconstruct(
     with one_blas_thread():
         ready = stoppable(entries, partial(calibrated, measured, finds_baseline=finds_baseline))
     by_solver = getattr(chosen, "fills_blind_blocks", False)
+    is_by_channel = are_varied(measured.patterns) and not isinstance(chosen, VariedSolver)
+    if is_by_channel and np.isnan(measured.values).reshape(measured.grid[0], -1).all(axis=1).any():
+        by_solver = False  # it would have nothing to fill that channel from
     filled = with_blind_blocks_filled(ready.measured, by_solver=by_solver)
-    started = STOPWATCH.now()
-    if isinstance(chosen, ImageSolver):
-        solution = solve_in_tiles(chosen, filled, n_jobs, forecasting(progress))
-    else:
-        solution = solve_blockwise(chosen, filled, n_jobs, forecasting(progress))
+    started, solve = STOPWATCH.now(), partial(_solved, chosen, n_jobs)
+    report = forecasting(progress)
+    solution = solve_by_channel(solve, filled, report) if is_by_channel else solve(filled, report)
     image = from_planes(solution.planes, measured.shape)
     black, white = measured.data_range or UNIT_RANGE
     if (black, white) != UNIT_RANGE:
@@ -139,3 +142,11 @@ def reconstruct(
         drift=ready.drift,
         counts=counts if np.ptp(counts) else None,
     )
+
+
+def _solved(
+    solver: Solver, n_jobs: int, measured: Measurements, progress: Progress | None
+) -> ImageSolution:
+    if isinstance(solver, ImageSolver):
+        return solve_in_tiles(solver, measured, n_jobs, progress)
+    return solve_blockwise(solver, measured, n_jobs, progress)

@@ -80,6 +80,11 @@ def _outcomes(
         yield from parallel(joblib.delayed(_run)(work, task) for task in tasks)
 
 
+def report_part(progress: Progress, part: int, parts: int, done: int, total: int) -> None:
+    """Pass on the progress within one of several equal parts, which count from 0."""
+    progress(100 * part + 100 * done // total, 100 * parts)
+
+
 @contextmanager
 def local_workers(count: int, progress: Progress | None) -> Iterator[Workers]:
     """Threads for steps of a millisecond, which joblib's polling would dwarf."""

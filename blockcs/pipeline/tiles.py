@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from blockcs.arrays import Array, even_spans
 from blockcs.errors import InputError
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import Block, as_block
-from blockcs.operators.kinds import matrix_of
+from blockcs.operators.kinds import Patterns, matrix_of
+from blockcs.operators.varied import are_varied
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.chunks import check_answer
 from blockcs.pipeline.cost import stoppable
@@ -20,6 +21,7 @@ from blockcs.pipeline.parallel import (
     Progress,
     job_count,
     local_workers,
+    report_part,
     run_tasks,
 )
 from blockcs.runtime.workers import Workers
@@ -36,7 +38,18 @@ from blockcs.solvers.registry import name_of
 TILE_SIDE = 768
 MARGIN = 32
 _VALUES_IN_A_TILE = (2**17, 2**24)
+_VALUES_IN_A_VARIED_TILE = 2**26
 _USUAL_CHANNELS = 256  # the work of finding their components grows with the square
+
+
+@runtime_checkable
+class VariedSolver(ImageSolver, Protocol):
+    """Solves channels together although each has patterns of its own."""
+
+    def solve_varied(
+        self, patterns: Sequence[Patterns], values: Array, workers: Workers, block: Block
+    ) -> ImageSolution:
+        """``patterns[c]`` gave ``values[c]``, of (channels, rows, columns, M)."""
 
 
 class _Stretch(NamedTuple):
@@ -60,7 +73,10 @@ def solve_in_tiles(
     planes = np.empty((channels, rows, height, columns, width))
     probability = np.zeros((*measured.grid, measured.n_measurements), np.float32)
     deviations = []
-    solutions = _solutions(solver, measured, tiles, n_jobs, progress)
+    if are_varied(measured.patterns):
+        solutions = _varied_solutions(cast(VariedSolver, solver), measured, tiles, n_jobs, progress)
+    else:
+        solutions = _solutions(solver, measured, tiles, n_jobs, progress)
     for (group, down, across), solution in zip(tiles, solutions, strict=True):
         pixels = solution.planes.reshape(
             len(solution.planes), -1, height, solution.planes.shape[2] // width, width
@@ -81,7 +97,9 @@ def solve_in_tiles(
 def _groups(measured: Measurements, down: list[_Stretch], across: list[_Stretch]) -> list[slice]:
     """Runs of channels, so that a long stack takes no more working memory than a short one."""
     blocks = math.prod(max(s.solved.stop - s.solved.start for s in side) for side in (down, across))
-    size = blocks * max(measured.patterns.shape)
+    size = blocks * max(measured.patterns.shape[-2:])
+    if are_varied(measured.patterns):  # its solver streams them, and a cut parts neighbours
+        return even_spans(measured.grid[0], max(_VALUES_IN_A_VARIED_TILE // size, 3))
     fewest, most = (values // size for values in _VALUES_IN_A_TILE)
     return even_spans(measured.grid[0], max(min(most, _USUAL_CHANNELS), fewest, 3))
 
@@ -121,6 +139,49 @@ def _solutions(
         yield solution
         if progress:
             progress(done, len(tiles))
+
+
+def _varied_solutions(
+    solver: VariedSolver,
+    measured: Measurements,
+    tiles: list[tuple[slice, _Stretch, _Stretch]],
+    n_jobs: int,
+    progress: Progress | None,
+) -> Iterator[ImageSolution]:
+    """A tile may be a long film, so each in turn gets all the threads and reports as it goes."""
+    block, values = as_block(measured.block_size), measured.values.reshape(*measured.grid, -1)
+    tasks = (
+        (measured.patterns[group], values[group, down.solved, across.solved].copy())
+        for group, down, across in tiles
+    )
+    if cluster_backend() is None:
+        for index, task in enumerate(tasks):
+            report = partial(report_part, progress, index, len(tiles)) if progress else None
+            yield _solve_varied(solver, block, job_count(n_jobs), task, report)
+        return
+    from blockcs.solvers.image_vamp.solver import self_contained  # slow to import
+
+    work = partial(_solve_varied, cast(VariedSolver, self_contained(solver)), block, 1)
+    for done, solution in enumerate(run_tasks(work, tasks, n_jobs), 1):
+        yield solution
+        if progress:
+            progress(done, len(tiles))
+
+
+def _solve_varied(
+    solver: VariedSolver,
+    block: Block,
+    threads: int,
+    task: tuple[Any, Array],
+    progress: Progress | None = None,
+) -> ImageSolution:
+    patterns, values = task
+
+    def solve(values: Array, workers: Workers) -> ImageSolution:
+        return solver.solve_varied(patterns, values, workers, block)
+
+    entries = math.prod(patterns.shape)
+    return _solve_tile(solve, name_of(solver), block, entries, threads, values, progress)
 
 
 def _prepared(solver: ImageSolver, measured: Measurements, threads: int) -> TileSolver:

@@ -1,6 +1,8 @@
 """A simulated compressive camera."""
 
 import math
+from dataclasses import replace
+from itertools import product
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -16,9 +18,10 @@ from blockcs.intensity import (
     to_unit,
     type_range,
 )
-from blockcs.measurements import Measurements
+from blockcs.measurements import Measurements, check_channels
 from blockcs.operators.bases import NAMED_KINDS, NamedKind, check_named
 from blockcs.operators.blocks import (
+    Block,
     as_block,
     checked_block,
     dct,
@@ -35,28 +38,41 @@ from blockcs.operators.limits import (
     check_image_shape,
     check_padded_size,
     is_stack,
+    largest_block,
 )
 from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
 from blockcs.operators.patterns import RandomKind, make_patterns
+from blockcs.operators.varied import (
+    VariedMultiscale,
+    are_varied,
+    check_varied_entries,
+    of_channel,
+    some_of,
+)
 from blockcs.options import option, option_names, options
 from blockcs.pixels import image_array
 from blockcs.runtime.blas import one_blas_thread
-from blockcs.simulation.allocation import sampled_in_rounds
-from blockcs.simulation.noise import NoiseKind, NoiseSettings
+from blockcs.simulation.allocation import check_adaptable, sampled_in_rounds
+from blockcs.simulation.noise import NoiseSettings
 from blockcs.simulation.own_patterns import OwnPatterns
 
-PatternKind = Literal[RandomKind, NamedKind]
+PatternKind = Literal[RandomKind, NamedKind, "multiscale"]
 
+PAPER_BLOCK_SIZE = 32
 _PAPER_RATIO = 500 / 1024
 _PIXELS_AT_ONCE = 2**20
+_LARGEST_SINGLE = 1e30  # a reading this far out is as good as infinite
 
 
 @options
 class Acquisition(NoiseSettings):
     """The settings of a simulated camera. The defaults are the paper's image experiment."""
 
-    block_size: int | tuple[int, int] = option(
-        32, "B, the side of a block, or its height and width.", at_least=MIN_BLOCK_SIZE
+    block_size: int | tuple[int, int] | None = option(
+        None,
+        "B, the side of a block, or its height and width: 32, or the whole frame for "
+        "multiscale patterns.",
+        at_least=MIN_BLOCK_SIZE,
     )
     n_measurements: int | None = option(
         None, "M, measurements of each block: 500 of 1024, or that ratio.", at_least=1
@@ -79,24 +95,32 @@ class Acquisition(NoiseSettings):
     adaptive: bool = option(
         False, "Take M as the mean count, and give more readings to the blocks that show detail."
     )
+    vary: bool = option(
+        False, "Give each channel or frame patterns of its own. Your own are then C x M x N."
+    )
 
     def __post_init__(self) -> None:
-        if np.ndim(self.block_size):
+        if self.block_size is not None and np.ndim(self.block_size):
             object.__setattr__(self, "block_size", _as_size(checked_block(self.block_size)))
         if self.order is not None and self.order.__class__ is not tuple:
             object.__setattr__(self, "order", _as_option(self.order))
         if not isinstance(self.patterns, str | OwnPatterns) and _is_array_like(self.patterns):
-            object.__setattr__(self, "patterns", OwnPatterns.of(self.patterns))
+            object.__setattr__(self, "patterns", OwnPatterns.of(self.patterns, self.vary))
         super().__post_init__()
         if self.n_measurements is not None and self.ratio is not None:
             raise InputError("give the number of measurements or the ratio, not both")
-        block = as_block(self.block_size)
+        self._check_kind()
+        if self.block_size is None:
+            if self.patterns == "multiscale":  # the rest is checked once the frame is known
+                return
+            object.__setattr__(self, "block_size", PAPER_BLOCK_SIZE)
+        block = block_of_camera(self)
         if isinstance(self.patterns, OwnPatterns):
             self._settle_own(self.patterns)
         elif self.patterns in NAMED_KINDS:
             check_named(self.patterns, block)
-        elif self.order is not None:
-            raise InputError(f"{self.patterns} patterns are random, and have no order")
+        elif self.patterns == "multiscale":
+            checked_block(block)
         elif math.prod(block) > MAX_BLOCK_SIZE**2:
             check_entries(self.pattern_count, checked_block(block))
         if (self.sparsity or 0) > pixels_of(self):
@@ -106,10 +130,24 @@ class Acquisition(NoiseSettings):
             )
         if self.pattern_count > self._most_patterns:
             limit = "patterns listed" if isinstance(self.order, tuple) else "pixels of a block"
+            limit = "patterns of a block" if self.patterns == "multiscale" else limit
             raise InputError(
                 f"the number of measurements, {self.pattern_count}, is above the "
                 f"{self._most_patterns} {limit}; lower it or raise the block size"
             )
+
+    def _check_kind(self) -> None:
+        kind, is_multiscale = self.patterns, self.patterns == "multiscale"
+        if self.order is not None and isinstance(kind, str) and kind not in NAMED_KINDS:
+            nature = "are one sequence" if is_multiscale else "are random"
+            raise InputError(f"{kind} patterns {nature}, and have no order")
+        if self.vary and kind in NAMED_KINDS:
+            raise InputError(f"{kind} patterns cannot vary; multiscale and random ones can")
+        are_own_varied = isinstance(kind, OwnPatterns) and are_varied(kind.patterns)
+        if self.vary and isinstance(kind, OwnPatterns) and not are_own_varied:
+            raise InputError("to vary, your own patterns must be C x M x N, or C stacks of masks")
+        if self.adaptive:
+            check_adaptable(is_multiscale=is_multiscale, vary=self.vary or are_own_varied)
 
     def _settle_own(self, own: OwnPatterns) -> None:
         """They set the block, unless the user has."""
@@ -125,13 +163,13 @@ class Acquisition(NoiseSettings):
                 f"the number of measurements, {self.pattern_count}, is above the "
                 f"{self._most_patterns} patterns given; lower it"
             )
-        stated = None if self.block_size == Acquisition.block_size else as_block(self.block_size)
+        stated = None if self.block_size == PAPER_BLOCK_SIZE else block_of_camera(self)
         if block := own.block_for(stated):
             object.__setattr__(self, "block_size", _as_size(block))
 
     @property
     def pattern_count(self) -> int:
-        """M, however it was given."""
+        """M, however it was given. A ratio of multiscale patterns needs a block size."""
         if self.n_measurements:
             return self.n_measurements
         if isinstance(self.patterns, OwnPatterns):
@@ -145,8 +183,12 @@ class Acquisition(NoiseSettings):
     @property
     def _most_patterns(self) -> int:
         if isinstance(self.patterns, OwnPatterns):
-            return int(self.patterns.patterns.shape[0])
-        block, is_fourier = as_block(self.block_size), self.patterns == "fourier"
+            return int(self.patterns.patterns.shape[-2])
+        block, is_fourier = block_of_camera(self), self.patterns == "fourier"
+        if self.patterns == "multiscale":
+            from blockcs.operators.multiscale import Sequence  # slow to import
+
+            return len(Sequence(block, self.seed, 0))
         if isinstance(self.order, tuple):
             return len(self.order) * (1 + is_fourier)
         # The sines of the frequencies that are their own mirror images are blank.
@@ -158,33 +200,30 @@ class Acquisition(NoiseSettings):
         """Measure an image with these settings; see `blockcs.measure`."""
         image = image_array(image, "the image")
         check_image_shape(image.shape)
+        if self.block_size is None:
+            return fitted(self, image.shape).measure(image, data_range=data_range)
         if is_stack(image.shape) and image.shape[0] <= 4 < image.shape[2]:
             note(
                 f"the image is taken for {image.shape[2]} frames of {shape_text(image.shape[:2])}; "
                 "if its channels come first, move them last"
             )
-        block, record = as_block(self.block_size), settings_of(self)
+        block, record = block_of_camera(self), settings_of(self)
         if isinstance(self.patterns, OwnPatterns):
             patterns, block = self.patterns.on(image.shape[:2], block)
-            if not self.adaptive and self.pattern_count < len(patterns):
-                patterns = patterns[: self.pattern_count]
+            if not self.adaptive and self.pattern_count < patterns.shape[-2]:
+                patterns = some_of(patterns, slice(self.pattern_count))
+            if are_varied(patterns):
+                check_channels(patterns.shape, image.shape)
             record["block_size"] = block[0] if block[0] == block[1] else shape_text(block)
         else:
-            patterns = patterns_of(self)
+            patterns = patterns_of(self, math.prod(image.shape[2:]))
         check_padded_size(image.shape, block)
         black_white = range_to_measure(image) if data_range is None else checked_range(data_range)
-        noise_rng, pixels = np.random.default_rng(self.seed).spawn(2)[1], math.prod(block)
-
-        blocks = to_blocks(to_planes(image, block), block)
-        values = np.empty((len(blocks), len(patterns)))
-        for span in spans(len(blocks), _PIXELS_AT_ONCE // pixels):
-            scene = to_unit(blocks[span], black_white)
-            if self.sparsity is not None and self.sparsity < pixels:
-                scene = idct(keep_largest(dct(scene, block), self.sparsity), block)
-            with one_blas_thread():  # so that a seed gives the same last bits everywhere
-                values[span] = _forward(patterns, scene)
-            values[span] += self.draw_noise(values[span].shape, noise_rng, self.pattern_count)
-
+        values = self._readings(
+            patterns, to_blocks(to_planes(image, block), block), block, black_white
+        )
+        if self.patterns == "multiscale":  # these are nearly all of its file
+            values = values.clip(-_LARGEST_SINGLE, _LARGEST_SINGLE, out=values).astype(np.float32)
         measured = Measurements(
             patterns,
             values,
@@ -196,17 +235,58 @@ class Acquisition(NoiseSettings):
         )
         return sampled_in_rounds(measured, self.pattern_count) if self.adaptive else measured
 
+    def _readings(self, patterns: Patterns, blocks: Array, block: Block, scale: DataRange) -> Array:
+        noise_rng, pixels = np.random.default_rng(self.seed).spawn(2)[1], math.prod(block)
+        sets = blocks.reshape(len(patterns) if are_varied(patterns) else 1, -1, pixels)
+        values = np.empty((*sets.shape[:2], patterns.shape[-2]))
+        for channel, span in product(
+            range(len(sets)), spans(sets.shape[1], _PIXELS_AT_ONCE // pixels)
+        ):
+            scene = to_unit(sets[channel, span], scale)
+            if self.sparsity is not None and self.sparsity < pixels:
+                scene = idct(keep_largest(dct(scene, block), self.sparsity), block)
+            with one_blas_thread():  # so that a seed gives the same last bits everywhere
+                values[channel, span] = _forward(of_channel(patterns, channel), scene)
+            part = values[channel, span]
+            part += self.draw_noise(part.shape, noise_rng, self.pattern_count)
+        return values.reshape(len(blocks), -1)
 
-def patterns_of(camera: Acquisition) -> Patterns:
+
+def fitted(camera: Acquisition, shape: tuple[int, ...]) -> Acquisition:
+    """With its block size for an image of this shape."""
+    check_image_shape(shape)
+    return camera if camera.block_size else replace(camera, block_size=largest_block(shape))
+
+
+def block_of_camera(camera: Acquisition) -> Block:
+    """Its block's height and width."""
+    if camera.block_size is None:
+        raise InputError("multiscale patterns cover the frame, so their count needs a block_size")
+    return as_block(camera.block_size)
+
+
+def patterns_of(camera: Acquisition, channels: int = 1) -> Patterns:
     """Those of its kind that it measures with, or chooses from if it is adaptive."""
-    block, count = as_block(camera.block_size), camera.pattern_count
+    block, count = block_of_camera(camera), camera.pattern_count
     spare = camera._most_patterns - count if camera.adaptive else 0
+    varies = camera.vary and channels > 1
+    if camera.patterns == "multiscale":
+        from blockcs.operators.multiscale import MultiscalePatterns  # slow to import
+
+        first = MultiscalePatterns(block, count, seed=camera.seed, scale=count**-0.5)
+        return VariedMultiscale(first, range(channels)) if varies else first
     if camera.patterns not in NAMED_KINDS:
         rng = np.random.default_rng(camera.seed).spawn(2)[0]
         # A nearly square random matrix is badly conditioned.
         count += (spare := min(spare // 2, count))
-        patterns = make_patterns(cast(RandomKind, camera.patterns), (count, math.prod(block)), rng)
-        return patterns * math.sqrt(count / (count - spare)) if spare else patterns
+        shape = count, math.prod(block)
+        draws = (
+            make_patterns(cast(RandomKind, camera.patterns), shape, rng) for _ in range(channels)
+        )
+        if varies:
+            check_varied_entries((channels, *shape))
+            return np.fromiter(draws, np.dtype((np.float32, shape)), channels)
+        return next(draws) * math.sqrt(count / (count - spare)) if spare else next(draws)
     from blockcs.operators.named import NamedPatterns  # slow to import
 
     kind, order = cast(NamedKind, camera.patterns), camera.order or DEFAULT_ORDER
@@ -219,23 +299,34 @@ def patterns_of(camera: Acquisition) -> Patterns:
 def pixels_of(camera: Acquisition) -> int:
     """N."""
     if isinstance(camera.patterns, OwnPatterns):
-        return int(camera.patterns.patterns.shape[1])
-    return math.prod(as_block(camera.block_size))
+        return int(camera.patterns.patterns.shape[-1])
+    return math.prod(block_of_camera(camera))
+
+
+def count_and_ratio(camera: Acquisition) -> tuple[int | None, float | None]:
+    """Without a block size, one of them depends on the image."""
+    if camera.block_size is None:
+        return camera.n_measurements, camera.ratio or (
+            None if camera.n_measurements else _PAPER_RATIO
+        )
+    return camera.pattern_count, camera.ratio or camera.pattern_count / pixels_of(camera)
 
 
 def settings_of(camera: Acquisition) -> dict[str, Any]:
-    """Its fields as short plain values; the order and ``adaptive`` only if they are set."""
+    """Its fields as short plain values; the order, ``adaptive`` and ``vary`` only if set."""
     settings = {name: getattr(camera, name) for name in option_names(camera)}
     if isinstance(camera.block_size, tuple):
         settings["block_size"] = shape_text(camera.block_size)
     if isinstance(camera.patterns, OwnPatterns):
         settings["patterns"] = "own"
-        if math.prod(as_block(camera.block_size)) != pixels_of(camera):
+        if math.prod(block_of_camera(camera)) != pixels_of(camera):
             settings["block_size"] = "frame"
     if order := settings.pop("order"):
         settings["order"] = order if isinstance(order, str) else "listed"
-    if not camera.adaptive:
-        del settings["adaptive"]
+    settings["block_size"] = settings["block_size"] or "frame"
+    for flag in ("adaptive", "vary"):
+        if not settings[flag]:
+            del settings[flag]
     return settings
 
 
@@ -258,62 +349,3 @@ def _as_option(order: Any) -> str | tuple[tuple[int, int], ...]:
 
     resolved = resolved_order(order, ORDER_NAMES)
     return resolved if isinstance(resolved, str) else tuple(map(tuple, resolved.tolist()))
-
-
-def measure(
-    image: ArrayLike,
-    *,
-    block_size: int | tuple[int, int] = Acquisition.block_size,
-    n_measurements: int | None = None,
-    ratio: float | None = None,
-    sparsity: int | None = None,
-    patterns: PatternKind | Any = Acquisition.patterns,
-    order: Any = None,
-    adaptive: bool = False,
-    noise: NoiseKind = Acquisition.noise,
-    noise_level: float = Acquisition.noise_level,
-    outlier_rate: float = Acquisition.outlier_rate,
-    outlier_variance: float = Acquisition.outlier_variance,
-    alpha: float = Acquisition.alpha,
-    gamma: float = Acquisition.gamma,
-    seed: int = Acquisition.seed,
-    data_range: float | DataRange | None = None,
-) -> Measurements:
-    """Simulate a block compressive camera.
-
-    Parameters
-    ----------
-    image : (height, width) or (height, width, count) array
-        Or a Pillow image. 8- and 16-bit integers are scaled to 0..1 by their type's range (signed
-        ones if they span over half of it). Any other image that runs outside 0..1 is scaled by
-        its extremes, with a warning.
-    block_size, n_measurements, ratio, sparsity, patterns, order, adaptive, seed
-        How the image is measured; see `Acquisition`. ``patterns`` may be your own matrix, stack
-        of masks or operator. An operator on the whole frame is not made dense.
-    noise, noise_level, outlier_rate, outlier_variance, alpha, gamma
-        The noise, on the scale where white is 1; see `Acquisition`.
-    data_range : white or (black, white), optional
-        The image's own scale. The reconstruction comes back in these units.
-
-    Examples
-    --------
-    >>> measure(np.zeros((64, 96)), ratio=0.25).values.shape
-    (6, 256)
-    """
-    acquisition = Acquisition(
-        block_size=block_size,
-        n_measurements=n_measurements,
-        ratio=ratio,
-        sparsity=sparsity,
-        patterns=patterns,
-        order=order,
-        adaptive=adaptive,
-        noise=noise,
-        noise_level=noise_level,
-        outlier_rate=outlier_rate,
-        outlier_variance=outlier_variance,
-        alpha=alpha,
-        gamma=gamma,
-        seed=seed,
-    )
-    return acquisition.measure(image, data_range=data_range)

@@ -10,7 +10,8 @@ from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block
-from blockcs.operators.kinds import is_user_operator, operator_of
+from blockcs.operators.kinds import are_named, is_user_operator, operator_of
+from blockcs.operators.varied import are_varied
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.simulation.expected_gain import expected_gains
 
@@ -53,6 +54,8 @@ def next_readings(measured: Measurements, budget: float) -> Array:
             "adaptive sampling chooses among patterns, and an operator does not list them; give "
             "the patterns as a matrix"
         )
+    is_multiscale = are_named(measured.patterns) and measured.patterns.kind == "multiscale"
+    check_adaptable(is_multiscale=is_multiscale, vary=are_varied(measured.patterns))
     values = measured.values.reshape(measured.grid[0], -1, measured.n_measurements)
     is_open = np.asarray(np.isnan(values).all(axis=0))
     count = min(math.floor(budget * len(is_open) + 1e-9) - (~is_open).sum(), is_open.sum())
@@ -65,6 +68,19 @@ def next_readings(measured: Measurements, budget: float) -> Array:
         places = np.flatnonzero(is_open.T)
         chosen[places[np.argsort(-gains.T.ravel()[places], kind="stable")[:count]]] = True
     return np.tile(chosen.reshape(is_open.T.shape).T, (len(values), 1))
+
+
+def check_adaptable(*, is_multiscale: bool, vary: bool) -> None:
+    """Refuse the patterns whose gains `expected_gains` cannot tell."""
+    if is_multiscale:
+        raise InputError(
+            "multiscale patterns are not chosen adaptively, since each sees the detail of the "
+            "whole frame; for adaptive sampling use dct, walsh or random ones"
+        )
+    if vary:
+        raise InputError(
+            "adaptive sampling gives all channels the same patterns; leave out vary or adaptive"
+        )
 
 
 def sampled_in_rounds(possible: Measurements, budget: int) -> Measurements:

@@ -8,24 +8,30 @@ from blockcs.arrays import float_array, shape_text
 from blockcs.errors import InputError
 from blockcs.operators.blocks import Block, checked_block
 from blockcs.operators.kinds import Patterns, are_named, is_user_operator
+from blockcs.operators.varied import VariedMultiscale
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OwnPatterns:
     """Compared by identity, so that an `Acquisition` stays hashable."""
 
-    patterns: Patterns  # (M, N)
+    patterns: Patterns  # (M, N), or (C, M, N)
     block: Block | None = None  # if they tell it
 
     def __repr__(self) -> str:
         return f"own {shape_text(self.patterns.shape)}"
 
     @classmethod
-    def of(cls, given: Any) -> "OwnPatterns":
+    def of(cls, given: Any, vary: bool = False) -> "OwnPatterns":
         """From anything but a kind's name."""
+        if isinstance(given, VariedMultiscale):
+            return cls(given, given.like.block)
         if are_named(given) or is_user_operator(given):
             return cls(given, given.block if are_named(given) else None)
         array = float_array(given, "patterns")
+        if vary and array.ndim in (3, 4):
+            block = checked_block(array.shape[2:]) if array.ndim == 4 else None
+            return cls(array.reshape(*array.shape[:2], -1), block)
         if array.ndim not in (2, 3):
             raise InputError(
                 "patterns must be a kind's name, an M x N matrix, a stack of M masks or an "
@@ -36,7 +42,7 @@ class OwnPatterns:
 
     def block_for(self, stated: Block | None) -> Block | None:
         """A square, unless they or the user say otherwise. None leaves only the whole frame."""
-        pixels = self.patterns.shape[1]
+        pixels = self.patterns.shape[-1]
         if stated and (math.prod(stated) != pixels or self.block not in (None, stated)):
             raise InputError(
                 f"patterns of {shape_text(self.block or (pixels,))} pixels do not fit blocks of "
@@ -47,7 +53,7 @@ class OwnPatterns:
 
     def on(self, frame: Block, block: Block) -> tuple[Patterns, Block]:
         """The patterns and their block for this frame. An operator takes all of it if it can."""
-        patterns, pixels = self.patterns, self.patterns.shape[1]
+        patterns, pixels = self.patterns, self.patterns.shape[-1]
         is_operator, fits_block = is_user_operator(patterns), math.prod(block) == pixels
         if pixels == math.prod(frame) and (is_operator or not fits_block):
             block = frame

@@ -13,7 +13,7 @@ from blockcs.errors import BlockcsError
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.image import Reconstruction, reconstruct
 from blockcs.pipeline.parallel import check_jobs, run_tasks
-from blockcs.simulation.acquisition import Acquisition, pixels_of, settings_of
+from blockcs.simulation.acquisition import Acquisition, count_and_ratio, settings_of
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, PAPER_SOLVERS, Solvers, labelled
 from blockcs.studies.metrics import psnr, ssim
@@ -41,8 +41,9 @@ class Cell:
 
     def record(self) -> dict[str, Any]:
         """The cell as a flat dictionary, with all the settings of its scenario."""
-        count, settings = self.scenario.pattern_count, settings_of(self.scenario)
+        (count, ratio), settings = count_and_ratio(self.scenario), settings_of(self.scenario)
         order, adaptive = settings.pop("order", None), settings.pop("adaptive", False)
+        vary = settings.pop("vary", False)
         return {
             "image": self.image,
             "solver": self.solver,
@@ -53,10 +54,11 @@ class Cell:
             "seconds": self.seconds,
             **settings,
             "n_measurements": count,
-            "ratio": self.scenario.ratio or count / pixels_of(self.scenario),
+            "ratio": ratio,
             "error": self.error,
             "order": order,
             "adaptive": adaptive,
+            "vary": vary,
         }
 
 

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from blockcs.simulation.acquisition import Acquisition, pixels_of, settings_of
+from blockcs.simulation.acquisition import Acquisition, count_and_ratio, pixels_of, settings_of
 from blockcs.studies.table import Cell
 
 
@@ -36,17 +36,26 @@ def sections(cells: Sequence[Cell]) -> list[Section]:
 
 def scenario_title(scenario: Acquisition) -> str:
     """The noise, the sparsity and the ratio, then whatever else is not the default."""
-    pixels = pixels_of(scenario)
+    usual = (
+        Acquisition(patterns="multiscale") if scenario.patterns == "multiscale" else Acquisition()
+    )
+    defaults = settings_of(usual) | {"patterns": Acquisition.patterns}
     noise = {"gmm": "GMM", "gaussian": "Gaussian", "none": "No"}.get(scenario.noise, scenario.noise)
     others = [
         name if value is True else f"{name.replace('_', ' ')} {value}"
         for name, value in settings_of(scenario).items()
         if name not in ("noise", "sparsity", "n_measurements", "ratio")
-        and value != getattr(Acquisition, name)
+        and value != defaults.get(name)
     ]
-    count = scenario.pattern_count
-    sizes = f"s={scenario.sparsity or pixels}, M={count} ({count / pixels:.0%})"
-    return ", ".join([f"{noise} noise", sizes, *others])
+    return ", ".join([f"{noise} noise", _sizes(scenario), *others])
+
+
+def _sizes(scenario: Acquisition) -> str:
+    count, ratio = count_and_ratio(scenario)
+    if count and scenario.block_size:
+        pixels = pixels_of(scenario)
+        return f"s={scenario.sparsity or pixels}, M={count} ({count / pixels:.0%})"
+    return f"s={scenario.sparsity or 'N'}, " + (f"M={count}" if count else f"M/N={ratio:.0%}")
 
 
 def _section(cells: list[Cell], images: list[str], solvers: list[str]) -> Section:

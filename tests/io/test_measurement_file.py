@@ -76,7 +76,7 @@ def test_round_trip(tmp_path_factory, shape, channels, side, ratio, kind, data_r
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 3, "values": None}, "format version 3.*upgrade"),
+        ({"format_version": 4, "values": None}, "format version 4.*upgrade"),
         ({"format_version": None}, "blockcs import"),
         ({"values": None}, "lacks values"),
         ({"shape": [20000, 20000]}, "150 megapixels"),

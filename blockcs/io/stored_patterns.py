@@ -1,0 +1,139 @@
+"""The fields of a measurement file that hold its patterns."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from blockcs.arrays import Array, shape_text
+from blockcs.errors import InputError
+from blockcs.io.npy import Header
+from blockcs.measurements import Measurements, check_channels, check_sizes
+from blockcs.operators.blocks import Block, as_block, checked_block
+from blockcs.operators.kinds import Patterns, are_named, is_user_operator, matrix_of
+from blockcs.operators.limits import (
+    MAX_BLOCK_SIZE,
+    MAX_ENTRIES,
+    MIN_BLOCK_SIZE,
+    block_of,
+    check_entries,
+    fits_format_1,
+    is_stack,
+)
+from blockcs.operators.varied import VariedMultiscale, are_varied, check_varied_entries
+
+Read = Callable[[str], Any]
+
+FIELDS = {
+    "stored": ("patterns",),
+    "named": ("kind", "frequencies", "is_sine", "scale"),
+    "multiscale": ("kind", "seed", "channels", "positions", "scale"),
+}
+
+
+def version_and_patterns(measured: Measurements) -> dict[str, Any]:
+    """The oldest format that holds the measurements, so that older releases open what they can."""
+    patterns: Any = measured.patterns
+    block = as_block(measured.block_size)
+    if isinstance(patterns, VariedMultiscale):
+        return _multiscale_fields(patterns.like, list(patterns.channels))
+    if are_varied(patterns):
+        check_varied_entries(patterns.shape)
+        return {"format_version": 3, "block": block, "patterns": patterns}
+    if are_named(measured.patterns):
+        if patterns.kind == "multiscale":
+            return _multiscale_fields(patterns, [patterns.channel])
+        return {
+            "format_version": 2,
+            "block": block,
+            "kind": patterns.kind,
+            "frequencies": patterns.frequencies.astype(np.int16),
+            "is_sine": patterns.is_sine,
+            "scale": patterns.scale,
+        }
+    if is_user_operator(patterns) and math.prod(patterns.shape) > MAX_ENTRIES:
+        raise InputError(
+            f"a file holds an operator as a matrix, and one of {shape_text(patterns.shape)} is too "
+            "large; save the values with numpy.save, and build the operator again to use them"
+        )
+    check_entries(len(patterns), block)
+    patterns = matrix_of(patterns)
+    is_plain = not is_stack(measured.shape) and not np.isnan(measured.values).any()
+    if is_plain and fits_format_1(len(patterns), block):
+        return {"format_version": 1, "patterns": patterns}
+    return {"format_version": 2, "block": block, "patterns": patterns}
+
+
+def _multiscale_fields(patterns: Any, channels: list[int]) -> dict[str, Any]:
+    is_prefix = np.array_equal(patterns.positions, np.arange(len(patterns)))
+    return {
+        "format_version": 3,
+        "block": patterns.block,
+        "kind": "multiscale",
+        "seed": str(patterns.seed),  # it may be longer than any integer of NumPy's
+        "channels": channels,
+        "positions": patterns.positions[: 0 if is_prefix else None].astype(np.int32),
+        "scale": patterns.scale,
+    }
+
+
+def checked_block_of(
+    headers: dict[str, Header], form: str, version: int, small: Read, image: tuple[int, ...]
+) -> Block:
+    """Judge the sizes from the headers, before any large array is read."""
+    stated = checked_block(small("block")) if version > 1 else None
+    if stated and form == "multiscale":
+        block, count = stated, math.prod(headers["values"].shape[1:])
+        if headers["positions"].shape not in ((0,), (count,)) or not 0 < count <= MAX_ENTRIES:
+            raise InputError("its list of positions has the wrong size; write the file again")
+        if math.prod(headers["channels"].shape) not in (1, math.prod(image[2:])):
+            raise InputError("its list of channels has the wrong size; write the file again")
+    elif stated and form == "named":
+        block, (count,) = stated, headers["is_sine"].shape
+        if headers["frequencies"].shape != (count, 2) or count > MAX_ENTRIES:
+            raise InputError("its list of frequencies has the wrong size; write the file again")
+    else:
+        shape = headers["patterns"].shape
+        if version > 2 and len(shape) == 3:
+            check_channels(shape, image)
+            check_varied_entries(shape)
+            shape = shape[1:]
+        block, count = block_of(shape, stated), shape[0]
+        if stated is None and not fits_format_1(count, block):
+            raise InputError(
+                f"format 1 has blocks from {MIN_BLOCK_SIZE} to {MAX_BLOCK_SIZE} pixels a side, and "
+                "no more patterns than pixels; write the file again"
+            )
+        check_entries(count, block)
+    check_sizes(count, block, headers["values"].shape, image)
+    return block
+
+
+def read_patterns(form: str, block: Block, count: int, small: Read, large: Read) -> Patterns:
+    """``small`` reads a field as plain values, and ``large`` as an array of numbers."""
+    if form == "stored":
+        return large("patterns")
+    if form == "named":
+        from blockcs.operators.named import NamedPatterns  # slow to import
+
+        listed = large("frequencies"), large("is_sine")
+        return NamedPatterns(small("kind"), block, *listed, small("scale"))
+    from blockcs.operators.multiscale import MultiscalePatterns  # slow to import
+
+    seed, channels, positions = str(small("seed")), large("channels"), large("positions")
+    if not (
+        seed.isdecimal() and channels.size and _are_counts(channels) and _are_counts(positions)
+    ):
+        raise InputError(
+            "its seed, channels and positions must be whole numbers from 0; write the file again"
+        )
+    chosen = positions if positions.size else count
+    first = MultiscalePatterns(
+        block, chosen, seed=int(seed), channel=channels[0], scale=small("scale")
+    )
+    return VariedMultiscale(first, channels.tolist()) if len(channels) > 1 else first
+
+
+def _are_counts(numbers: Array) -> bool:
+    return numbers.ndim == 1 and bool(((numbers >= 0) & (numbers % 1 == 0)).all())

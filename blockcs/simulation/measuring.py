@@ -1,0 +1,74 @@
+"""`measure`: a simulated camera in one call."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from blockcs.intensity import DataRange
+from blockcs.measurements import Measurements
+from blockcs.simulation.acquisition import Acquisition, PatternKind
+from blockcs.simulation.noise import NoiseKind
+
+
+def measure(
+    image: ArrayLike,
+    *,
+    block_size: int | tuple[int, int] | None = None,
+    n_measurements: int | None = None,
+    ratio: float | None = None,
+    sparsity: int | None = None,
+    patterns: PatternKind | Any = Acquisition.patterns,
+    order: Any = None,
+    adaptive: bool = False,
+    vary: bool = False,
+    noise: NoiseKind = Acquisition.noise,
+    noise_level: float = Acquisition.noise_level,
+    outlier_rate: float = Acquisition.outlier_rate,
+    outlier_variance: float = Acquisition.outlier_variance,
+    alpha: float = Acquisition.alpha,
+    gamma: float = Acquisition.gamma,
+    seed: int = Acquisition.seed,
+    data_range: float | DataRange | None = None,
+) -> Measurements:
+    """Simulate a block compressive camera.
+
+    Parameters
+    ----------
+    image : (height, width) or (height, width, count) array
+        Or a Pillow image. 8- and 16-bit integers are scaled to 0..1 by their type's range (signed
+        ones if they span over half of it). Any other image that runs outside 0..1 is scaled by
+        its extremes, with a warning.
+    block_size, n_measurements, ratio, sparsity, patterns, order, adaptive, vary, seed
+        How the image is measured; see `Acquisition`. ``patterns`` may be your own matrix, stack
+        of masks or operator. An operator on the whole frame is not made dense.
+    noise, noise_level, outlier_rate, outlier_variance, alpha, gamma
+        The noise, on the scale where white is 1; see `Acquisition`.
+    data_range : white or (black, white), optional
+        The image's own scale. The reconstruction comes back in these units.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> measure(np.zeros((64, 96)), ratio=0.25).values.shape
+    (6, 256)
+    >>> measure(np.zeros((64, 96)), ratio=0.25, patterns="multiscale").values.shape
+    (1, 1536)
+    """
+    acquisition = Acquisition(
+        block_size=block_size,
+        n_measurements=n_measurements,
+        ratio=ratio,
+        sparsity=sparsity,
+        patterns=patterns,
+        order=order,
+        adaptive=adaptive,
+        vary=vary,
+        noise=noise,
+        noise_level=noise_level,
+        outlier_rate=outlier_rate,
+        outlier_variance=outlier_variance,
+        alpha=alpha,
+        gamma=gamma,
+        seed=seed,
+    )
+    return acquisition.measure(image, data_range=data_range)
