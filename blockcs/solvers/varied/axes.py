@@ -1,5 +1,6 @@
 """Denoises channels along their principal axes, where a few planes hold nearly all the detail."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,15 +37,25 @@ class AlongAxes(Prior):
 
     def _one_by_one(self, planes: Belief, canvas: Canvas, turn: int) -> Denoised:
         energies = np.mean(np.square(planes.mean) / planes.variance, axis=(0, 2))
-        unit = len(energies) ** 0.5  # the first plane adds up the channels' light
+        priors = [self.prior if energy > _FAINT else BlockDCT() for energy in energies]
+        unit = len(priors) ** 0.5  # the first plane adds up the channels' light
+        dimmed = Belief(planes.mean / unit, planes.variance / unit**2)
+        mean, divergence = Apart(priors).denoise(dimmed, canvas, turn)
+        return Denoised(mean * unit, divergence)
 
-        def denoise_plane(index: int) -> Denoised:
-            prior = self.prior if energies[index] > _FAINT else BlockDCT()
-            plane = Belief(planes.mean[:, [index]] / unit, planes.variance[:, [index]] / unit**2)
-            mean, divergence = prior.denoise(plane, replace(canvas, workers=IN_PLACE), turn)
-            return Denoised(mean * unit, divergence)
 
-        answers = canvas.workers.each(denoise_plane, range(len(energies)))
+@dataclass(frozen=True)
+class Apart(Prior):
+    """Each channel as a grey picture, with a prior of its own."""
+
+    priors: Sequence[Prior]
+
+    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+        def denoise_channel(index: int) -> Denoised:
+            channel = Belief(noisy.mean[:, [index]], noisy.variance[:, [index]])
+            return self.priors[index].denoise(channel, replace(canvas, workers=IN_PLACE), turn)
+
+        answers = canvas.workers.each(denoise_channel, range(len(self.priors)))
         return Denoised._make(np.concatenate(field, 1) for field in zip(*answers, strict=True))
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.operators.blocks import from_blocks, idct, resized
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised
 from blockcs.runtime.workers import Workers
@@ -16,7 +17,9 @@ from blockcs.solvers.image_vamp.loop import Loop, State, has_settled
 from blockcs.solvers.image_vamp.stages import Stages
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
-from blockcs.solvers.varied.axes import AlongAxes
+from blockcs.solvers.varied.coupling import Coupling, choose
+
+_CHOICES = (1, 4)  # the rounds before which the flow is found, from ever sharper estimates
 
 
 @dataclass
@@ -61,6 +64,8 @@ def solve_jointly(channels: list[Channel], workers: Workers) -> list[ImageSoluti
 class _Rounds:
     """The denoiser sees all channels in one unit, that of the brightest."""
 
+    coupling: Coupling
+
     def __init__(self, channels: list[Channel], workers: Workers) -> None:
         self.channels, self.workers, self.done = channels, workers, 0
         self.is_white = all(channel.loop.canvas.is_white for channel in channels)
@@ -87,7 +92,11 @@ class _Rounds:
         views = self.workers.each(lambda c: channels[c].observe(levels[c]), indices)
         means, variances = (np.concatenate(field, axis=1) for field in zip(*views, strict=True))
         noisy = Belief(means * self.units, variances * np.square(self.units))
-        mean, divergence = self.loop.denoise(AlongAxes(prior), noisy, self.done)
+        if self.done == 0:
+            self.coupling = choose(self.loop, noisy, None)
+        elif self.done in _CHOICES:
+            self.coupling = choose(self.loop, noisy, self._estimates())
+        mean, divergence = self.loop.denoise(self.coupling(prior), noisy, self.done)
 
         def update(c: int) -> None:
             channels[c].update(views[c], Denoised(mean[:, [c]] / self.units[c], divergence[:, [c]]))
@@ -95,3 +104,11 @@ class _Rounds:
         self.workers.each(update, indices)
         self.done += 1
         self.workers.report(1 - 0.85**self.done)
+
+    def _estimates(self) -> Array:
+        """As (channels, height, width) planes."""
+        blocks = np.concatenate([channel.state.estimate for channel in self.channels], axis=1)
+        operator = self.loop.problem.operator
+        scene = resized(idct(blocks * self.units, operator.block), operator.block, operator.visible)
+        grid = (len(self.channels), *self.loop.problem.grid)
+        return from_blocks(scene.swapaxes(0, 1), grid, operator.visible)

@@ -1,0 +1,50 @@
+"""Lets the data choose how channels help one another: by their axes, by motion, or not at all."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.priors.base import Prior
+from blockcs.priors.belief import Belief
+from blockcs.priors.block_dct import BlockDCT
+from blockcs.solvers.image_vamp.loop import Loop
+from blockcs.solvers.varied.axes import COLOURS, AlongAxes, Apart
+
+Coupling = Callable[[Prior], Prior]
+"""From a prior on one picture to one on all the channels."""
+
+_TRIED_FRAMES = 4  # since the flow is dear, and wasted on a stack of bands
+_SMALLEST_FILM = 16  # pixels a side
+
+
+def choose(loop: Loop, noisy: Belief, estimates: Array | None) -> Coupling:
+    """The one with the least risk around the cheapest prior. Motion needs ``estimates``."""
+    count = noisy.mean.shape[1]
+
+    def apart(prior: Prior) -> Prior:
+        return Apart([prior] * count)
+
+    couplings: list[Coupling] = [apart, AlongAxes]
+    risks = [_risks(loop, coupling(BlockDCT()), noisy) for coupling in couplings]
+    best = int(np.argmin(np.mean(risks, axis=1)))
+    if estimates is None or count == COLOURS or min(estimates.shape[1:]) < _SMALLEST_FILM:
+        return couplings[best]
+
+    from blockcs.solvers.varied.flow import Flows  # slow to import
+    from blockcs.solvers.varied.motion import AlongMotion
+
+    flows = Flows(estimates)
+    tried = np.unique(((np.arange(_TRIED_FRAMES) + 0.5) * count / _TRIED_FRAMES).astype(int))
+    moving = _risks(loop, AlongMotion(BlockDCT(), flows, tried.tolist()), noisy)
+    if moving[tried].mean() < risks[best][tried].mean():
+        return partial(AlongMotion, flows=flows, frames=range(count))
+    return couplings[best]
+
+
+def _risks(loop: Loop, prior: Prior, noisy: Belief) -> Array:
+    """Stein's unbiased estimate of each channel's squared error, over that of its input."""
+    mean, divergence = loop.denoise(prior, noisy, 0)
+    misses = np.mean(np.square(mean - noisy.mean), axis=-1, keepdims=True) / noisy.variance
+    return np.asarray(np.mean(misses + 2 * divergence - 1, axis=(0, 2)))
