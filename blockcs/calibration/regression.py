@@ -105,14 +105,20 @@ class Regression:
         deviations = deviations / (1 - (picture.shape[1] + len(norms)) / len(terms))
         deviations = np.maximum(deviations, _FAINTEST * _typical(np.abs(rows)))
 
+        def explained(chosen: Array) -> float:
+            scores = rows @ _basis(terms[:, chosen]) / deviations
+            return float(np.square(scores).sum(axis=1).mean())
+
         best, amounts = 0.0, np.zeros((len(rows), len(norms)))
         for first in (1, 0):
             for degree in (degree for degree in DEGREES if degree < len(norms)):
                 chosen = first + np.flatnonzero(can_tell[first : degree + 1])
                 if not chosen.size:
                     continue
-                scores = rows @ _basis(terms[:, chosen]) / deviations
-                gain = np.square(scores).sum(axis=1).mean() / max(inflation[chosen].max(), 1)
+                # A drift's discount spares the offset, or a large offset would always win alone.
+                of_offset = explained(chosen[:1]) if chosen[0] == 0 else 0.0
+                gain = of_offset / max(inflation[0], 1)
+                gain += (explained(chosen) - of_offset) / max(inflation[chosen].max(), 1)
                 gain -= _PLAINLY * (int(chosen[0] == 0) + int(chosen[-1] > 0))
                 if (gain := gain - _PER_TERM * len(chosen)) > best:
                     best, amounts = gain, np.zeros_like(amounts)

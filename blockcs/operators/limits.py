@@ -10,7 +10,7 @@ MIN_BLOCK_SIZE = 4
 MAX_BLOCK_SIZE = 128  # of simulated random patterns, and in format 1
 MAX_FRAME_SIZE = 1024  # of any other block
 MAX_ENTRIES = MAX_BLOCK_SIZE**4  # of a matrix of patterns
-FAST_PATTERNS = "the fast patterns (--patterns multiscale, walsh, dct or fourier)"
+FAST_PATTERNS = "the fast patterns (--patterns walsh, dct, fourier or multiscale)"
 _ROOM_FOR_PADDING = 1.25
 
 

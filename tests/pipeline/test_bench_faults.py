@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import blockcs
+from blockcs.calibration.calibrated import calibrated
 from blockcs.pipeline import cost
 from tests.helpers import SAMPLES, camera
 from tests.odd_cameras import KINDS, measured_by, patterns_of
@@ -35,6 +36,17 @@ def test_an_offset_and_a_drift_are_found_and_cost_little():
 def test_an_offset_leaves_no_hot_pixel_on_walsh_patterns():
     measured = blockcs.measure(SCENE, block_size=128, patterns="walsh", ratio=0.2, noise="none")
     assert solved(measured.values + 5, measured)[1] > solved(measured.values, measured)[1] - 0.1
+
+
+@pytest.mark.parametrize("frame", [(64, 64), (70, 90)])
+def test_a_large_offset_hides_no_drift(frame):
+    """Masks without pairs add half of all the light to each reading."""
+    scene = camera(*frame) / 255
+    patterns = blockcs.measure(scene, patterns="multiscale", ratio=0.5).patterns.with_scale(0.5)
+    due = patterns @ scene.ravel()
+    values = (due + scene.sum() / 2) * np.linspace(0.99, 1.01, len(due))
+    found = calibrated(blockcs.Measurements(patterns, values[None], frame), finds_baseline=True)
+    assert np.abs(found.measured.values - due)[0, 1000:].max() < 0.001 * scene.sum() / 2
 
 
 @pytest.mark.parametrize("kind", KINDS)
