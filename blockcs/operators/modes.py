@@ -1,7 +1,8 @@
 """Mixes of a block's readings that vary independently, exactly or nearly."""
 
+import weakref
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -23,7 +24,19 @@ class Modes:
     """How many mixes of the readings hold noise alone."""
 
     def __init__(self, operator: "Operator") -> None:
-        self.operator = operator
+        # An operator keeps its modes. In a cycle, a film's operators would pile up uncollected.
+        self._operator = weakref.ref(operator)
+
+    @property
+    def operator(self) -> "Operator":
+        """Whoever keeps the modes must keep it too."""
+        return cast("Operator", self._operator())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_operator": self.operator}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _operator=weakref.ref(state["_operator"]))
 
     def split(self, readings: Array) -> Array:
         """``Q' y``."""
