@@ -80,7 +80,8 @@ class DenseOperator(Operator):
     @cached_property
     def is_ordered(self) -> Array:
         are_all = self._is_orthogonal and not self._is_flat
-        return np.asarray(lone_readings(self.flat) | are_all)
+        are_coarse = _are_peaked(self._single) if self.is_incoherent else False
+        return np.asarray(lone_readings(self.flat) | are_all | are_coarse)
 
     @cached_property
     def peaks(self) -> Array:
@@ -115,6 +116,13 @@ def has_flat_spectra(matrix: Array) -> bool:
     are_even = columns.var() <= (_UNEVEN + 6 / count) * columns.mean() ** 2
     chance = 2 * np.log(length) * squares.mean(axis=1)
     return bool(are_even and np.median(squares.max(axis=1) - _PEAKED * chance) <= 0)
+
+
+def _are_peaked(matrix: Array) -> Array:
+    """Which rows see one frequency far more than chance has it, as coarse multiscale ones do."""
+    squares = np.square(matrix[:, 1:])
+    chance = 2 * np.log(squares.shape[1]) * squares.mean(axis=1)
+    return np.asarray(squares.max(axis=1) > _PEAKED * chance)
 
 
 def _is_ill_conditioned(modes: Modes) -> bool:
