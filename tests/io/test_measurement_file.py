@@ -15,6 +15,7 @@ from tests.helpers import astronaut
 # Written by releases. Never regenerate them: every later release must open them.
 FORMAT_1 = Path(__file__).with_name("format_1.npz")
 FORMAT_2 = Path(__file__).with_name("format_2.npz")
+FORMAT_3 = Path(__file__).with_name("format_3.npz")
 
 
 def test_format_1_opens_whole_and_reconstructs():
@@ -39,6 +40,43 @@ def test_format_2_opens_whole_and_reconstructs():
         np.testing.assert_allclose(measured.patterns, fields["scale"] * waves, atol=1e-12)
     assert np.isnan(measured.values).sum() == 1
     assert blockcs.psnr(astronaut(16, 24), blockcs.reconstruct(measured).image) > 30
+
+
+def test_format_3_opens_whole_and_reconstructs():
+    measured, scene = blockcs.load_measurements(FORMAT_3), astronaut(18, 27)
+    with np.load(FORMAT_3, allow_pickle=False) as fields:
+        assert (fields["format_version"], fields["kind"], fields["seed"]) == (3, "multiscale", "3")
+        assert (fields["channels"].tolist(), fields["positions"].size) == ([0, 1, 2], 0)
+        np.testing.assert_array_equal(measured.values, fields["values"])
+    due = np.einsum("cmn,nc->cm", np.asarray(measured.patterns), scene.reshape(-1, 3) / 255)
+    due[1, 100] = np.nan
+    np.testing.assert_allclose(measured.values, due, atol=1e-5)
+    assert blockcs.psnr(scene, blockcs.reconstruct(measured).image) > 30
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"seed": "-1"}, "whole numbers"),
+        ({"channels": [0, 1.5, 2]}, "whole numbers"),
+        ({"channels": [0, 1]}, "list of channels"),
+        ({"positions": [0, 1]}, "list of positions"),
+        ({"positions": np.full(243, 1024)}, "has 1024 multiscale patterns"),
+        ({"scale": 0}, "scale"),
+    ],
+)
+def test_a_damaged_format_3_is_refused(tmp_path, changes, said):
+    with np.load(FORMAT_3) as fields:
+        np.savez(tmp_path / "m.npz", **dict(fields) | changes)
+    with pytest.raises(blockcs.InputError, match=said):
+        blockcs.load_measurements(tmp_path / "m.npz")
+
+
+def test_a_large_frame_of_multiscale_patterns_makes_a_small_file(tmp_path):
+    measured = blockcs.measure(np.eye(512), patterns="multiscale", ratio=0.5, seed=2**70)
+    blockcs.save_measurements(tmp_path / "m.npz", measured)
+    assert (tmp_path / "m.npz").stat().st_size < 10**6
+    assert blockcs.load_measurements(tmp_path / "m.npz").patterns.seed == 2**70
 
 
 @pytest.mark.parametrize(
