@@ -113,12 +113,12 @@ def reconstruct(
     with one_blas_thread():
         ready = stoppable(entries, partial(calibrated, measured, finds_baseline=finds_baseline))
     by_solver = getattr(chosen, "fills_blind_blocks", False)
-    is_by_channel = are_varied(measured.patterns) and not isinstance(chosen, VariedSolver)
-    if is_by_channel and np.isnan(measured.values).reshape(measured.grid[0], -1).all(axis=1).any():
-        by_solver = False  # it would have nothing to fill that channel from
+    varies = are_varied(measured.patterns)
+    if varies and np.isnan(measured.values).reshape(measured.grid[0], -1).all(axis=1).any():
+        by_solver = False  # it starts each such channel from that channel's own readings
     filled = with_blind_blocks_filled(ready.measured, by_solver=by_solver)
     started, solve = STOPWATCH.now(), partial(_solved, chosen, n_jobs)
-    report = forecasting(progress)
+    report, is_by_channel = forecasting(progress), varies and not isinstance(chosen, VariedSolver)
     solution = solve_by_channel(solve, filled, report) if is_by_channel else solve(filled, report)
     image = from_planes(solution.planes, measured.shape)
     black, white = measured.data_range or UNIT_RANGE

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 import blockcs
 from blockcs.operators.blocks import dct
 from blockcs.operators.kinds import operator_of
+from blockcs.operators.multiscale import MultiscalePatterns
 
 BLOCK = (8, 16)
 SCENE = np.random.default_rng(0).random(BLOCK)
@@ -17,6 +18,7 @@ PATTERNS = {
     "walsh": "walsh",
     "dct": "dct",
     "fourier": "fourier",
+    "multiscale": MultiscalePatterns(BLOCK, 60, seed=1),
     "scipy": aslinearoperator(MATRIX),
     "pylops": pylops.signalprocessing.Convolve2D(BLOCK, MATRIX[:3, :3], offset=(1, 1)),
 }
@@ -26,7 +28,23 @@ PATTERNS = {
 @pytest.mark.parametrize("kind", PATTERNS)
 def test_the_adjoint_is_the_transpose_of_the_camera(kind, precision):
     measured = blockcs.measure(SCENE, patterns=PATTERNS[kind], block_size=BLOCK, noise="none")
-    operator, rng = operator_of(measured.patterns, BLOCK), np.random.default_rng(2)
+    operator = operator_of(measured.patterns, BLOCK)
+    check_adjoint(operator, precision)
+    pixels = SCENE.reshape(1, -1)
+    for readings in operator.forward(pixels), operator.forward_dct(dct(pixels, BLOCK)):
+        np.testing.assert_allclose(operator.unit * readings, measured.values, atol=1e-9)
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_so_it_is_on_a_frame_that_multiscale_patterns_extend(precision):
+    operator = operator_of(MultiscalePatterns((7, 37), 150))
+    assert operator.extended().block == (8, 48)
+    check_adjoint(operator, precision)
+    check_adjoint(operator.extended(), precision)
+
+
+def check_adjoint(operator, precision):
+    rng = np.random.default_rng(2)
     x = rng.standard_normal((2, 3, operator.pixels)).astype(precision)
     y = rng.standard_normal((2, 3, operator.count)).astype(precision)
     tolerance = 1000 * np.finfo(precision).eps
@@ -36,6 +54,3 @@ def test_the_adjoint_is_the_transpose_of_the_camera(kind, precision):
         np.testing.assert_allclose(
             np.vecdot(forward(x), y), np.vecdot(x, adjoint(y)), atol=tolerance
         )
-    pixels = SCENE.reshape(1, -1)
-    for readings in operator.forward(pixels), operator.forward_dct(dct(pixels, BLOCK)):
-        np.testing.assert_allclose(operator.unit * readings, measured.values, atol=1e-9)
