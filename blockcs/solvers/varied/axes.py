@@ -13,7 +13,8 @@ from blockcs.priors.canvas import Canvas
 from blockcs.runtime.workers import IN_PLACE
 
 COLOURS = 3
-_FAINT = 1.2  # a plane's energy over that of its errors, below which the cheapest prior will do
+_FAINT = 1.05  # a plane's energy over that of errors alone, below which the cheapest prior will do
+_LOUD = 16.0  # the most that a frequency counts, since the lowest few leak into every plane
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,9 @@ class AlongAxes(Prior):
         return Denoised(axes.T @ mean / gains, shares.T @ divergence)
 
     def _one_by_one(self, planes: Belief, canvas: Canvas, turn: int) -> Denoised:
-        energies = np.mean(np.square(planes.mean) / planes.variance, axis=(0, 2))
-        priors = [self.prior if energy > _FAINT else BlockDCT() for energy in energies]
+        energies = np.minimum(np.square(planes.mean) / planes.variance, _LOUD).mean(axis=(0, 2))
+        edge = (1 + (len(energies) / planes.mean[:, 0].size) ** 0.5) ** 2  # Marchenko and Pastur's
+        priors = [self.prior if energy > _FAINT * edge else BlockDCT() for energy in energies]
         unit = len(priors) ** 0.5  # the first plane adds up the channels' light
         dimmed = Belief(planes.mean / unit, planes.variance / unit**2)
         mean, divergence = Apart(priors).denoise(dimmed, canvas, turn)

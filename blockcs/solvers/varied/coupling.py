@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,17 @@ from blockcs.priors.block_dct import BlockDCT
 from blockcs.solvers.image_vamp.loop import Loop
 from blockcs.solvers.varied.axes import COLOURS, AlongAxes, Apart
 
-Coupling = Callable[[Prior], Prior]
-"""From a prior on one picture to one on all the channels."""
-
 _TRIED_FRAMES = 4  # since the flow is dear, and wasted on a stack of bands
 _SMALLEST_FILM = 16  # pixels a side
+
+_MOTION_COST = 3.0
+
+
+class Coupling(NamedTuple):
+    """A way to denoise all the channels."""
+
+    around: Callable[[Prior], Prior]  # from a prior on one picture
+    cost: float = 1.0  # of a round, which must gain as much more to be worth running
 
 
 def choose(loop: Loop, noisy: Belief, estimates: Array | None) -> Coupling:
@@ -26,8 +33,8 @@ def choose(loop: Loop, noisy: Belief, estimates: Array | None) -> Coupling:
     def apart(prior: Prior) -> Prior:
         return Apart([prior] * count)
 
-    couplings: list[Coupling] = [apart, AlongAxes]
-    risks = [_risks(loop, coupling(BlockDCT()), noisy) for coupling in couplings]
+    couplings = [Coupling(apart), Coupling(AlongAxes)]
+    risks = [_risks(loop, coupling.around(BlockDCT()), noisy) for coupling in couplings]
     best = int(np.argmin(np.mean(risks, axis=1)))
     if estimates is None or count == COLOURS or min(estimates.shape[1:]) < _SMALLEST_FILM:
         return couplings[best]
@@ -39,7 +46,7 @@ def choose(loop: Loop, noisy: Belief, estimates: Array | None) -> Coupling:
     tried = np.unique(((np.arange(_TRIED_FRAMES) + 0.5) * count / _TRIED_FRAMES).astype(int))
     moving = _risks(loop, AlongMotion(BlockDCT(), flows, tried.tolist()), noisy)
     if moving[tried].mean() < risks[best][tried].mean():
-        return partial(AlongMotion, flows=flows, frames=range(count))
+        return Coupling(partial(AlongMotion, flows=flows, frames=range(count)), _MOTION_COST)
     return couplings[best]
 
 

@@ -20,9 +20,12 @@ class Flows:
         self._planes = (planes / max(float(np.abs(planes).max()), 1e-30)).astype(np.float32)
         self._pixels = np.indices(planes.shape[1:], np.float32)
         self._onward: dict[int, Array | None] = {}
+        self._neighbours: dict[int, dict[int, Array]] = {}
 
     def neighbours(self, frame: int) -> dict[int, Array]:
         """The (2, height, width) places of a frame's pixels in each neighbour, up to a cut."""
+        if frame in self._neighbours:
+            return self._neighbours[frame]
         found = {}
         for step in (-1, 1):
             places = self._pixels
@@ -30,7 +33,7 @@ class Flows:
                 if (flow := self.onward(min(other, other - step))) is None:
                     break
                 found[other] = places = _followed(flow, places, step)
-        return found
+        return self._neighbours.setdefault(frame, found)
 
     def onward(self, frame: int) -> Array | None:
         """The flow to the next frame; None at a cut, and beyond the film's ends."""

@@ -84,7 +84,8 @@ class _Rounds:
         for levels in zip(*schedules, strict=False):
             self._round(prior, levels)
             moves.append(float(np.mean([channel.state.moved for channel in self.channels])))
-            if self.is_white and self.done > 2 and has_settled(moves, tolerance):
+            is_settled = has_settled(moves, tolerance * self.coupling.cost)
+            if self.is_white and self.done > 2 and is_settled:
                 break
 
     def _round(self, prior: Prior, levels: tuple[Array | None, ...]) -> None:
@@ -96,7 +97,7 @@ class _Rounds:
             self.coupling = choose(self.loop, noisy, None)
         elif self.done in _CHOICES:
             self.coupling = choose(self.loop, noisy, self._estimates())
-        mean, divergence = self.loop.denoise(self.coupling(prior), noisy, self.done)
+        mean, divergence = self.loop.denoise(self.coupling.around(prior), noisy, self.done)
 
         def update(c: int) -> None:
             channels[c].update(views[c], Denoised(mean[:, [c]] / self.units[c], divergence[:, [c]]))

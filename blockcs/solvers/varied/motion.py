@@ -35,12 +35,13 @@ class AlongMotion(Prior):
     def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
         planes = _planes(idct(noisy.mean, canvas.block), canvas)
         variances = _planes(np.broadcast_to(noisy.variance, noisy.mean.shape), canvas)
+        splines = canvas.workers.each(splines_of, planes)
         mean, divergence = noisy.mean.copy(), np.ones_like(noisy.variance)
         plain = vars(replace(canvas, workers=IN_PLACE))
 
         def denoise_frame(frame: int) -> None:
             fused, variance, own = (
-                _blocks(a, canvas) for a in self._fused(frame, planes, variances)
+                _blocks(a, canvas) for a in self._fused(frame, planes[frame], splines, variances)
             )
             level, share = (blocks.mean(axis=-1, keepdims=True) for blocks in (variance, own))
             uneven = _Uneven(**plain, variance=variance / level, own=own / share)
@@ -52,14 +53,17 @@ class AlongMotion(Prior):
         canvas.workers.each(denoise_frame, self.frames)
         return Denoised(mean, divergence)
 
-    def _fused(self, frame: int, planes: Array, variances: Array) -> tuple[Array, Array, Array]:
+    def _fused(
+        self, frame: int, plane: Array, splines: list[Array], variances: Array
+    ) -> tuple[Array, Array, Array]:
         """The weighted mean, its variance, and its derivative by the frame's own pixels."""
-        plane, variance = planes[frame], variances[frame]
+        variance = variances[frame]
         total, spread = plane.copy(), variance.copy()
         weights, own = np.ones((2, *plane.shape), np.float32)
         for other, places in self.flows.neighbours(frame).items():
-            moved = sampled(splines_of(planes[other]), places)
-            theirs = sampled(variances[other], places)
+            moved = sampled(splines[other], places)
+            theirs = variances[other]
+            theirs = sampled(theirs, places) if np.ptp(theirs) else theirs
             (change,), (slope,) = denoise_sliding(
                 (plane - moved)[None], (variance + theirs)[None], IN_PLACE
             )
