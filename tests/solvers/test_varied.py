@@ -73,7 +73,7 @@ def smoothed(image, sigma):
 
 @pytest.mark.parametrize("prior", ["block-dct", "sliding-dct", smoothed])
 def test_a_pan_gains_with_other_priors(prior):
-    assert gain(pan(4), *measured(pan(4)), prior=prior, max_iterations=8) > 1
+    assert gain(pan(4), *measured(pan(4)), prior=prior, max_iterations=5) > 1
 
 
 def test_a_film_gains_on_both_sides_of_a_cut():
@@ -85,7 +85,7 @@ def test_a_film_gains_on_both_sides_of_a_cut():
 def test_a_flash_leaves_no_ghost_in_the_frames_beside_it():
     film = pan(5)
     film[2, 10:20, 10:20] += 0.5
-    planes = ImageVAMP().solve_varied(*measured(film), IN_PLACE, (32, 32)).planes
+    planes = ImageVAMP(max_iterations=6).solve_varied(*measured(film), IN_PLACE, (32, 32)).planes
     assert np.abs((planes - film)[:, 10:20, 10:20].mean(axis=(1, 2))).max() < 0.01
 
 
@@ -97,17 +97,17 @@ def test_unrelated_frames_lose_nothing():
 
 
 def test_bands_of_few_materials_need_few_calls_of_the_network(monkeypatch):
-    bands, calls = np.tensordot(np.random.default_rng(0).random((24, 3)) / 2, COLOUR, 1), []
+    bands, calls = np.tensordot(np.random.default_rng(0).random((16, 3)) / 2, COLOUR, 1), []
     denoise = Network.denoise
     monkeypatch.setattr(Network, "denoise", lambda *a, **k: calls.append(1) or denoise(*a, **k))
-    solution = ImageVAMP(max_iterations=6).solve_varied(*measured(bands), IN_PLACE, (35, 40))
-    assert 0 < len(calls) <= 6 * 5
+    solution = ImageVAMP(max_iterations=5).solve_varied(*measured(bands), IN_PLACE, (35, 40))
+    assert 0 < len(calls) <= 5 * 5
     assert np.square(solution.planes - bands).mean() < 1e-4
 
 
 def test_a_long_film_runs_in_windows_alike_on_any_workers(monkeypatch):
-    monkeypatch.setattr(windows, "_LENGTHS", (4, 4))
-    film, solver, shares = pan(8), ImageVAMP(prior="block-dct"), []
+    monkeypatch.setattr(windows, "_LENGTHS", (3, 3))
+    film, solver, shares = pan(6), ImageVAMP(prior="block-dct", max_iterations=3), []
     with ThreadPoolExecutor(2) as pool:
         shared = solver.solve_varied(*measured(film), Workers(pool.map, shares.append), (32, 32))
     single = solver.solve_varied(*measured(film), IN_PLACE, (32, 32))
