@@ -10,12 +10,19 @@ from skimage import data
 from blockcs.operators.multiscale import MultiscalePatterns
 from blockcs.priors.network import Network
 from blockcs.runtime.workers import IN_PLACE, Workers
+from blockcs.solvers.image_vamp import stages
 from blockcs.solvers.image_vamp.solver import ImageVAMP
 from blockcs.solvers.varied import windows
 from blockcs.solvers.varied.warp import sampled, splines_of
 
 CAMERA = data.camera() / 255
 COLOUR = np.moveaxis(data.astronaut()[60:200:4, 150:310:4], 2, 0) / 255  # 35x40 is extended
+
+
+@pytest.fixture(autouse=True)
+def as_large_frames(monkeypatch):
+    """Tiny frames would each get a run with the prior of points as well."""
+    monkeypatch.setattr(stages, "_SMALL_FRAME", 0)
 
 
 def pan(count, top=130, left=230):
