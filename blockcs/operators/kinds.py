@@ -9,6 +9,7 @@ from blockcs.arrays import Array
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block, square_block
 from blockcs.operators.dense import DenseOperator
+from blockcs.operators.sampling import ScanOperator
 from blockcs.operators.scrambled import multiscale_operator
 from blockcs.operators.transform import TransformOperator
 from blockcs.operators.user import UserOperator
@@ -34,8 +35,12 @@ def is_user_operator(patterns: object) -> bool:
 def operator_of(patterns: Patterns, block: Block | None = None) -> Operator:
     """``block`` is the patterns' height and width, if they are not square."""
     if are_named(patterns):
-        is_multiscale, named = patterns.kind == "multiscale", cast(Any, patterns)
-        return multiscale_operator(named) if is_multiscale else TransformOperator(named)
+        named = cast(Any, patterns)
+        if patterns.kind == "unpaired":  # calibration turns these into their signed patterns
+            return UserOperator(named, patterns.block)
+        if patterns.kind == "scan":
+            return ScanOperator(named)
+        return (multiscale_operator if named.kind == "multiscale" else TransformOperator)(named)
     kind = DenseOperator if isinstance(patterns, np.ndarray) else UserOperator
     return kind(patterns, block or square_block(patterns))
 

@@ -9,6 +9,9 @@ import blockcs
 from blockcs.operators.blocks import dct
 from blockcs.operators.kinds import operator_of
 from blockcs.operators.multiscale import MultiscalePatterns
+from blockcs.operators.named import NamedPatterns
+from blockcs.operators.scan import ScanPatterns
+from blockcs.operators.unpaired import UnpairedPatterns
 
 BLOCK = (8, 16)
 SCENE = np.random.default_rng(0).random(BLOCK)
@@ -19,6 +22,8 @@ PATTERNS = {
     "dct": "dct",
     "fourier": "fourier",
     "multiscale": MultiscalePatterns(BLOCK, 60, seed=1),
+    "scan": ScanPatterns(BLOCK, np.arange(127, 0, -3), scale=2.0),
+    "unpaired": UnpairedPatterns(NamedPatterns.of("fourier", BLOCK, [(0, 0), (1, 2), (-3, 1)])),
     "scipy": aslinearoperator(MATRIX),
     "pylops": pylops.signalprocessing.Convolve2D(BLOCK, MATRIX[:3, :3], offset=(1, 1)),
 }
@@ -41,6 +46,15 @@ def test_so_it_is_on_a_frame_that_multiscale_patterns_extend(precision):
     assert operator.extended().block == (8, 48)
     check_adjoint(operator, precision)
     check_adjoint(operator.extended(), precision)
+
+
+@pytest.mark.parametrize("kind", ["scan", "unpaired"])
+def test_the_matrix_is_that_of_the_products(kind):
+    patterns = PATTERNS[kind]
+    matrix = np.asarray(patterns)
+    np.testing.assert_allclose(matrix, patterns.forward(np.eye(SCENE.size)).T, atol=1e-12)
+    np.testing.assert_allclose(np.square(matrix).sum(axis=1), patterns.energies)
+    np.testing.assert_array_equal(np.asarray(patterns[2:4]), matrix[2:4])
 
 
 def check_adjoint(operator, precision):
