@@ -128,7 +128,7 @@ MECHANISMS = {
     "closing step": Mechanism(
         {f"{_LOOP}.Loop.closed": lambda _, state: state.estimate}, case(CHART, "walsh", 0.5, 0)
     ),
-    "momentum": Mechanism({f"{_LOOP}._MOMENTUM": 0.0}, case(CHART, "dct", 0.25, 0)),
+    "momentum": Mechanism({f"{_LOOP}.MOMENTUM": 0.0}, case(CHART, "dct", 0.25, 0)),
     "damping": Mechanism(
         {f"{_LOOP}._DAMPING": 1.0, f"{_LOOP}._CAUTION": (1, 1)}, case(BRICK, "gaussian", 0.1, 0)
     ),

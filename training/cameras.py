@@ -1,27 +1,66 @@
-"""Cameras whose errors are not white: ordered patterns mostly, and a few of other kinds."""
+"""Cameras whose errors are not white, and what spoils their readings.
+
+Lines, cyclic, coarse and repeated patterns are left out, to show whether training carries over.
+"""
 
 import numpy as np
 from numpy.random import Generator
 from scipy import linalg, ndimage
 
 from blockcs.arrays import Array
+from blockcs.operators.base import Operator
 from blockcs.operators.kinds import operator_of
 from blockcs.operators.named import NamedPatterns
 from blockcs.priors.power_law import PowerLaws
 from blockcs.simulation.acquisition import Acquisition, patterns_of
 from training.scenes import log_uniform
 
-_ORDERED_SHARE = 0.88
+_ORDERED_SHARE = 0.62
+_MOST_STORED = 400
+_RATIOS = (0.14, 0.76, 0.1)  # the shares of cameras with few readings, some, and all
 
 
 def draw_camera(rng: Generator) -> PowerLaws:
     """As the solver prepares it."""
-    is_ordered = rng.random() < _ORDERED_SHARE
-    side = int(rng.choice([16, 32, 32, 32, 64, 64] if is_ordered else [16, 16, 32]))
-    ratio = min(log_uniform(rng, 0.025, 0.6) * rng.choice([1, 1, 2]), 1)
-    count = round(ratio * side * side)
-    patterns = _ordered(rng, side, count) if is_ordered else _other(rng, side, min(count, 400))
-    return PowerLaws.of(operator_of(patterns, (side, side)))
+    while True:
+        is_ordered = rng.random() < _ORDERED_SHARE
+        side = int(rng.choice([8, 16, 32, 32, 32, 32, 64, 64, 64] if is_ordered else [16, 32, 32]))
+        ratio = rng.choice([log_uniform(rng, 0.01, 0.1), log_uniform(rng, 0.08, 0.6), 1], p=_RATIOS)
+        count = max(round(ratio * side * side), 6)
+        patterns = (_ordered if is_ordered else _other)(rng, side, count)
+        if not (operator := operator_of(patterns, (side, side))).is_white:
+            return PowerLaws.of(operator)
+
+
+def spoilt(rng: Generator, values: Array, contrast: float, operator: Operator) -> Array:
+    """(blocks, M) readings with noise, and at times with rounding, outliers or gaps."""
+    # None, a simulator's little, or as much as a bench has: there it rivals the scene.
+    levels = 0, log_uniform(rng, 0.002, 0.04), contrast * log_uniform(rng, 0.12, 1.2)
+    deviation = rng.choice(levels, p=[0.22, 0.48, 0.3])
+    # Real noise comes in bursts, and that of photons grows with a block's light.
+    bursts = np.exp(rng.choice([0, 0, 0.4]) * rng.normal(size=values.shape))
+    light = np.abs(values @ operator.flat)[:, None] + 1e-9
+    bursts *= (light / light.mean()) ** rng.choice([0, 0, 0, 0.5])
+    values = values + deviation * bursts * rng.normal(size=values.shape)
+    if step := deviation * rng.choice([0, rng.uniform(0.5, 3)], p=[0.8, 0.2]):
+        values = step * np.round(values / step)
+    fault, is_hit = rng.random(), rng.random(values.shape) < log_uniform(rng, 0.005, 0.08)
+    is_hit[:, 0] &= len(values) > 4  # nothing could mend the mean of so few blocks
+    if fault < 0.08:
+        return np.asarray(values + is_hit * rng.normal(0, 3, values.shape))
+    if fault < 0.12:
+        return np.where(is_hit, np.nan, values)
+    if fault < 0.3 and operator.is_ordered.all() and len(values) > 1:
+        return np.where(np.arange(values.shape[1]) < _uneven_counts(rng, values), values, np.nan)
+    return values
+
+
+def _uneven_counts(rng: Generator, values: Array) -> Array:
+    """More readings for the busier blocks, as adaptive sampling gives."""
+    count = values.shape[1]
+    detail = values[:, count // 8 + 1 :].std(axis=1, keepdims=True) + 1e-4
+    shares = (detail / detail.max()) ** 0.8 * np.exp(rng.normal(0, 0.25, detail.shape))
+    return np.asarray(np.maximum(count * shares, max(count // 8, 4)))
 
 
 def _ordered(rng: Generator, side: int, count: int) -> NamedPatterns:
@@ -37,12 +76,23 @@ def _ordered(rng: Generator, side: int, count: int) -> NamedPatterns:
 
 
 def _other(rng: Generator, side: int, count: int) -> Array:
-    """Random ones, single pixels, or some of Hadamard's; and at times out of focus."""
-    pixels, kind = side * side, rng.integers(4)
+    """Random ones, single pixels, some of Hadamard's, local ones, or masks of 0 and 1."""
+    pixels, count, kind = side * side, min(count, _MOST_STORED), rng.integers(7)
     some = np.r_[0, 1 + rng.permutation(pixels - 1)[: count - 1]]
     patterns = rng.standard_normal((count, pixels))
+    blur = rng.choice([0, rng.uniform(0.5, 1.6)])
     if kind < 2:
-        patterns = (np.eye(pixels) if kind else linalg.hadamard(pixels, float))[some]
-    blur = rng.choice([0, 0, rng.uniform(0.5, 1.5)])
-    patterns = ndimage.gaussian_filter(patterns.reshape(count, side, side), (0, blur, blur))
-    return np.asarray(patterns.reshape(count, pixels))
+        patterns, blur = patterns > 0 if kind else patterns, rng.uniform(0.6, 1.8)
+    elif kind < 4:
+        patterns = np.eye(pixels)[some]
+    elif kind == 4:
+        patterns = linalg.hadamard(pixels, float)[rng.choice([some, np.arange(count)])]
+    elif kind == 5:
+        spots = np.eye(pixels)[some].reshape(count, side, side)
+        window = (1, *rng.integers(3, 8, 2))
+        patterns = np.sign(patterns) * ndimage.maximum_filter(spots, window).reshape(count, -1)
+    else:
+        masks = np.asarray(_ordered(rng, side, count)[:_MOST_STORED])
+        patterns, blur = masks + masks.max(), 0
+    blurred = ndimage.gaussian_filter(1.0 * patterns.reshape(-1, side, side), (0, blur, blur))
+    return np.asarray(blurred.reshape(-1, pixels))

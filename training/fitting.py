@@ -1,6 +1,6 @@
 """The training loop, which can stop at any time and resume from its checkpoint."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,16 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from blockcs.errors import InputError
 from blockcs.io.files import reading, writing
+from training.episodes import Episode, Episodes
 from training.iterates import Iterates
 from training.muon import Muon
 from training.network import Denoiser
 from training.patches import Batch, Patches
 from training.spectra import STRIDE
+from training.through_loop import log_error_left
 
 _PATCHES_PER_STEP = 8
+_EPISODES_PER_STEP = 4
 _STEPS_PER_ITERATES = 3
 _WARM_UP_STEPS = 50
 _DECAYING_SHARE = 0.75
@@ -36,6 +39,7 @@ class Plan:
     steps: int
     learning_rate: float
     synthetic_share: float
+    through_loop: bool = False
 
 
 class Run:
@@ -55,11 +59,15 @@ class Run:
 
     def train(self, patches: Patches, pause_every: int) -> Iterator[int]:
         """Take the remaining steps, yielding now and then and after the last."""
-        iterates = Iterates(patches, np.random.default_rng(self.plan.seed))
+        episodes = Episodes(patches, np.random.default_rng(self.plan.seed))
+        iterates = Iterates(episodes)
         while self.step < self.plan.steps:
             rng = np.random.default_rng([self.plan.seed, self.step])
+            if self.plan.through_loop:
+                drawn = [episodes.draw(rng) for _ in range(_EPISODES_PER_STEP)]
+                loss = log_error_left(self.network, drawn)
             # An untrained network's iterates would be unlike those that it meets in the end.
-            if self.step % _STEPS_PER_ITERATES == 1 and self.step >= self.plan.steps // 9:
+            elif self.step % _STEPS_PER_ITERATES == 1 and self.step >= self.plan.steps // 9:
                 loss, denoised = _iterates_loss(self.network, iterates.batch(rng))
                 iterates.advance(denoised.numpy())
             else:
@@ -81,7 +89,9 @@ class Run:
         """Go on from a checkpoint of the same plan."""
         with reading(path, "a checkpoint"):
             state = torch.load(path, weights_only=True)
-            if changed := [k for k, value in vars(self.plan).items() if state["plan"][k] != value]:
+            if changed := [
+                k for k, value in vars(self.plan).items() if state["plan"].get(k, False) != value
+            ]:
                 raise InputError(
                     f"{path} is from a run that differs in its {' and '.join(changed)}; repeat "
                     "that run's command, or choose another output"
@@ -99,7 +109,8 @@ class Run:
         pace = min((self.step + 1) / _WARM_UP_STEPS, 1, left / _DECAYING_SHARE)
         self.network.zero_grad()
         loss.backward()  # type: ignore[no-untyped-call]
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, error_if_nonfinite=True)
+        if not torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0).isfinite():
+            return  # one freak scene must not end a run of hours
         for optimiser in self._optimisers:
             optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
             optimiser.step()
@@ -112,6 +123,12 @@ def gain(network: torch.nn.Module, batch: Batch) -> float:
     with torch.no_grad():
         before, after = (_log_error((x - clean) / sigma) for x in (noisy, network(noisy, sigma)[0]))
     return float(10 / np.log(10) * (before - after))
+
+
+def loop_gain(network: torch.nn.Module, episodes: Sequence[Episode]) -> float:
+    """The mean over the episodes of how far the loop lowers the LMMSE estimate's error, in dB."""
+    with torch.no_grad():
+        return float(-10 / np.log(10) * log_error_left(network, episodes))
 
 
 def _iterates_loss(network: Denoiser, batch: Batch) -> tuple[Tensor, Tensor]:

@@ -11,22 +11,12 @@ import numpy as np
 from numpy.random import Generator
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import dct, to_blocks
+from blockcs.operators.blocks import dct
 from blockcs.priors.belief import Denoised
-from blockcs.priors.canvas import Canvas
 from blockcs.priors.catalogue import Learned
-from blockcs.priors.power_law import PowerLaws
-from blockcs.runtime.workers import Workers
-from blockcs.solvers.image_vamp.loop import Loop
-from blockcs.solvers.image_vamp.starts import from_lmmse
-from blockcs.solvers.problem import Problem
-from blockcs.solvers.screening import screened
-from training.cameras import draw_camera
-from training.patches import Batch, Patches
-from training.scenes import log_uniform
+from training.episodes import Episode, Episodes
+from training.patches import Batch
 
-_SIDE = 64
-_CAMERAS = 300
 _UNDER_WAY = 120
 _PER_BATCH = 12
 _LEAST_SIGMA = 1e-3
@@ -35,18 +25,8 @@ _LEAST_SIGMA = 1e-3
 class _Reconstruction:
     """The solver's own loop, held where it would call its prior."""
 
-    def __init__(self, rng: Generator, laws: PowerLaws, patch: Array) -> None:
-        operator, clean = laws.operator, patch[None, :_SIDE, :_SIDE]
-        values = operator.forward(to_blocks(clean.astype(np.float64), operator.block))
-        values = _with_noise(rng, values, float(clean.std()) + 0.01)
-        if operator.is_ordered.all() and len(values) > 1 and rng.random() < 0.3:
-            values[np.arange(values.shape[1]) >= _uneven_counts(rng, values)] = np.nan
-        grid = 2 * (_SIDE // operator.block[0],)
-        problem = Problem.of(operator, operator.unit * values.reshape(1, *grid, -1))
-        problem, predictions, _ = screened(laws, problem)
-        start, _ = from_lmmse(laws, problem, predictions)
-        self._clean = clean / problem.scale
-        self._loop = Loop(problem, Canvas(grid, operator.block, Workers(), is_white=False))
+    def __init__(self, episode: Episode) -> None:
+        self._clean, self._loop, start = episode.clean, episode.loop, episode.start
         self._levels = self._loop.levels(start, Learned(), Learned.rounds)
         self._view, self._state = self._loop.observe(start, self._levels[0])
 
@@ -69,9 +49,8 @@ class _Reconstruction:
 class Iterates:
     """Call `batch`, and then `advance` with the network's answers to it."""
 
-    def __init__(self, patches: Patches, rng: Generator) -> None:
-        self._patches, self._seeds = patches, rng.integers(2**32, size=_CAMERAS)
-        self._cameras: dict[int, PowerLaws] = {}
+    def __init__(self, episodes: Episodes) -> None:
+        self._episodes = episodes
         self._under_way: dict[int, _Reconstruction] = {}
         self._chosen: list[int] = []
 
@@ -80,8 +59,7 @@ class Iterates:
         self._chosen = rng.permutation(_UNDER_WAY)[:_PER_BATCH].tolist()
         for place in self._chosen:
             if place not in self._under_way:
-                camera, patch = self._camera(rng), self._patches.patch(rng)
-                self._under_way[place] = _Reconstruction(rng, camera, patch)
+                self._under_way[place] = _Reconstruction(self._episodes.draw(rng))
         return _batch_of(self._under_way[place] for place in self._chosen)
 
     def advance(self, denoised: Array) -> None:
@@ -94,38 +72,12 @@ class Iterates:
         """Drop all that are under way."""
         self._under_way.clear()
 
-    def _camera(self, rng: Generator) -> PowerLaws:
-        seed = int(rng.choice(self._seeds))
-        if seed not in self._cameras:
-            self._cameras[seed] = draw_camera(np.random.default_rng(seed))
-        return self._cameras[seed]
 
-
-def first_rounds(patches: Patches, rng: Generator, count: int) -> Batch:
+def first_rounds(episodes: Iterable[Episode]) -> Batch:
     """These depend on no network, and so can judge one."""
-    started = (_Reconstruction(rng, draw_camera(rng), patches.patch(rng)) for _ in range(count))
-    return _batch_of(started)
+    return _batch_of(map(_Reconstruction, episodes))
 
 
 def _batch_of(reconstructions: Iterable[_Reconstruction]) -> Batch:
     examples = [reconstruction.example() for reconstruction in reconstructions]
     return Batch(*np.stack(examples, axis=1).astype(np.float32))
-
-
-def _with_noise(rng: Generator, values: Array, contrast: float) -> Array:
-    """None, a simulator's little, or as much as a bench has: there it rivals the scene."""
-    levels = 0, log_uniform(rng, 0.002, 0.04), contrast * log_uniform(rng, 0.12, 1.2)
-    deviation = rng.choice(levels, p=[0.3, 0.3, 0.4])
-    # Real noise comes in bursts, and real converters round.
-    bursts = np.exp(rng.choice([0, 0.4]) * rng.normal(size=values.shape))
-    noisy = values + deviation * bursts * rng.normal(size=values.shape)
-    step = deviation * rng.choice([0, rng.uniform(0.5, 3)], p=[0.8, 0.2])
-    return np.asarray(step * np.round(noisy / step) if step else noisy)
-
-
-def _uneven_counts(rng: Generator, values: Array) -> Array:
-    """More readings for the busier blocks, as adaptive sampling gives."""
-    count = values.shape[1]
-    detail = values[:, count // 8 + 1 :].std(axis=1, keepdims=True) + 1e-4
-    shares = (detail / detail.max()) ** 0.8 * np.exp(rng.normal(0, 0.25, detail.shape))
-    return np.asarray(np.maximum(count * shares, max(count // 8, 4)))

@@ -21,6 +21,7 @@ from training.spectra import (
 
 # Channels at a half, a quarter and an eighth of the resolution.
 _FINE, _MIDDLE, _COARSE = 24, 48, 96
+_DIFFERENCES, _CONDITIONS = 3, 2
 
 
 class Denoiser(nn.Module):
@@ -38,6 +39,13 @@ class Denoiser(nn.Module):
 
     def forward(self, image: Tensor, sigma: Tensor) -> tuple[Tensor, Tensor]:
         """The denoised pixels, and the logit of their mean slope in each 8x8."""
+        denoised, slope, _ = self._passes(image, sigma)
+        return denoised, slope
+
+    def _passes(
+        self, image: Tensor, sigma: Tensor, fine: Tensor | float = 0, coarse: Tensor | float = 0
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Those two and the U-Net's last features, with these added to its first and coarsest."""
         variance = window_variance(sigma)
         noisy = self.spectra.of(image)
         energy = log_energy(noisy, variance)
@@ -45,8 +53,8 @@ class Denoiser(nn.Module):
         logits, context = self.first(energy)
         pilot = image - self.spectra.picture(filtered(noisy, logits + 3.4 - 2 * energy))
 
-        context = self.link(context) + self.shading(_shading(image, variance))
-        correction, slope, context = self.unet(_features(image, pilot, sigma), context)
+        context = self.link(context) + self.shading(_shading(image, variance)) + coarse
+        correction, slope, context, last = self.unet(_features(image, pilot, sigma), context, fine)
         estimate = pilot + sigma * correction
 
         kept = self.spectra.of(estimate)
@@ -56,7 +64,32 @@ class Denoiser(nn.Module):
         restored = filtered(noisy - kept, to_restore + kept_energy - 5)
         removed = filtered(kept, to_remove - kept_energy - 3)
         denoised = estimate + self.spectra.picture(restored - removed)
-        return denoised, slope + self.slope(context) - 1.5
+        return denoised, slope + self.slope(context) - 1.5, last
+
+
+class Refiner(Denoiser):
+    """With the loop's hints as a third input. Its new parts start at zero, as the denoiser."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.level = _conv(_CONDITIONS, 1, 1)
+        self.conditions = _conv(_CONDITIONS, _COARSE, 1)
+        self.differences = _conv(4 * _DIFFERENCES, _FINE)
+        self.gates = _conv(_FINE, _DIFFERENCES, 1)
+        for layer in (self.level, self.conditions, self.differences, self.gates):
+            layer.weight.data.zero_()
+
+    def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> Tensor:  # type: ignore[override]
+        """The next estimate. See `blockcs.priors.unrolled.hints`."""
+        differences, conditions = hints.split([_DIFFERENCES, _CONDITIONS], 1)
+        conditions = functional.avg_pool2d(conditions, STRIDE)
+        sigma = sigma * functional.interpolate(self.level(conditions).exp(), scale_factor=STRIDE)
+        held = differences * torch.rsqrt(sigma * sigma + differences * differences / 16)
+        denoised, _, last = self._passes(
+            image, sigma, self.differences(fold(held, 2)), self.conditions(conditions)
+        )
+        gates = functional.interpolate(torch.tanh(self.gates(last)), scale_factor=2)
+        return denoised + (gates * differences).sum(1, keepdim=True)
 
 
 class _Gains(nn.Module):
@@ -75,7 +108,7 @@ class _Gains(nn.Module):
 
 
 class _UNet(nn.Module):
-    """Gives a correction, its part of the slope's logit, and its coarsest features."""
+    """Gives a correction, its part of the slope's logit, and its coarsest and its last features."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -89,14 +122,16 @@ class _UNet(nn.Module):
         self.fine_out = _Residual(_FINE)
         self.out = _conv(_FINE, 5, starts_small=True)
 
-    def forward(self, features: Tensor, context: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        fine = self.fine_in(fold(features, 2))
+    def forward(
+        self, features: Tensor, context: Tensor, more: Tensor | float
+    ) -> tuple[Tensor, ...]:
+        fine = self.fine_in[1](self.fine_in[0](fold(features, 2)) + more)
         middle = self.middle_in(fine)
         coarse = self.coarse(self.coarse_in(middle) + context)
         middle = self.middle_out(middle + self.middle_up(coarse))
-        out = self.out(self.fine_out(fine + self.fine_up(middle)))
+        out = self.out(last := self.fine_out(fine + self.fine_up(middle)))
         slope = functional.avg_pool2d(out[:, 4:], STRIDE // 2)
-        return functional.pixel_shuffle(out[:, :4], 2), slope, coarse
+        return functional.pixel_shuffle(out[:, :4], 2), slope, coarse, last
 
 
 class _Residual(nn.Module):

@@ -13,34 +13,39 @@ from torch.nn import functional
 
 from blockcs.errors import InputError
 from blockcs.io.files import check_input, reading, writing
-from training.network import Denoiser
+from blockcs.priors.onnx_model import HINTS
+from training.network import Denoiser, Refiner
 from training.spectra import STRIDE
 
 
-class _WithSlopes(nn.Module):
+class _Exported(nn.Module):
     def __init__(self, network: nn.Module) -> None:
         super().__init__()
         self.network = network
 
-    def forward(self, image: Tensor, sigma: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, image: Tensor, sigma: Tensor, hints: Tensor | None = None) -> Any:
+        if hints is not None:
+            return self.network(image, sigma, hints)
         denoised, logit = self.network(image, sigma)
         return denoised, functional.interpolate(torch.sigmoid(logit), scale_factor=STRIDE)
 
 
 def export(network: nn.Module, path: Path) -> None:
     """Write it for pictures of any size."""
-    plain = _WithSlopes(copy.deepcopy(network)).eval()
+    plain = _Exported(copy.deepcopy(network)).eval()
     for weight in [*plain.parameters(), *plain.buffers()]:
         weight.data = weight.data.clone(memory_format=torch.contiguous_format)
+    is_refiner = isinstance(network, Refiner)
+    inputs = {"image": 1, "sigma": 1} | ({"hints": HINTS} if is_refiner else {})
     sides = {2: STRIDE * torch.export.Dim("rows"), 3: STRIDE * torch.export.Dim("columns")}
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"):
         program = torch.onnx.export(
             plain,
-            (torch.zeros(1, 1, 48, 64), torch.ones(1, 1, 48, 64)),
-            input_names=["image", "sigma"],
-            output_names=["denoised", "slope"],
-            dynamic_shapes=(sides, sides),
+            tuple(torch.ones(1, planes, 48, 64) for planes in inputs.values()),
+            input_names=list(inputs),
+            output_names=["denoised"] if is_refiner else ["denoised", "slope"],
+            dynamic_shapes=(sides,) * len(inputs),
             opset_version=18,
             verbose=False,
         )
@@ -56,9 +61,8 @@ def export(network: nn.Module, path: Path) -> None:
         stream.write(model.SerializeToString())
 
 
-def load(path: Path) -> Denoiser:
-    """The network of a file that `export` wrote."""
-    network = Denoiser()
+def load(path: Path, network: Denoiser) -> Denoiser:
+    """The network, with the weights of a file that `export` wrote. A refiner may take either."""
     with reading(check_input(path), "an ONNX model"):
         found = {
             tensor.name.removeprefix("network."): torch.tensor(onnx.numpy_helper.to_array(tensor))
@@ -66,7 +70,10 @@ def load(path: Path) -> Denoiser:
         }
         if "link.bias" in found:  # these two learn alike, and the exporter stores equals once
             found.setdefault("shading.bias", found["link.bias"])
-        if not found.keys() >= network.state_dict().keys():
-            raise InputError(f"{path} is another design of network; name one that this trained")
-        network.load_state_dict({name: found[name] for name in network.state_dict()})
+        is_refiner = isinstance(network, Refiner)
+        due = {k for k in Denoiser().state_dict() if not (is_refiner and k.startswith("slope."))}
+        if not found.keys() >= due:
+            cure = "add --through-loop" if "gates.weight" in found else "name one that this trained"
+            raise InputError(f"{path} is another design of network; {cure}")
+        network.load_state_dict({k: found.get(k, v) for k, v in network.state_dict().items()})
     return network

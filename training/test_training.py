@@ -12,6 +12,7 @@ from tests.helpers import SAMPLES, camera, score
 from training import __main__ as command
 from training import onnx_file
 from training.fitting import Run
+from training.network import Denoiser
 
 SHIPPED = Path(blockcs.__file__).parent / "priors/learned.onnx"
 
@@ -45,7 +46,9 @@ def test_fine_tuning_starts_from_the_shipped_weights(tmp_path):
     image = np.asarray(camera(48, 80) / 255, np.float32)
     sigma = np.full_like(image, 0.05)
     expected = Network.shipped().run(image, sigma)[0]
-    loaded = onnx_file.load(SHIPPED)(*(torch.from_numpy(a[None, None]) for a in (image, sigma)))
+    loaded = onnx_file.load(SHIPPED, Denoiser())(
+        *(torch.from_numpy(a[None, None]) for a in (image, sigma))
+    )
     np.testing.assert_allclose(loaded[0].detach()[0, 0], expected, atol=1e-5)
 
     command.train([SAMPLES], tmp_path / "own.onnx", start=SHIPPED, steps=3)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from blockcs.arrays import Array
 from blockcs.priors.bandwidth import bandwidth
-from blockcs.priors.belief import Belief, Denoised
+from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.priors.canvas import Canvas
 
 
@@ -29,6 +29,14 @@ class Prior(ABC):
     @abstractmethod
     def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
         """``turn`` counts the rounds."""
+
+    def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised:
+        """A round on a schedule."""
+        return self.denoise(noisy, canvas, turn)
+
+    def on_schedule(self) -> "Prior":
+        """The prior that stands for it where the errors are not white."""
+        return self
 
     def chain(self) -> list["Prior"]:
         """Itself, after those that it starts from."""

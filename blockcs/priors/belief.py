@@ -42,6 +42,14 @@ class Denoised(NamedTuple):
         return Belief(self.mean + odds * (self.mean - given.mean), odds * given.variance)
 
 
+class History(NamedTuple):
+    """What the loop knows besides the belief, where the errors are not white."""
+
+    # From r to the guess z, to the last estimate and to the first: (3, blocks, channels, length).
+    differences: Array
+    noise: float  # v
+
+
 def in_parts(workers: Workers, work: Callable[[slice], T], signal: Array) -> T:
     """Share runs of blocks among the workers, and join their arrays or tuples of arrays."""
     return cast(T, _joined(workers.each(work, parts_of(signal))))

@@ -1,12 +1,21 @@
 """Lets a denoiser of whole images serve as a prior on blocks of DCT coefficients."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, block_view, dct_of_tiles, idct, idct_of_tiles
+from blockcs.operators.blocks import (
+    Block,
+    block_view,
+    dct_of_tiles,
+    from_blocks,
+    idct,
+    idct_of_tiles,
+    to_blocks,
+)
 from blockcs.priors.belief import Belief, Denoised
 from blockcs.runtime.workers import Workers
 
@@ -36,6 +45,16 @@ class Canvas:
     def pixels(self, coefficients: Array) -> Array:
         """Blocks of pixels, in the image's own channels."""
         return idct(self.unmixed(coefficients), self.block)
+
+    def planes(self, blocks: Array) -> Array:
+        """(channels, height, width), from (blocks, channels) rows of pixels or of one value."""
+        rows = np.broadcast_to(blocks, (*blocks.shape[:2], math.prod(self.block))).swapaxes(0, 1)
+        return from_blocks(rows, (len(rows), *self.grid), self.block)
+
+    def blocks(self, planes: Array) -> Array:
+        """The inverse of `planes`."""
+        rows = to_blocks(planes, self.block)
+        return rows.reshape(len(planes), -1, rows.shape[-1]).swapaxes(0, 1)
 
     def denoise(
         self,

@@ -24,9 +24,9 @@ class Network:
     model: OnnxModel
 
     @classmethod
-    def shipped(cls) -> "Network":
+    def shipped(cls, name: str = "learned") -> "Network":
         """See `OnnxModel.shipped`."""
-        return cls(OnnxModel.shipped())
+        return cls(OnnxModel.shipped(name))
 
     @classmethod
     def of_file(cls, path: Path) -> "Network":
@@ -34,7 +34,13 @@ class Network:
         return cls(OnnxModel.of_file(path))
 
     def denoise(
-        self, planes: Array, variance: Array, workers: Workers, *, views: Sequence[int] = (0,)
+        self,
+        planes: Array,
+        variance: Array,
+        workers: Workers,
+        *,
+        views: Sequence[int] = (0,),
+        hints: Array | None = None,
     ) -> tuple[Array, Array]:
         """See `ImagePrior.denoise_planes`. The mean over ``views``: turns and mirrors, 0 to 7."""
         denoised, slope = np.zeros_like(planes), np.zeros_like(planes)
@@ -46,9 +52,10 @@ class Network:
                 slice(span.start - wide.start, span.stop - wide.start)
                 for span, wide in zip(kept, seen, strict=True)
             ]
-            noisy, sigma = planes[channel][*seen], np.sqrt(variance[channel][*seen])
+            inputs = [planes[channel][*seen], np.sqrt(variance[channel][*seen])]
+            inputs += [] if hints is None else [hints[:, channel, *seen]]
             for view in views:
-                answer = self.run(_turned(noisy, view), _turned(sigma, view))
+                answer = self.run(*(_turned(given, view) for given in inputs))
                 for whole, part in zip((denoised, slope), answer, strict=True):
                     whole[piece] += _turned(part, view, back=True)[*within] / len(views)
 
@@ -57,12 +64,12 @@ class Network:
         workers.each(denoise_piece, pieces)
         return denoised, slope
 
-    def run(self, image: Array, sigma: Array) -> tuple[Array, Array]:
-        """A denoised plane and its slopes. A model that gives none is probed for them."""
-        height, width = image.shape
-        padding = [(0, -height % MULTIPLE), (0, -width % MULTIPLE)]
-        image, sigma = (np.pad(a.astype(np.float32), padding, "symmetric") for a in (image, sigma))
-        outputs = self.model.outputs(image, sigma)
+    def run(self, image: Array, sigma: Array, hints: Array | None = None) -> tuple[Array, Array]:
+        """A denoised plane and its slopes. A plain model that gives none is probed for them."""
+        (height, width), image, sigma = image.shape, _padded(image), _padded(sigma)
+        outputs = self.model.outputs(image, sigma, None if hints is None else _padded(hints))
+        if hints is not None:  # on a schedule, the divergence steers nothing
+            outputs["slope"] = np.ones_like(image)
         if "slope" not in outputs:
             signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), image.shape)
             nudge = _PROBE_SIZE * sigma * signs
@@ -78,8 +85,13 @@ def _spans(length: int, longest: int) -> list[slice]:
     return [slice(*ends) for ends in itertools.pairwise([*edges, length])]
 
 
-def _turned(plane: Array, view: int, *, back: bool = False) -> Array:
+def _padded(planes: Array) -> Array:
+    padding = [(0, 0)] * (planes.ndim - 2) + [(0, -side % MULTIPLE) for side in planes.shape[-2:]]
+    return np.pad(planes.astype(np.float32), padding, "symmetric")
+
+
+def _turned(planes: Array, view: int, *, back: bool = False) -> Array:
     if back:
-        return np.rot90(plane.T if view >= 4 else plane, -view)
-    plane = np.rot90(plane, view)
-    return plane.T if view >= 4 else plane
+        return np.rot90(planes.mT if view >= 4 else planes, -view, (-2, -1))
+    planes = np.rot90(planes, view, (-2, -1))
+    return planes.mT if view >= 4 else planes

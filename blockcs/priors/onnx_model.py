@@ -20,6 +20,9 @@ from blockcs.runtime.stopwatch import STOPWATCH
 MULTIPLE = 16
 """It divides the sides of every plane that a model gets."""
 
+HINTS = 5
+"""The planes of a model's optional third input; see `priors.unrolled.hints`."""
+
 _LOADING = threading.Lock()
 _INTERFACE = (
     "it must take float32 'image' and 'sigma' of 1 x 1 x height x width, at any size that "
@@ -35,28 +38,44 @@ class OnnxModel:
     content: bytes = field(repr=False)
 
     @classmethod
-    def shipped(cls) -> "OnnxModel":
+    def shipped(cls, name: str = "learned") -> "OnnxModel":
         """Our own; see docs/learned-prior.md."""
-        file = resources.files(__package__) / "learned.onnx"
+        file = resources.files(__package__) / f"{name}.onnx"
         return cls("the shipped network", file.read_bytes())
 
     @classmethod
     def of_file(cls, path: Path) -> "OnnxModel":
         """A user's, which has been tried on a small picture."""
         model = cls(str(path), _with_weights(path))
-        outputs = model.outputs(*trial.noisy_picture())
+        image, sigma = trial.noisy_picture()
+        hints = np.zeros((HINTS, *image.shape), np.float32) if model.takes_hints else None
+        outputs = model.outputs(image, sigma, hints)
         trial.judge(model.name, outputs["denoised"], outputs.get("slope"))
         return model
 
-    def outputs(self, image: Array, sigma: Array) -> dict[str, Array]:
-        """For two float32 planes: 'denoised', and 'slope' if the model has it."""
+    @property
+    def takes_hints(self) -> bool:
+        """Whether it was trained through the loop."""
+        return any(given.name == "hints" for given in self._loaded()[0].get_inputs())
+
+    def _loaded(self) -> tuple[Any, list[str]]:
         try:
             with _LOADING:
-                session, names = _session(self.content)
-            outputs = session.run(names, {"image": image[None, None], "sigma": sigma[None, None]})
+                return _session(self.content)
         except (MemoryError, BlockcsError):
             raise
         except Exception as error:  # ONNX Runtime's errors have no common type
+            raise _no_denoiser(self.name, error) from error
+
+    def outputs(self, image: Array, sigma: Array, hints: Array | None = None) -> dict[str, Array]:
+        """For two float32 planes: 'denoised', and 'slope' if the model has it."""
+        (session, names), inputs = self._loaded(), {"image": image, "sigma": sigma, "hints": hints}
+        inputs = {k: v.reshape(1, -1, *image.shape) for k, v in inputs.items() if v is not None}
+        try:
+            outputs = session.run(names, inputs)
+        except MemoryError:
+            raise
+        except Exception as error:
             raise _no_denoiser(self.name, error) from error
         for name, output in zip(names, outputs, strict=True):
             if np.shape(output) != (1, 1, *image.shape):

@@ -19,7 +19,7 @@ from blockcs.noise.scales import LARGEST_VALUE, SMALLEST_VARIANCE, are_witnesses
 from blockcs.operators.blocks import dct, idct, resized
 from blockcs.operators.covariance import Covariance
 from blockcs.priors.base import Prior
-from blockcs.priors.belief import Belief, Denoised, in_parts
+from blockcs.priors.belief import Belief, Denoised, History, in_parts
 from blockcs.priors.canvas import Canvas
 from blockcs.solvers.problem import Problem
 
@@ -27,7 +27,7 @@ _DAMPING, _LEAST_DAMPING = 0.92, 0.1
 _GROWTH = 1.15  # of the level in a round, above which the damping takes the first of these factors
 _CAUTION = (0.55, 1.1)
 _CLAIM = 1.2  # orthogonal patterns cannot check the error that the denoiser claims, which is low
-_MOMENTUM = 0.8
+MOMENTUM = 0.8
 _FIRST_LEVEL = 4.0  # over the LMMSE estimate's error
 _NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
 _CLOSING_LEVEL = 0.12  # over the last
@@ -59,11 +59,11 @@ class Loop:
 
     def run(self, state: State, prior: Prior, tolerance: float, most_rounds: int) -> State:
         """With one prior: until it has settled, or else for its own number of rounds."""
-        tolerance = self.scaled(tolerance)
-        moves = []
+        tolerance, start, moves = self.scaled(tolerance), state, []
         for level in self.levels(state, prior, most_rounds):
             view, state = self.observe(state, level)
-            state = self.update(state, view, self.denoise(prior, view, state.turn))
+            history = None if level is None else self.history(start, state, view)
+            state = self.update(state, view, self.denoise(prior, view, state.turn, history))
             self.canvas.workers.report(1 - 0.8**state.turn)
             moves.append(state.moved)
             if level is None and state.turn > 2 and has_settled(moves, tolerance):
@@ -74,7 +74,9 @@ class Loop:
         """Lower with few readings, where each round gains little."""
         return tolerance * float(np.clip(2 * self.problem.ratio, 0.2, 1) ** 1.5)
 
-    def levels(self, start: State, prior: Prior, most_rounds: int) -> list[Array] | list[None]:
+    def levels(
+        self, start: State, prior: Prior | type[Prior], most_rounds: int
+    ) -> list[Array] | list[None]:
         """The variance t^2 that the denoiser is told in each round, unless it can be measured."""
         if self.canvas.is_white:
             return [None] * most_rounds
@@ -96,13 +98,29 @@ class Loop:
         noise = max(state.noise + score / max(information, 1e-300), state.noise / 10)
         return view, state._replace(noise=max(self.problem.bounded(noise), SMALLEST_VARIANCE))
 
-    def denoise(self, prior: Prior, view: Belief, turn: int) -> Denoised:
+    def history(self, start: State, state: State, view: Belief) -> History:
+        """For a prior that was trained through the loop."""
+        earlier = np.stack([state.guess.mean, state.estimate, start.estimate])
+        return History(earlier - view.mean, state.noise)
+
+    def denoise(
+        self, prior: Prior, view: Belief, turn: int, history: History | None = None
+    ) -> Denoised:
         """The prior's step. It sees only the scene, since the rest of a block is known: black."""
         block, visible = self.canvas.block, self.problem.operator.visible
+
+        def cropped(rows: Array) -> Array:
+            is_whole = visible == block
+            return rows if is_whole else dct(resized(idct(rows, block), block, visible), visible)
+
+        scene, canvas = view._replace(mean=cropped(view.mean)), replace(self.canvas, block=visible)
+        if history is None:
+            mean, divergence = prior.denoise(scene, canvas, turn)
+        else:
+            history = history._replace(differences=cropped(history.differences))
+            mean, divergence = prior.refine(scene, history, canvas, turn)
         if visible == block:
-            return prior.denoise(view, self.canvas, turn)
-        scene = view._replace(mean=dct(resized(idct(view.mean, block), block, visible), visible))
-        mean, divergence = prior.denoise(scene, replace(self.canvas, block=visible), turn)
+            return Denoised(mean, divergence)
         whole = dct(resized(idct(mean, visible), visible, block), block)
         return Denoised(whole, divergence * (mean.size / whole.size))
 
@@ -116,7 +134,7 @@ class Loop:
             damping = damping.clip(_LEAST_DAMPING, _DAMPING if state.turn else 1).astype(np.float32)
             guess = state.guess.towards(denoised.extrinsic(view), damping)
         else:
-            guess = Belief(estimate + _MOMENTUM * (state.turn > 0) * move, view.variance)
+            guess = Belief(estimate + MOMENTUM * (state.turn > 0) * move, view.variance)
         error = float(np.mean(denoised.divergence * view.variance)) + 1e-9
         moved = float(np.vdot(move, move)) / move.size / error
         state = state._replace(guess=guess, estimate=estimate, moved=moved, turn=state.turn + 1)
