@@ -52,7 +52,7 @@ def spoilt(rng: Generator, values: Array, contrast: float, operator: Operator) -
         return np.where(is_hit, np.nan, values)
     if fault < 0.3 and operator.is_ordered.all() and len(values) > 1:
         return np.where(np.arange(values.shape[1]) < _uneven_counts(rng, values), values, np.nan)
-    return values
+    return np.asarray(values)
 
 
 def _uneven_counts(rng: Generator, values: Array) -> Array:
@@ -79,7 +79,7 @@ def _other(rng: Generator, side: int, count: int) -> Array:
     """Random ones, single pixels, some of Hadamard's, local ones, or masks of 0 and 1."""
     pixels, count, kind = side * side, min(count, _MOST_STORED), rng.integers(7)
     some = np.r_[0, 1 + rng.permutation(pixels - 1)[: count - 1]]
-    patterns = rng.standard_normal((count, pixels))
+    patterns: Array = rng.standard_normal((count, pixels))
     blur = rng.choice([0, rng.uniform(0.5, 1.6)])
     if kind < 2:
         patterns, blur = patterns > 0 if kind else patterns, rng.uniform(0.6, 1.8)
@@ -92,7 +92,7 @@ def _other(rng: Generator, side: int, count: int) -> Array:
         window = (1, *rng.integers(3, 8, 2))
         patterns = np.sign(patterns) * ndimage.maximum_filter(spots, window).reshape(count, -1)
     else:
-        masks = np.asarray(_ordered(rng, side, count)[:_MOST_STORED])
+        masks: Array = np.asarray(_ordered(rng, side, count)[:_MOST_STORED])
         patterns, blur = masks + masks.max(), 0
     blurred = ndimage.gaussian_filter(1.0 * patterns.reshape(-1, side, side), (0, blur, blur))
     return np.asarray(blurred.reshape(-1, pixels))

@@ -81,7 +81,7 @@ class Refiner(Denoiser):
 
     def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> Tensor:  # type: ignore[override]
         """The next estimate. See `blockcs.priors.unrolled.hints`."""
-        differences, conditions = hints.split([_DIFFERENCES, _CONDITIONS], 1)
+        differences, conditions = hints[:, :_DIFFERENCES], hints[:, _DIFFERENCES:]
         conditions = functional.avg_pool2d(conditions, STRIDE)
         sigma = sigma * functional.interpolate(self.level(conditions).exp(), scale_factor=STRIDE)
         held = differences * torch.rsqrt(sigma * sigma + differences * differences / 16)
@@ -89,7 +89,7 @@ class Refiner(Denoiser):
             image, sigma, self.differences(fold(held, 2)), self.conditions(conditions)
         )
         gates = functional.interpolate(torch.tanh(self.gates(last)), scale_factor=2)
-        return denoised + (gates * differences).sum(1, keepdim=True)
+        return torch.add(denoised, (gates * differences).sum(1, keepdim=True))
 
 
 class _Gains(nn.Module):

@@ -95,6 +95,17 @@ def _sample(count: int, most: int) -> Array:
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
+def quietest_variance(blocks: Array, visible: Block, block: Block) -> Array:
+    """Of white noise in rows of pixels, from the finest diagonal detail of their quiet regions."""
+    tiles = blocks.reshape(-1, *block)[:, : visible[0] // 2 * 2, : visible[1] // 2 * 2]
+    down = tiles[:, ::2] - tiles[:, 1::2]
+    squares = np.square(down[..., ::2] - down[..., 1::2]) / 4
+    half = squares.shape[1:]
+    means = _region_sums(squares, half, squares[0].size // 4)
+    means /= _region_sums(np.ones((1, *half), np.float32), half, squares[0].size // 4)
+    return np.quantile(means, 0.1, axis=-1).reshape(*blocks.shape[:-1], 1).astype(np.float32)
+
+
 def most_noise(pixels: Array, step: float = 0.0) -> float:
     """A bound on the variance of Gaussian noise in these pixels, from their histogram.
 

@@ -30,7 +30,7 @@ class MultiscaleOperator(Operator):
         self.energies, self.white_modes = np.ones(self.count), Modes(self)
         self.is_ordered = patterns.positions < sequence.coarse_count
         self.peaks = sequence.frequencies[:, patterns.positions[self.is_ordered]]
-        self.light = np.full(self.count, patterns.shape[1] / self._root / 2)
+        self.light = np.full(self.count, self._root / 2)
         coarse = np.count_nonzero(self.is_ordered)
         has_detail = self.count - coarse >= _FEWEST_FOR_WHITE * patterns.shape[1]
         self.is_white = self.is_incoherent = bool(has_detail and 2 * coarse > sequence.coarse_count)

@@ -53,7 +53,7 @@ class Network:
                 for span, wide in zip(kept, seen, strict=True)
             ]
             inputs = [planes[channel][*seen], np.sqrt(variance[channel][*seen])]
-            inputs += [] if hints is None else [hints[:, channel, *seen]]
+            inputs += [] if hints is None else [hints[:, channel, seen[0], seen[1]]]
             for view in views:
                 answer = self.run(*(_turned(given, view) for given in inputs))
                 for whole, part in zip((denoised, slope), answer, strict=True):

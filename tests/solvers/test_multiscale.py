@@ -30,3 +30,8 @@ def test_wild_readings_of_the_coarse_picture_are_replaced():
     scene, fault = camera(128, 128), np.zeros(4096)
     fault[20::50] = 4
     assert psnr_of(scene, 0.25, fault) > psnr_of(scene, 0.25) - 1
+
+
+def test_noise_is_found_among_nearly_complete_readings():
+    noise = np.random.default_rng(0).normal(0, 0.05, 3686)
+    assert psnr_of(camera(64, 64), 0.9, noise) > 30

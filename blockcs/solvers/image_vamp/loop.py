@@ -14,6 +14,7 @@ import numpy as np
 
 from blockcs.arrays import Array, times
 from blockcs.noise.extrinsic import Evidence, fit_error, spare_evidence
+from blockcs.noise.level import quietest_variance
 from blockcs.noise.outliers import Mixture, block_scales
 from blockcs.noise.scales import LARGEST_VALUE, SMALLEST_VARIANCE, are_witnesses
 from blockcs.operators.blocks import dct, idct, resized
@@ -26,7 +27,7 @@ from blockcs.solvers.problem import Problem
 _DAMPING, _LEAST_DAMPING = 0.92, 0.1
 _GROWTH = 1.15  # of the level in a round, above which the damping takes the first of these factors
 _CAUTION = (0.55, 1.1)
-_CLAIM = 1.2  # orthogonal patterns cannot check the error that the denoiser claims, which is low
+_CLAIMS = (1.2, 0.6)  # the usual and the least error of the guess, over what the denoiser claims
 MOMENTUM = 0.8
 _FIRST_LEVEL = 4.0  # over the LMMSE estimate's error
 _NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
@@ -203,13 +204,8 @@ class Loop:
         # Ordered readings among orthogonal ones are put back as they are.
         is_white = np.ones(len(gains), bool) if modes.are_mixed else ~operator.is_ordered
         presence = presence * is_white
-        variance, evidence = fit_error(
-            amounts * is_white,
-            gains,
-            guess.variance * (1 if modes.are_mixed else _CLAIM),
-            state.noise,
-            presence,
-        )
+        claim = guess.variance * (1 if modes.are_mixed else _CLAIMS[0])
+        variance, evidence = fit_error(amounts * is_white, gains, claim, state.noise, presence)
         if modes.spare:
             count = (covariance.taken.sum(axis=-1) - presence.sum(axis=-1))[..., None]
             evidence = spare_evidence(evidence, filled - modes.join(amounts), count, state.noise)
@@ -231,6 +227,12 @@ class Loop:
         size = np.maximum(energy[..., None] / unknowns, variance / share)
         size = size.clip(max=LARGEST_VALUE)  # a block without readings would overflow
         level = np.maximum(size * (1 - share), SMALLEST_VARIANCE)
+        if not modes.are_mixed:
+            # Orthogonal patterns show the noise only as what the claim leaves of the residual, and
+            # a denoiser that is told too little claims more in turn. The picture shows the level.
+            pixels = idct(guess.mean + step, operator.block)
+            shown = quietest_variance(pixels, operator.visible, operator.block)
+            level = np.maximum(level, np.minimum(shown, size - _CLAIMS[1] * guess.variance))
         return Belief(guess.mean + step, level), evidence
 
     @cached_property
