@@ -39,6 +39,10 @@ def command(
     scheduler: Scheduler = None,
     reference: Annotated[Path | None, typer.Option(help="The original, for a PSNR.")] = None,
     figure: Annotated[Path | None, typer.Option(help="Also draw a figure in this file.")] = None,
+    error_map: Annotated[
+        Path | None,
+        typer.Option(help="Also write each pixel's expected error: .npy, .tif or a picture."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Report as one JSON object.")] = False,
     grey: Grey = False,
     page: Page = None,
@@ -50,6 +54,7 @@ def command(
     acquisition: dict[str, Any],
 ) -> None:
     """Reconstruct a measurement file, or measure an image and reconstruct it."""
+    from blockcs.cli.error_map import check_error_map, error_line, map_depth, write_error_map
     from blockcs.cli.scene import load_scene
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
     from blockcs.io.files import check_distinct, check_output
@@ -64,7 +69,9 @@ def command(
     output = check_image_output(output or f"{source.stem}.{solver}.png")
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
-    check_distinct([output, figure])
+    if error_map:
+        check_error_map(error_map, chosen)
+    check_distinct([output, figure, error_map])
     scene = load_scene(
         source,
         reference,
@@ -76,12 +83,15 @@ def command(
     )
     measured = scene.measured
     check_image_fits(output, measured.shape, measured.bit_depth)
+    if error_map:
+        check_image_fits(error_map, measured.shape, map_depth(error_map))
 
     with backend(scheduler), progress_bar(solver) as progress:
         result = blockcs.reconstruct(
             measured, chosen, n_jobs=jobs, progress=progress, calibrate=not no_calibration
         )
     write_image(output, result.image, data_range=scene.white_range, bit_depth=measured.bit_depth)
+    written = [write_error_map(error_map, result)] if error_map else []
     if figure:
         from blockcs.studies.pictures import reconstruction_figure
 
@@ -92,6 +102,7 @@ def command(
         "solver": solver,
         "shape": list(measured.shape),
         **scene.scores(result.image),
+        "expected_error": result.expected_error,
         "seconds": result.seconds,
         "noise_std": result.noise_std,
         "outlier_rate": result.outlier_rate,
@@ -99,10 +110,13 @@ def command(
         "drift": result.drift,
         "output": str(output),
     }
-    show(json.dumps(without_infinities(report)) if as_json else _as_text(report))
+    lines = [*_as_lines(report), *written]
+    if scene.original is None and result.expected_error is not None:
+        lines.insert(1, error_line(result.expected_error, result.image, scene.white_range))
+    show(json.dumps(without_infinities(report)) if as_json else "\n".join(lines))
 
 
-def _as_text(report: dict[str, Any]) -> str:
+def _as_lines(report: dict[str, Any]) -> list[str]:
     forms = {"psnr": "PSNR {:.2f} dB", "ssim": "SSIM {:.4f}", "seconds": "{:.2f} s"}
     known = (name for name in forms if report[name] is not None and not math.isnan(report[name]))
     figures = ", ".join(forms[name].format(report[name]) for name in known)
@@ -114,4 +128,4 @@ def _as_text(report: dict[str, Any]) -> str:
     faults = {"offset": "an offset of {:.4g}", "drift": "a drift of {:.1%}"}
     if found := [form.format(report[name]) for name, form in faults.items() if report[name]]:
         lines.insert(-1, f"taken out: {' and '.join(found)}")
-    return "\n".join(lines)
+    return lines

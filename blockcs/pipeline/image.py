@@ -20,6 +20,7 @@ from blockcs.pipeline.channels import solve_by_channel
 from blockcs.pipeline.cost import check_cost, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.tiles import VariedSolver, solve_in_tiles
+from blockcs.pipeline.unmeasured import mark_blind_blocks
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.solvers.protocols import ImageSolution, ImageSolver, PreparedImageSolver, Solver
@@ -35,9 +36,12 @@ class Reconstruction:
     image : (height, width) or (height, width, count) array
         Unclipped, in the units of the input: 0..1 for an 8- or 16-bit image.
     seconds : float
-        The time taken, without that of compiling or loading kernels.
+        The time taken, with the calibration and without that of compiling or loading kernels.
     solver : str
         The solver's name.
+    error_std : array shaped like ``image``, optional
+        The expected root mean square error of each pixel, in the image's units, if the solver can
+        tell it.
     noise_std : float, optional
         The standard deviation of the ordinary noise, in the values' units, if the solver learns it.
     outlier_probability : array shaped like ``Measurements.values``, optional
@@ -54,11 +58,20 @@ class Reconstruction:
     _: KW_ONLY
     seconds: float
     solver: str
+    error_std: Array | None = field(default=None, repr=False)
     noise_std: float | None = None
     outlier_probability: Array | None = field(default=None, repr=False)
     offset: float = 0.0
     drift: float = 0.0
     counts: Array | None = field(default=None, repr=False)
+
+    @property
+    def expected_error(self) -> float | None:
+        """The root mean square of ``error_std``."""
+        if self.error_std is None:
+            return None
+        unit = float(self.error_std.max()) or 1.0  # squares might overflow
+        return unit * math.sqrt(np.square(self.error_std / unit).mean(dtype=np.float64))
 
     @property
     def outlier_rate(self) -> float | None:
@@ -100,7 +113,7 @@ def reconstruct(
             f"reconstruct takes Measurements, not {type(measured).__name__}; "
             "pass an image through blockcs.measure first"
         )
-    block = as_block(measured.block_size)
+    started, block = STOPWATCH.now(), as_block(measured.block_size)
     check_padded_size(measured.shape, block)
     chosen = as_solver(solver)
     is_matrix_free = not isinstance(measured.patterns, np.ndarray)
@@ -117,14 +130,18 @@ def reconstruct(
     if varies and np.isnan(measured.values).reshape(measured.grid[0], -1).all(axis=1).any():
         by_solver = False  # it starts each such channel from that channel's own readings
     filled = with_blind_blocks_filled(ready.measured, by_solver=by_solver)
-    started, solve = STOPWATCH.now(), partial(_solved, chosen, n_jobs)
+    solve = partial(_solved, chosen, n_jobs)
     report, is_by_channel = forecasting(progress), varies and not isinstance(chosen, VariedSolver)
     solution = solve_by_channel(solve, filled, report) if is_by_channel else solve(filled, report)
-    image = from_planes(solution.planes, measured.shape)
+    image, error_std = from_planes(solution.planes, measured.shape), None
+    if solution.error_std is not None:
+        mark_blind_blocks(solution.error_std, solution.planes, measured)
+        error_std = from_planes(solution.error_std, measured.shape)
     black, white = measured.data_range or UNIT_RANGE
     if (black, white) != UNIT_RANGE:
         image *= white - black
         image += black
+        error_std = None if error_std is None else error_std * np.float64(white - black)
     noise, probability = solution.noise, None
     if noise:
         probability = noise.outlier_probability.reshape(ready.measured.values.shape)
@@ -136,6 +153,7 @@ def reconstruct(
         image,
         seconds=STOPWATCH.now() - started,
         solver=name_of(chosen),
+        error_std=error_std,
         noise_std=noise.std if noise else None,
         outlier_probability=probability,
         offset=ready.offset,

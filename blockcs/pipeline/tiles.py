@@ -72,18 +72,20 @@ def solve_in_tiles(
     tiles = list(itertools.product(_groups(measured, *stretches), *stretches))
     planes = np.empty((channels, rows, height, columns, width))
     probability = np.zeros((*measured.grid, measured.n_measurements), np.float32)
-    deviations = []
+    deviations, errors = [], None
     if are_varied(measured.patterns):
         solutions = _varied_solutions(cast(VariedSolver, solver), measured, tiles, n_jobs, progress)
     else:
         solutions = _solutions(solver, measured, tiles, n_jobs, progress)
     for (group, down, across), solution in zip(tiles, solutions, strict=True):
-        pixels = solution.planes.reshape(
-            len(solution.planes), -1, height, solution.planes.shape[2] // width, width
-        )
-        planes[group, down.kept, :, across.kept] = pixels[
-            :, down.kept_within, :, across.kept_within
-        ]
+        place = np.s_[group, down.kept, :, across.kept]
+        within = np.s_[:, down.kept_within, :, across.kept_within]
+        shape = (len(solution.planes), -1, height, solution.planes.shape[2] // width, width)
+        planes[place] = solution.planes.reshape(shape)[within]
+        if solution.error_std is not None:
+            if errors is None:
+                errors = np.zeros(planes.shape, measured.values.dtype)
+            errors[place] = solution.error_std.reshape(shape)[within]
         if noise := solution.noise:
             deviations.append(noise.std)
             kept = noise.outlier_probability[:, down.kept_within, across.kept_within]
@@ -91,6 +93,7 @@ def solve_in_tiles(
     return ImageSolution(
         planes.reshape(channels, rows * height, columns * width),
         NoiseEstimate(float(np.median(deviations)), probability) if deviations else None,
+        None if errors is None else errors.reshape(channels, rows * height, columns * width),
     )
 
 

@@ -89,14 +89,17 @@ class Problem:
             means = means.reshape(is_unknown.shape)[*places].reshape(means.shape)
         return means[..., None]
 
-    def solution(self, blocks: Array, noise: float, outliers: Array) -> ImageSolution:
+    def solution(
+        self, blocks: Array, noise: float, outliers: Array, error_std: Array | None = None
+    ) -> ImageSolution:
         """Pixels, the noise's variance and the outliers' probability, in the caller's units."""
         deviation = float(np.sqrt(noise)) * self.scale * self.operator.unit
         probability = outliers.swapaxes(0, 1).reshape(blocks.shape[1], *self.grid, -1)
         visible = self.operator.visible
         rows = resized(blocks, self.operator.block, visible).swapaxes(0, 1).astype(np.float64)
         planes = self.scale * from_blocks(rows, (len(rows), *self.grid), visible)
-        return ImageSolution(planes, NoiseEstimate(deviation, probability.astype(np.float32)))
+        found = NoiseEstimate(deviation, probability.astype(np.float32))
+        return ImageSolution(planes, found, error_std)
 
 
 def _brightness(operator: Operator, rows: Array) -> float:

@@ -64,6 +64,7 @@ class ImageSolution:
 
     planes: Array  # (channels, height, width)
     noise: NoiseEstimate | None = None
+    error_std: Array | None = None  # shaped like the planes
 
 
 @runtime_checkable

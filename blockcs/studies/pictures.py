@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from blockcs.arrays import Array
-from blockcs.intensity import DataRange, ranges_to_compare, robust_range, to_unit
+from blockcs.intensity import DataRange, checked_range, ranges_to_compare, robust_range, to_unit
 from blockcs.io.stack_output import contact_sheet
 from blockcs.operators.blocks import block_view, to_planes
 from blockcs.operators.limits import is_stack
@@ -31,7 +31,8 @@ def reconstruction_figure(
     data_range: DataRange | None = None,
 ) -> Figure:
     """The original, the result, the error, an enlarged crop, the outliers, and where the readings
-    went, as far as known. Of a stack it shows up to nine frames."""
+    went, as far as known. Without an original the error is the expected one. Of a stack it shows up
+    to nine frames."""
     title = result.solver
     if original is None:
         image_range = data_range or robust_range(result.image)
@@ -43,7 +44,7 @@ def reconstruction_figure(
     image = _flattened(result.image)
     crop = _busiest_crop(image if original is None else original)
 
-    count = 2 if original is None else 4
+    count = 2 + (result.error_std is not None) if original is None else 4
     count += (result.outlier_probability is not None) + (result.counts is not None)
     figure, panels = _panels(count, count if count < 6 else 3, image.shape)
     if original is not None:
@@ -54,6 +55,8 @@ def reconstruction_figure(
         error = np.abs(_shown(image, image_range) - _shown(original, original_range))
         error = np.atleast_3d(error).mean(axis=2)
         _show_map(panels.pop(0), error, "absolute error", float(np.percentile(error, 99.8)))
+    elif result.error_std is not None:
+        _show_expected_error(panels.pop(0), result.error_std, image_range)
     _show(panels.pop(0), image[crop], image_range, "result, enlarged", sharp=True)
     if result.outlier_probability is not None:
         _show_outliers(panels.pop(0), result.outlier_probability, image.shape)
@@ -142,6 +145,13 @@ def _show_map(axes: Axes, levels: Array, title: str, top: float) -> None:
     drawn = axes.imshow(levels, cmap="magma", vmin=0, vmax=top or 1)
     axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     axes.set(title=title, xticks=[], yticks=[])
+
+
+def _show_expected_error(axes: Axes, error_std: Array, image_range: DataRange) -> None:
+    """As a share of the picture's range, as the true error is."""
+    black, white = checked_range(image_range)
+    error = np.atleast_3d(_shown(_flattened(error_std), (0, white - black))).mean(axis=2)
+    _show_map(axes, error, "expected error", float(np.percentile(error, 99.8)))
 
 
 def _show_outliers(axes: Axes, probability: Array, shape: tuple[int, ...]) -> None:

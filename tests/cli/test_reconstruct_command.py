@@ -42,6 +42,22 @@ def test_no_calibration_leaves_an_offset_in(cli):
     assert not strict_json(cli(*command, "--no-calibration").out)["offset"]
 
 
+def test_the_expected_error_stands_in_for_an_original(cli):
+    measured = blockcs.measure(camera()[:32, :32], patterns="walsh", ratio=0.25, noise="none")
+    blockcs.save_measurements("m.npz", measured)
+    expected = blockcs.reconstruct(measured)
+    report = strict_json(cli("reconstruct", "m.npz", "--json", "--error-map", "map.npy").out)
+    assert report["expected_error"] == pytest.approx(expected.expected_error)
+    np.testing.assert_allclose(np.load("map.npy"), expected.error_std)
+
+    text = cli("reconstruct", "m.npz", "--error-map", "map.png").out
+    assert f"expected error: {expected.expected_error:.3g} rms" in text
+    white = float(text.split("white is an error of ")[1])
+    drawn = np.asarray(Image.open("map.png")) / 255 * white
+    np.testing.assert_allclose(drawn, expected.error_std.clip(max=white), atol=white / 100)
+    assert "expected" not in cli("reconstruct", "scene.png", "--patterns", "walsh").out
+
+
 def test_figures_that_are_not_finite_are_null(cli):
     Image.new("L", (1, 1)).save("dot.png")
     result = cli("reconstruct", "dot.png", "--noise", "none", "--json", "--figure", "figure.png")
@@ -68,6 +84,10 @@ def test_figures_that_are_not_finite_are_null(cli):
         ("scene.png -o ./scene.png", "overwrite an input"),
         ("scene.png -o link.png", "overwrite an input"),
         ("scene.png -o a.png --figure a.png", "another output"),
+        ("scene.png -o a.png --error-map a.png", "another output"),
+        ("scene.png --error-map scene.png", "overwrite an input"),
+        ("scene.png --error-map a.docx", ".npy"),
+        ("scene.png --error-map a.png --solver linear", "gives no error map"),
         ("scene.png -o a.docx", ".png"),
         ("scene.png -o nowhere/a.png", "does not exist"),
     ],

@@ -20,6 +20,7 @@ from blockcs.priors.network import Network
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import IN_PLACE, Workers
 from blockcs.solvers.image_vamp.complete import noise_bound
+from blockcs.solvers.image_vamp.error import rounding_std
 from blockcs.solvers.image_vamp.stages import Stages
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, Solver, TileSolver
@@ -140,7 +141,9 @@ class _Prepared:
             problem = Problem.of(operator, values, 0.0, most)
             if not (bound := noise_bound(self.laws(), problem)):
                 blocks = operator.invert(problem.values, problem.taken)
-                return problem.solution(blocks, 0.0, np.zeros(problem.values.shape))
+                return problem.solution(
+                    blocks, 0.0, np.zeros(problem.values.shape), rounding_std(problem)
+                )
             most = min(most, math.sqrt(bound) * problem.scale * operator.unit)
         return most
 

@@ -16,6 +16,7 @@ from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.image_vamp import starts
+from blockcs.solvers.image_vamp.error import error_std
 from blockcs.solvers.image_vamp.loop import Loop, State
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
@@ -56,14 +57,18 @@ class Stages:
 
     def close(self, loop: Loop, start: State, state: State, probability: Array) -> ImageSolution:
         """From the last state to the picture."""
-        problem = loop.problem
+        problem, last, is_white = loop.problem, state, loop.canvas.is_white
         # On ordered patterns the LMMSE estimate adds nothing to the readings themselves.
         if not (loop.canvas.is_white or problem.operator.is_ordered.all()):
             state = hedged(state, start)
         blocks = loop.canvas.pixels(loop.closed(state))
         if may_be_points(loop.problem):
-            blocks, state = self._or_points(loop, state, blocks)
-        return problem.solution(blocks, state.noise, np.maximum(probability, state.probability))
+            blocks, likelier = self._or_points(loop, state, blocks)
+            if likelier is not state:
+                last, is_white = likelier, True
+        last = last._replace(probability=np.maximum(probability, last.probability))
+        error = error_std(loop, start, last, blocks, is_white)
+        return problem.solution(blocks, last.noise, last.probability, error)
 
     def _begin_coloured(self, problem: Problem) -> tuple[Loop, State, Array]:
         problem, predictions, probability = screened(self.laws(), problem)

@@ -39,12 +39,16 @@ def solve_together(
     solve = partial(solve, least_noise=found.noise)
     solution = _in_runs(solve, found.values, even_spans(len(found.values), longest), workers)
     assert solution.noise
+    assert solution.error_std is not None
     # An outlier that is left in a component was in the channels that make it up.
     shared = np.tensordot(np.square(found.axes), solution.noise.outlier_probability, 1)
     shared /= np.square(found.axes).sum(axis=1).clip(1e-30)[:, None, None, None]
     probability = np.maximum(shared, found.is_wild).astype(np.float32)
     planes = np.tensordot(found.axes, solution.planes, 1)
-    return ImageSolution(planes, NoiseEstimate(solution.noise.std, probability))
+    unit = float(solution.error_std.max())  # squares might overflow
+    variances = np.tensordot(np.square(found.axes), np.square(solution.error_std / unit), 1)
+    noise = NoiseEstimate(solution.noise.std, probability)
+    return ImageSolution(planes, noise, unit * np.sqrt(variances))
 
 
 def _in_runs(
@@ -63,4 +67,6 @@ def _in_runs(
     probability = np.concatenate([noise.outlier_probability for noise in noises])
     deviations = [noise.std for noise in noises for _ in noise.outlier_probability]
     noise = NoiseEstimate(float(np.median(deviations)), probability)
-    return ImageSolution(np.concatenate([solution.planes for solution in solutions]), noise)
+    planes = np.concatenate([solution.planes for solution in solutions])
+    errors = [solution.error_std for solution in solutions if solution.error_std is not None]
+    return ImageSolution(planes, noise, np.concatenate(errors))

@@ -25,7 +25,7 @@ def solve_in_windows(
 ) -> ImageSolution:
     """``count`` channels of so many ``pixels``, each with a matrix of so many ``entries``."""
     longest = min(_PIXELS_AT_ONCE // pixels, _ENTRIES_AT_ONCE // max(entries, 1))
-    planes = probability = np.empty(0)
+    planes = errors = probability = np.empty(0)
     deviations = np.empty(count)
     for kept in even_spans(count, int(np.clip(longest, *_LENGTHS))):
         window = range(max(kept.start - _OVERLAP, 0), min(kept.stop + _OVERLAP, count))
@@ -33,12 +33,14 @@ def solve_in_windows(
         for index in range(kept.start, kept.stop):
             solution = solutions[index]
             assert solution.noise
+            assert solution.error_std is not None
             if not index:
-                planes = _stack_of(solution.planes, count)
+                planes, errors = (_stack_of(solution.planes, count) for _ in range(2))
                 probability = _stack_of(solution.noise.outlier_probability, count)
             planes[index], deviations[index] = solution.planes[0], solution.noise.std
             probability[index] = solution.noise.outlier_probability[0]
-    return ImageSolution(planes, NoiseEstimate(float(np.median(deviations)), probability))
+            errors[index] = solution.error_std[0]
+    return ImageSolution(planes, NoiseEstimate(float(np.median(deviations)), probability), errors)
 
 
 def _solve_window(

@@ -1,0 +1,47 @@
+"""The expected error, as ``blockcs reconstruct`` prints and writes it."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.errors import InputError
+from blockcs.intensity import DataRange, robust_range
+from blockcs.io.image_output import check_image_output, write_image
+from blockcs.pipeline.image import Reconstruction
+from blockcs.solvers.protocols import Solver
+from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, name_of
+
+_KEEP_UNITS = (".npy", ".tif", ".tiff")
+
+
+def check_error_map(path: Path, solver: Solver) -> None:
+    """Before the work."""
+    check_image_output(path)
+    if name_of(solver) != DEFAULT_IMAGE_SOLVER:
+        raise InputError(
+            f"{name_of(solver)} gives no error map; use {DEFAULT_IMAGE_SOLVER}, or leave out "
+            "--error-map"
+        )
+
+
+def map_depth(path: Path) -> int:
+    """Floating point, if the format holds it."""
+    return 32 if path.suffix.lower() in _KEEP_UNITS else 8
+
+
+def write_error_map(path: Path, result: Reconstruction) -> str:
+    """Returns a line that says so, with a picture's scale."""
+    assert result.error_std is not None
+    white = float(np.percentile(result.error_std, 99.8)) or 1.0
+    write_image(path, result.error_std, data_range=(0, white), bit_depth=map_depth(path))
+    scale = "" if map_depth(path) == 32 else f", in which white is an error of {white:.3g}"
+    return f"wrote {path}{scale}"
+
+
+def error_line(error: float, image: Array, data_range: DataRange | None) -> str:
+    """Uncalibrated data has no white, so there the PSNR's peak is the picture's own range."""
+    black, white = data_range or robust_range(image)
+    psnr = f", a PSNR of about {20 * math.log10((white - black) / error):.0f} dB" if error else ""
+    return f"expected error: {error:.3g} rms{psnr}"

@@ -1,0 +1,69 @@
+"""The expected error of each pixel. docs/error-map.md says how well it holds."""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.solvers.image_vamp.error_features import CELL, Features, features_of
+from blockcs.solvers.image_vamp.loop import Loop, State
+from blockcs.solvers.problem import Problem
+
+WEIGHTS = Path(__file__).with_name("error_model.npz")
+
+
+class Perceptron(NamedTuple):
+    """From (features, cells) to the logarithm of each cell's squared error over its reference."""
+
+    lowest: Array  # of each feature in training, beyond which nothing is known
+    highest: Array
+    first: Array  # (1 + units, features); its first row goes straight to the output
+    bias: Array
+    last: Array
+
+    def __call__(self, rows: Array) -> Array:
+        """One number for each cell."""
+        return np.asarray(self.last @ self.units(rows))
+
+    def units(self, rows: Array) -> Array:
+        """The hidden layer."""
+        units = self.first @ rows.clip(self.lowest, self.highest) + self.bias
+        np.maximum(units[1:], 0, out=units[1:])
+        return np.asarray(units)
+
+
+@cache
+def _shipped() -> list[Perceptron]:
+    """One for scheduled rounds, and one for white errors."""
+    with np.load(WEIGHTS) as file:
+        fields = [file[name] for name in Perceptron._fields]
+    return [Perceptron(*model) for model in zip(*fields, strict=True)]
+
+
+def cell_variances(features: Features) -> Array:
+    """The expected squared error of each cell."""
+    logs = _shipped()[features.is_white](features.rows.reshape(len(features.rows), -1))
+    return np.asarray(features.reference * np.exp(logs).reshape(features.reference.shape))
+
+
+def error_std(loop: Loop, start: State, state: State, blocks: Array, is_white: bool) -> Array:
+    """As (channels, height, width), in the caller's units. See `features_of`."""
+    variances = cell_variances(features_of(loop, start, state, blocks, is_white))
+    if loop.canvas.rotation is not None:  # the errors along its axes are taken as independent
+        variances = np.tensordot(np.square(loop.canvas.rotation), variances, (0, 0))
+    deviations = loop.problem.scale * np.sqrt(variances, dtype=np.float64)
+    height, width = _sides(loop.problem)
+    return deviations.repeat(CELL, 2).repeat(CELL, 1)[:, :height, :width]
+
+
+def rounding_std(problem: Problem) -> Array:
+    """The same for the inverse of complete readings, whose only error is their rounding."""
+    variance = problem.least_noise * np.mean(1 / problem.operator.white_modes.gains)
+    deviation = problem.scale * max(np.sqrt(variance), float(np.finfo(np.float32).eps))
+    return np.full((problem.values.shape[1], *_sides(problem)), deviation)
+
+
+def _sides(problem: Problem) -> Array:
+    return np.asarray(np.multiply(problem.grid, problem.operator.visible))

@@ -1,0 +1,130 @@
+"""What a finished loop shows of its own error, for each cell of 4x4 pixels.
+
+None of it comes from inside the prior, so it serves for any. Every variance is taken over the
+loop's own figure for the block's error, so the picture's units and contrast do not matter.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.scales import SMALLEST_VARIANCE
+from blockcs.operators.blocks import dct, frequencies, from_blocks, idct, resized
+from blockcs.solvers.image_vamp.loop import Loop, State
+
+CELL = 4
+_EDGES = (0.35, 0.65, 1.0, 1.6)  # of three bands, over the frequency that the readings reach
+_FAINTEST = 1e-4  # of the reference
+
+
+class Features(NamedTuple):
+    """In the loop's own channels and units."""
+
+    rows: Array  # (features, channels, cells down, cells across)
+    reference: Array  # (channels, cells down, cells across), a variance
+    is_white: bool
+
+
+def features_of(loop: Loop, start: State, state: State, blocks: Array, is_white: bool) -> Features:
+    """``blocks`` are the result's pixels. ``state`` may be that of another loop."""
+    operator, grid = loop.problem.operator, loop.problem.grid
+    energies = _energies(*_pictures(loop, start, blocks))
+
+    # The block that holds the middle of each cell.
+    down, across = (
+        np.minimum((CELL * np.arange(cells) + CELL // 2) // side, count - 1)
+        for cells, side, count in zip(energies.shape[2:], operator.visible, grid, strict=True)
+    )
+    by_block = _by_block(loop, start, state, is_white).swapaxes(1, 2)
+    by_cell = by_block.reshape(*by_block.shape[:2], *grid)[:, :, down[:, None], across]
+    local = np.concatenate([energies, _blurred(energies), _block_means(energies, down, across)])
+    local /= by_cell[0]
+    local += np.float32(_FAINTEST)
+    return Features(np.concatenate([np.log(local, out=local), by_cell[1:]]), by_cell[0], is_white)
+
+
+def halved(planes: Array) -> Array:
+    """The means of 2x2 pixels."""
+    pairs = planes[..., ::2, :] + planes[..., 1::2, :]
+    return np.asarray((pairs[..., ::2] + pairs[..., 1::2]) / 4)
+
+
+def _pictures(loop: Loop, start: State, blocks: Array) -> Array:
+    """In whole cells: the result, what the prior added to the start, and the result's bands."""
+    problem, block, visible = loop.problem, loop.canvas.block, loop.problem.operator.visible
+    picture = loop.canvas.mixed(blocks).astype(np.float32)
+    # So many readings would reach this frequency, if they took the lowest ones.
+    reach = np.sqrt(4 / np.pi * problem.taken.sum(axis=-1, keepdims=True), dtype=np.float32)
+    coefficients, radii = dct(picture, block), frequencies(block).astype(np.float32)
+    bands = (
+        coefficients * ((low * reach < radii) & (radii <= high * reach))
+        for low, high in pairwise(_EDGES)
+    )
+    others = idct(np.array([coefficients - start.estimate, *bands], np.float32), block)
+    rows = resized(np.concatenate([picture[None], others]), block, visible).swapaxes(1, 2)
+    planes = from_blocks(rows, (len(rows) * rows.shape[1], *problem.grid), visible)
+    margins = [(0, 0), *((0, -side % CELL) for side in planes.shape[1:])]
+    planes = np.pad(planes, margins, "edge") if np.any(margins) else planes
+    return planes.reshape(*rows.shape[:2], *planes.shape[1:])
+
+
+def _by_block(loop: Loop, start: State, state: State, is_white: bool) -> Array:
+    """(1 + features, blocks, channels): the reference, and what holds for a whole block."""
+    operator, taken = loop.problem.operator, loop.problem.taken
+    first = start.guess.variance[..., 0] + np.float64(SMALLEST_VARIANCE)
+    if is_white:
+        # The posterior variance: the divergence times t^2.
+        other = np.asarray(state.level, np.float64)[..., 0] + SMALLEST_VARIANCE
+        reference = 1 / (1 / other + 1 / (state.guess.variance[..., 0] + SMALLEST_VARIANCE))
+    else:
+        reference, other = first, first.mean(axis=0)
+    ratio = (taken.sum(axis=-1) + 1) / math.prod(operator.visible)
+    fields = np.broadcast_arrays(
+        reference,
+        *(np.log(variance / reference + _FAINTEST) for variance in (first, other, state.noise)),
+        np.log(ratio),
+        np.minimum(ratio, 1),
+        np.sqrt(np.mean(state.probability, axis=-1)),
+        math.sqrt(np.mean(operator.is_ordered)),
+        float(operator.is_incoherent),
+    )
+    return np.array(fields, np.float32)
+
+
+def _energies(picture: Array, added: Array, *bands: Array) -> Array:
+    """The picture's slopes and three octaves, what the prior added, and the bands."""
+    half = halved(picture)
+    down, across = (np.square(np.subtract(*_neighbours(picture, axis))) for axis in (-2, -1))
+    fine = [down + across, *map(np.square, (_detail(picture), added, _detail(added), *bands))]
+    coarse = [halved(np.square(_detail(half))), np.square(_detail(halved(half)))]
+    return np.array([*(halved(halved(squares)) for squares in fine), *coarse])
+
+
+def _neighbours(planes: Array, axis: int) -> tuple[Array, Array]:
+    """Those before and after each pixel."""
+    wide = planes.take(np.arange(-1, planes.shape[axis] + 1), axis, mode="clip").swapaxes(axis, 0)
+    return wide[:-2].swapaxes(axis, 0), wide[2:].swapaxes(axis, 0)
+
+
+def _blurred(planes: Array) -> Array:
+    for axis in (-2, -1):
+        behind, ahead = _neighbours(planes, axis)
+        planes = (behind + ahead + 2 * planes) / 4
+    return planes
+
+
+def _detail(planes: Array) -> Array:
+    return np.asarray(planes - _blurred(planes))
+
+
+def _block_means(planes: Array, down: Array, across: Array) -> Array:
+    """For each cell, the mean over those of its block."""
+    for axis, owners in ((-2, down), (-1, across)):
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        counts = np.diff(starts, append=len(owners))
+        sums = np.add.reduceat(planes, starts, axis).swapaxes(axis, -1)
+        planes = (sums / counts.astype(np.float32)).repeat(counts, -1).swapaxes(axis, -1)
+    return planes
