@@ -3,7 +3,9 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 
@@ -23,8 +25,23 @@ class BlockcsWarning(UserWarning):
     """The work goes on, but the user should know of something."""
 
 
+_IS_QUIET = ContextVar("is_quiet", default=False)
+
+
+@contextmanager
+def unnoted() -> Iterator[None]:
+    """Without notes, for a trial of work that is done again."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
+
+
 def note(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if _IS_QUIET.get():
+        return
     package = str(Path(__file__).parent)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

@@ -8,6 +8,7 @@ import typer
 import blockcs
 from blockcs.cli import experiment, import_arrays, measure, patterns, reconstruct, solvers, table
 from blockcs.cli.console import notes_shown, say
+from blockcs.cli.help_groups import GroupedCommand
 from blockcs.cli.inputs import with_inputs_protected
 from blockcs.errors import BlockcsError
 
@@ -27,7 +28,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "solvers": solvers.command,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(with_inputs_protected(_command))
+    app.command(_name, cls=GroupedCommand)(with_inputs_protected(_command))
 
 
 @app.callback(invoke_without_command=True)

@@ -46,6 +46,9 @@ Pairs = Annotated[
         metavar="interleaved|halves", help="Each pattern has a positive and a negative mask."
     ),
 ]
+Phases = Annotated[
+    int | None, typer.Option(metavar="3|4", help="Each Fourier frequency has so many phase steps.")
+]
 _VARY = "Each channel or frame has patterns of its own."
 Vary = Annotated[bool, typer.Option("--vary", help=_VARY)]
 Settings = Annotated[
@@ -66,8 +69,8 @@ _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
     "patterns": (
         "--patterns",
         str,
-        "gaussian (default), rademacher, binary, hadamard, sparse, multiscale, walsh, dct or "
-        "fourier.",
+        "gaussian (default), rademacher, binary, hadamard, sparse, multiscale, walsh, dct, "
+        "fourier or scan.",
     ),
     "order": ("--order", str, _ORDERS + "."),
     "adaptive": ("--adaptive", bool, "Give more of the readings to the blocks with detail."),

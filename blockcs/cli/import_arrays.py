@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import blockcs
-from blockcs.cli.flags import Pairs, PatternOrder, Vary, parse_shape, parse_size
+from blockcs.cli.console import show
+from blockcs.cli.flags import Pairs, PatternOrder, Phases, Vary, parse_shape, parse_size
 from blockcs.cli.measure import MeasurementOutput, check_measurement_output, save
 
 
@@ -27,7 +28,7 @@ def command(
         ),
     ],
     patterns: Annotated[
-        str, _source("Or a folder of masks; or multiscale, walsh, dct or fourier.")
+        str, _source("Or a folder of masks; or multiscale, walsh, dct, fourier or scan.")
     ],
     shape: Annotated[
         str,
@@ -44,7 +45,20 @@ def command(
     seed: Annotated[int | None, typer.Option(help="Of multiscale patterns.  [default: 0]")] = None,
     vary: Vary = False,
     pairs: Pairs = None,
+    phases: Phases = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="K", help="Each mask was read K times.")
+    ] = None,
     skip: Annotated[int | None, typer.Option(help="Readings before the first pattern's.")] = None,
+    serpentine: Annotated[
+        bool, typer.Option("--serpentine", help="Every other row of a scan runs backwards.")
+    ] = False,
+    guess: Annotated[
+        bool, typer.Option("--guess", help="Choose the flags of this group that are not given.")
+    ] = False,
+    missing: Annotated[
+        float | None, typer.Option(metavar="VALUE", help="Leave out readings equal to it.")
+    ] = None,
     dark: Annotated[
         str | None, typer.Option(metavar="VALUE|FILE", help="What is read without light.")
     ] = None,
@@ -66,7 +80,12 @@ def command(
         "seed": seed,
         "vary": vary,
         "pairs": pairs,
+        "phases": phases,
+        "samples": samples,
         "skip": skip,
+        "serpentine": serpentine,
+        "guess": guess,
+        "missing": missing,
         "dark": dark and _number_or_file(dark),
         "saturation": saturation,
         "pixel_order": pixel_order,
@@ -74,7 +93,15 @@ def command(
         "values_by": values_by,
         "patterns_by": patterns_by,
     }
-    save(output, blockcs.import_measurements(values, patterns, parse_shape(shape), **stated))
+    measured = blockcs.import_measurements(values, patterns, parse_shape(shape), **stated)
+    save(output, measured)
+    if measured.record.get("unpaired"):
+        show("the readings are those of masks from 0 to 1, without pairs")
+    if "noise_std" in (record := measured.record):
+        show(
+            f"{record['samples_kept']:.0%} of the samples are kept; their spread gives each mask's "
+            f"reading a noise of {record['noise_std']:.3g}"
+        )
 
 
 def _number_or_file(text: str) -> float | str:

@@ -9,7 +9,7 @@ import typer
 
 import blockcs
 from blockcs.cli.console import progress_bar, show
-from blockcs.cli.flags import Pairs, PatternOrder, Vary, parse_ratio, parse_shape
+from blockcs.cli.flags import Pairs, PatternOrder, Phases, Vary, parse_ratio, parse_shape
 from blockcs.errors import InputError, note, unknown
 
 # The camera's checks speak of blocks and of --patterns, where this command has a shape and a kind.
@@ -54,19 +54,30 @@ def command(
     ratio: Annotated[str | None, typer.Option(help="Patterns per pixel, as 0.25 or 25%.")] = None,
     order: PatternOrder = None,
     pairs: Pairs = None,
+    phases: Phases = None,
+    screen: Annotated[
+        str | None,
+        typer.Option(metavar="HEIGHTxWIDTH", help="Enlarge each mask, and centre it on black."),
+    ] = None,
+    dither: Annotated[bool, typer.Option("--dither", help="Make grey masks binary.")] = False,
     seed: Annotated[int, typer.Option(help="Seed of multiscale and random patterns.")] = 0,
     vary: Vary = False,
 ) -> None:
     """Write the masks to show on a mirror array or a screen."""
     from blockcs.calibration.pairs import Pairs as PairKind
+    from blockcs.calibration.phases import check_phases
     from blockcs.io.mask_files import check_masks_output, write_masks
     from blockcs.io.masks import Masks
+    from blockcs.io.screen import checked_screen
     from blockcs.operators.orders import ORDER_NAMES
     from blockcs.pipeline.cost import forecasting
     from blockcs.simulation.acquisition import patterns_of
 
     if pairs is not None and pairs not in typing.get_args(PairKind):
         raise unknown("kind of pairs", pairs, typing.get_args(PairKind))
+    check_phases(phases, kind, pairs)
+    if kind == "scan":
+        raise InputError("a scan needs no masks; import its values with --patterns scan")
     if order == "table":
         raise InputError("a table is how readings are saved; show the masks in another order")
     is_listed = order is not None and order not in ORDER_NAMES
@@ -76,11 +87,17 @@ def command(
     with _in_own_words():
         block, channels = _block_and_channels(kind, parse_shape(shape), vary)
         camera = blockcs.Acquisition(block_size=block, n_measurements=count, vary=vary, **settings)
-        masks = Masks(patterns_of(camera, channels), block, typing.cast(PairKind | None, pairs))
+        patterns = patterns_of(camera, channels)
+    if phases and len(patterns) % 2:  # a frequency's steps stand for its cosine and its sine
+        if len(patterns) == 1:
+            raise InputError("phase steps measure two patterns at a time; ask for 2 or more")
+        patterns = patterns[:-1]
+    display = checked_screen(parse_shape(screen, "--screen"), block) if screen else None
+    masks = Masks(patterns, block, typing.cast(PairKind | None, pairs), phases, display, dither)
     with progress_bar("patterns") as progress:
         write_masks(output, masks, _counted(masks, len(masks), forecasting(progress)))
     depth = "binary" if masks.are_binary else "grey"
-    show(f"wrote {output}: {len(masks)} {depth} masks of {block[0]}x{block[1]}")
+    show(f"wrote {output}: {len(masks)} {depth} masks of {masks.size[0]}x{masks.size[1]}")
 
 
 def _block_and_channels(

@@ -2,38 +2,29 @@
 
 import math
 import numbers
-import os
 import typing
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from blockcs.arrays import Array, float_array, real_array, shape_text
-from blockcs.calibration.detector import without_saturated
-from blockcs.calibration.pairs import Pairs, differences, pair_places
+from blockcs.calibration.pairs import Pairs
 from blockcs.calibration.seams import joins_better_transposed
-from blockcs.errors import InputError, note, unknown
+from blockcs.errors import InputError, note, unknown, unnoted
+from blockcs.io.advice import advised
+from blockcs.io.assembly import Recording
 from blockcs.io.files import PathLike
-from blockcs.io.layout import Order, PatternLayout
-from blockcs.io.matching import Bench, Match, listing, only_match
-from blockcs.io.operator_import import as_rows, frame_match, is_picture
-from blockcs.io.order_file import resolved_order
-from blockcs.io.reading_table import table_readings
-from blockcs.io.variables import Variable, one_array, variables_of
+from blockcs.io.fourier_values import as_readings, coefficients_in
+from blockcs.io.layout import Order
+from blockcs.io.matching import Bench
+from blockcs.io.named_import import multiscale, name_of
+from blockcs.io.schedule import Schedule
+from blockcs.io.stored_import import without_screen
 from blockcs.measurements import Measurements
-from blockcs.operators.bases import FAST_KINDS, NamedKind, check_named
-from blockcs.operators.blocks import Block, block_grid, checked_block
-from blockcs.operators.kinds import Patterns, are_named, is_user_operator
-from blockcs.operators.limits import check_entries, check_image_shape, largest_block
-from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
-from blockcs.operators.patterns import RandomKind
-from blockcs.operators.varied import VariedMultiscale, check_varied_entries
-
-if TYPE_CHECKING:
-    from blockcs.operators.multiscale import MultiscalePatterns
-    from blockcs.operators.named import NamedPatterns
+from blockcs.operators.bases import NAMED_KINDS
+from blockcs.operators.blocks import checked_block
+from blockcs.operators.kinds import are_named, is_user_operator
+from blockcs.operators.limits import check_image_shape
 
 
 def import_measurements(
@@ -46,7 +37,12 @@ def import_measurements(
     seed: int | None = None,
     vary: bool = False,
     pairs: Pairs | None = None,
+    phases: int | None = None,
+    samples: int | None = None,
     skip: int | None = None,
+    serpentine: bool = False,
+    guess: bool = False,
+    missing: float | None = None,
     dark: ArrayLike | PathLike | None = None,
     saturation: float | None = None,
     pixel_order: Order = "row",
@@ -59,11 +55,13 @@ def import_measurements(
     Parameters
     ----------
     values : (blocks, readings) array or its transpose
-        Masked and NaN readings count as not taken, with a warning.
+        Masked and NaN readings count as not taken, with a warning. For "fourier", complex values
+        are coefficients as ``numpy.fft.fft2`` defines them.
     patterns : name, (M, N) array or its transpose, or stack of M masks
-        "multiscale", "walsh", "dct" and "fourier" run from -1 to 1. A folder or a TIFF of masks
-        will also do. So will a SciPy or PyLops operator. One on the whole frame is not made dense,
-        and its values may be a picture.
+        "multiscale", "walsh", "dct" and "fourier" run from -1 to 1, or from 0 to 1 if the readings
+        plainly are those of masks without pairs. With "scan" the values are the picture, or its
+        list by rows. A folder or a TIFF of masks will also do. So will a SciPy or PyLops operator.
+        One on the whole frame is not made dense, and its values may be a picture.
     shape : (height, width) or (height, width, count)
         A count of 3 is colour, and any other a stack. Values list one channel after another.
     block_size : side or (height, width), optional
@@ -79,8 +77,22 @@ def import_measurements(
         the order of the masks.
     pairs : "interleaved" or "halves", optional
         Each pattern was read as a positive and a negative mask, which are subtracted.
+    phases : 3 or 4, optional
+        Each Fourier frequency was read at so many evenly spaced phase steps, in turn.
+    samples : int, optional
+        Each mask was read so many times, in one list or along a row of a table. Samples from
+        while the mask changed are left out, and the record's ``noise_std`` is that of the means.
     skip : int, optional
-        So many readings come before the first pattern's. The run may then also end early.
+        So many numbers, or rows of a table of samples, come before the first pattern's. The run
+        may then also end early.
+    serpentine : bool
+        Every other row of a scan was taken backwards.
+    guess : bool
+        Choose those of ``order``, ``pairs``, ``phases``, ``samples``, ``skip`` and ``serpentine``
+        that are not given, and name them in a warning. Otherwise a warning only names a layout
+        that fits plainly better.
+    missing : float, optional
+        Readings equal to it count as not taken.
     dark : number, array or file, optional
         What the detector reads without light: one number, or one for each block or each reading.
     saturation : float, optional
@@ -100,68 +112,33 @@ def import_measurements(
     >>> import_measurements(np.arange(40), "walsh", (8, 16), pairs="halves").patterns.shape
     (20, 128)
     """
-    _check_words((pixel_order, block_order, values_by, patterns_by), pairs, skip, saturation)
+    _check_words((pixel_order, block_order, values_by, patterns_by), saturation, missing)
     check_image_shape(shape := tuple(shape))
     block = None if block_size is None else checked_block(block_size)
     sets = math.prod(shape[2:]) if vary else 1
-    bench = Bench(shape, block, pairs, skip, pixel_order, values_by, patterns_by, sets)
-    _check_name(patterns)
-    named: Any = patterns if are_named(patterns) else None
-    is_multiscale = is_a_name(patterns) and patterns == "multiscale"
-    if seed is not None and not is_multiscale:
+    bench = Bench(shape, block, None, None, pixel_order, values_by, patterns_by, sets)
+    name, schedule = name_of(patterns), Schedule(order, pairs, phases, samples, skip, serpentine)
+    schedule.check(name)
+    if seed is not None and name != "multiscale":
         raise InputError("--seed is for --patterns multiscale; leave it out")
-    is_fixed = named is not None or is_a_name(patterns) or is_user_operator(patterns)
-    if vary and is_fixed and not is_multiscale:
+    if (
+        vary
+        and name != "multiscale"
+        and (name or are_named(patterns) or is_user_operator(patterns))
+    ):
         raise InputError("--vary is for --patterns multiscale, or stored ones; leave it out")
-    if is_multiscale:
-        named = _multiscale(order, 0 if seed is None else seed, bench)
-    elif is_a_name(patterns):
-        named, values = _named(cast(NamedKind, patterns), order, bench, values)
-    elif order is not None:
+
+    source: Any = patterns
+    if name == "multiscale":
+        source = multiscale(order, 0 if seed is None else seed, bench)
+    elif order is not None and name not in NAMED_KINDS:
         raise InputError("--order is for walsh, dct or fourier; stored patterns come in their own")
-    on_frame = frame_match(bench, patterns, values) if is_user_operator(patterns) else None
-    if is_user_operator(patterns) and not on_frame:
-        from blockcs.operators.frame import dense_operator  # slow to import
-
-        patterns = dense_operator(patterns, (shape[0], shape[1]))
-    match = on_frame or _match(bench, patterns if named is None else named, values)
-    block, skipped = match.pattern_layout.block, skip or 0
-    grid = block_grid(shape, block)
-
-    def arranged(array: Array) -> Array:
-        return match.value_layout.arrange(array, grid, block_order)[:, skipped:]
-
-    raw = float_array(match.values.load(), match.values.name, gaps=True)
-    readings = without_saturated(arranged(raw), saturation)
-    if dark is not None:
-        level = one_array(dark, "dark level")
-        if on_frame and is_picture(level.shape, *readings.shape):
-            level = as_rows(level, len(readings))
-        is_like_raw = level.squeeze().shape == raw.squeeze().shape
-        readings = readings - _per_reading(
-            arranged(level.reshape(raw.shape)) if is_like_raw else level, readings.shape
-        )
-    chosen, is_uniform = (patterns, None) if on_frame else _patterns(match, named, bench)
-    if on_frame and (unread := match.pattern_layout.count - match.count):
-        note(f"the operator's last {unread} readings were not taken, and are left out")
-        readings = np.pad(readings, ((0, 0), (0, unread)), constant_values=np.nan)
-    if isinstance(chosen, np.ndarray) and bench.block is None:
-        masks, block = _within_frame(chosen.reshape(-1, chosen.shape[-1]), block, shape)
-        chosen = masks.reshape(*chosen.shape[:-1], -1)
-    if pairs:
-        if named is not None and match.value_layout.pair_axis is not None:
-            _check_members(readings, match.values)
-        in_turn: Pairs = pairs if match.value_layout.pair_axis is None else "interleaved"
-        readings = differences(readings[:, : 2 * match.count], in_turn, is_uniform)
-
-    record: dict[str, Any] = {"pixel_order": pixel_order, "block_order": block_order}
-    stated = {
-        "pairs": pairs,
-        "skip": skip and int(skip),
-        "saturation": saturation and float(saturation),
-    }
-    record |= {name: value for name, value in stated.items() if value is not None}
-    measured = Measurements(chosen, readings, shape, record=record, block_shape=block)
+    elif name is None:
+        source = without_screen(patterns, bench)
+    recording = Recording(values, source, name, bench, block_order, missing, saturation, dark)
+    if name == "fourier":
+        recording, schedule = _with_coefficients(recording, schedule)
+    measured = advised(recording, schedule, guess=guess)
     if joins_better_transposed(measured):
         other = "column" if pixel_order == "row" else "row"
         note(
@@ -171,165 +148,31 @@ def import_measurements(
     return measured
 
 
-def is_a_name(patterns: object) -> bool:
-    """Whether these are named patterns. A file of that name wins, and so does a folder of masks."""
-    return isinstance(patterns, str) and patterns in FAST_KINDS and not Path(patterns).exists()
-
-
-def _check_name(patterns: object) -> None:
-    if not isinstance(patterns, str) or not patterns.isalpha() or os.path.lexists(patterns):
-        return
-    if patterns.lower() == "hadamard":
-        raise InputError(
-            "for the rows of a Hadamard matrix, give --patterns walsh --order natural; for the "
-            "random ones that `blockcs patterns hadamard` wrote, give their file or folder"
-        )
-    if patterns in typing.get_args(RandomKind):
-        raise InputError(
-            f"{patterns} patterns are random, so their name does not tell them; give --patterns "
-            "the file or folder of the masks that were shown"
-        )
-    if patterns not in FAST_KINDS:
-        raise unknown("patterns", patterns, (*FAST_KINDS, "a file or folder that exists"))
-
-
-def _check_words(orders: tuple[Any, ...], pairs: Any, skip: Any, saturation: Any) -> None:
+def _check_words(orders: tuple[Any, ...], saturation: Any, missing: Any) -> None:
     for order in orders:
         if (order or "row") not in typing.get_args(Order):
             raise unknown("order", order, typing.get_args(Order))
-    if pairs is not None and pairs not in typing.get_args(Pairs):
-        raise unknown("kind of pairs", pairs, typing.get_args(Pairs))
-    if skip is not None and not (isinstance(skip, numbers.Integral) and int(skip) >= 0):
-        raise InputError(f"--skip is a number of readings, 0 or more, not {skip!r}")
-    if saturation is not None and not (
-        isinstance(saturation, numbers.Real) and math.isfinite(saturation)
-    ):
-        raise InputError(f"--saturation is a finite number, not {saturation!r}")
+    for flag, level in {"--saturation": saturation, "--missing": missing}.items():
+        if level is not None and not (isinstance(level, numbers.Real) and math.isfinite(level)):
+            raise InputError(f"{flag} is a finite number, not {level!r}")
 
 
-def _named(kind: NamedKind, order: Any, bench: Bench, values: Any) -> tuple["NamedPatterns", Any]:
-    """All the patterns of the order, and the values, which a table hands over as a list."""
-    from blockcs.operators.named import NamedPatterns  # slow to import
-
-    block = bench.block or (bench.shape[0], bench.shape[1])
-    check_named(kind, block)
-    listed = resolved_order(DEFAULT_ORDER if order is None else order, (*ORDER_NAMES, "table"))
-    if isinstance(listed, str) and listed == "table":
-        listed, values = table_readings(kind, block, bench, values)
-    elif isinstance(listed, str) and bench.pixel_order == "column":
-        listed = ordered_frequencies(kind, block[::-1], listed)[:, ::-1]
-    elif isinstance(listed, str):
-        listed = ordered_frequencies(kind, block, listed)
-    return NamedPatterns.of(kind, block, listed), values
-
-
-def _multiscale(order: Any, seed: Any, bench: Bench) -> "MultiscalePatterns":
-    """The whole sequence, of the first channel."""
-    from blockcs.operators.multiscale import MultiscalePatterns  # slow to import
-
-    if order is not None or bench.pixel_order == "column":
+def _with_coefficients(recording: Recording, schedule: Schedule) -> tuple[Recording, Schedule]:
+    """Complex values become the readings of cosines and sines."""
+    bench, are_raw = recording.bench, bool(schedule.pairs or schedule.phases or schedule.samples)
+    may_be_parts = not are_raw and bench.block is None and len(bench.shape) == 2
+    with unnoted():  # real values are read again
+        coefficients = coefficients_in(recording.values, may_be_parts=may_be_parts)
+    if coefficients is None:
+        return recording, schedule
+    if are_raw or schedule.skip:
         raise InputError(
-            "multiscale patterns are one sequence; leave out --order and --pixel-order"
+            "these values are Fourier coefficients, one for each frequency; leave out --pairs, "
+            "--phases, --samples and --skip"
         )
-    if not isinstance(seed, numbers.Integral) or int(seed) < 0:
-        raise InputError(f"--seed is a whole number, 0 or more, not {seed!r}")
-    return MultiscalePatterns(bench.block or largest_block(bench.shape), seed=int(seed))
-
-
-def _match(bench: Bench, source: Any, values: Any) -> Match:
-    """The count tells whether a deeper look at the files is needed, and blank lines are gaps."""
-    is_named, listed = are_named(source), []
-    is_text = isinstance(values, str | os.PathLike) and ".mat" not in str(values).lower()
-    complaint = ""
-    for deep in (True, False) if is_named and is_text else (False, True):
-        stored: list[Variable] = [] if is_named else variables_of(source, "patterns", deep=deep)
-        patterns = PatternLayout("row", len(source), source.block) if is_named else stored
-        listed = variables_of(values, "values", deep=deep)
-        found = listing([*stored, *listed])
-        if matches := bench.matches(patterns, listed):
-            return only_match(matches, found)
-        if deep:
-            complaint = f"{bench.mismatch(patterns, listed)}; found {found}"
-    if len(listed) == 1 and listed[0].columns:
-        listed[0].load()  # a log's notes on the lines that it passed over may explain the count
-    raise InputError(complaint)
-
-
-def _patterns(match: Match, named: Any, bench: Bench) -> tuple[Patterns, Array | None]:
-    """And which are uniform, if each pair's masks add up to a fully lit one."""
-    if match.patterns is None:
-        named = named[: match.count]
-        if named.kind == "multiscale":
-            chosen = VariedMultiscale(named, range(bench.sets)) if bench.sets > 1 else named
-            return chosen, named.positions == 0
-        return named, ~named.frequencies.any(axis=1) & ~named.is_sine
-    layout = match.pattern_layout
-    check_entries(layout.count, layout.block)
-    check_varied_entries((layout.sets, layout.count, math.prod(layout.block)))
-    array = real_array(match.patterns.load(), match.patterns.name)
-    # Small integers are exact in half the memory.
-    array = (
-        array.astype(np.float32) if array.dtype.itemsize <= 2 else float_array(array, "patterns")
-    )
-    masks = layout.arrange(array, bench.pixel_order).reshape(layout.sets, layout.count, -1)
-    if match.has_both_masks and bench.pairs:
-        positive, negative = (masks[:, at] for at in pair_places(layout.count // 2, bench.pairs))
-        masks, are_complements = (
-            positive - negative,
-            np.ptp(positive + negative) < 0.01 * masks.max(),
-        )
-    else:
-        if bench.pairs and masks.min() >= 0:  # the negative mask is the positive one's complement
-            masks = 2 * masks - masks.max()
-        are_complements = np.ptp(np.abs(masks)) == 0
-    if (unread := masks.shape[1] - match.count) > (bench.skip or 0):
-        note(
-            f"the last {unread} of the {masks.shape[1]} patterns have no reading, and are left out"
-        )
-    masks = masks[:, : match.count]
-    is_uniform = masks.min(axis=2) == masks.max()
-    is_told = are_complements and (is_uniform == is_uniform[0]).all()
-    return masks if layout.sets > 1 else masks[0], is_uniform[0] if is_told else None
-
-
-def _within_frame(masks: Array, block: Block, shape: tuple[int, ...]) -> tuple[Array, Block]:
-    """Masks that were enlarged for a screen are brought back to the frame's size."""
-    frame = shape[0], shape[1]
-    if block == frame or block[0] < frame[0] or block[1] < frame[1]:
-        return masks, block
-    if block[0] % frame[0] == block[1] % frame[1] == 0:
-        cells = masks.reshape(-1, frame[0], block[0] // frame[0], frame[1], block[1] // frame[1])
-        if (cells == cells[:, :, :1, :, :1]).all():
-            note(f"the {shape_text(block)} masks are enlarged, and are read at {shape_text(frame)}")
-            return cells[:, :, 0, :, 0].reshape(len(masks), -1), frame
-    note(
-        f"the masks are {shape_text(block)}, so a picture of {shape_text(frame)} is only the "
-        f"scene's top left corner; for all of it, give --shape {shape_text(block + shape[2:])}"
-    )
-    return masks, block
-
-
-def _check_members(readings: Array, values: Variable) -> None:
-    """Named masks light half the pixels, so two columns that are pairs read much the same."""
-    gaps = np.diff(readings[0, : readings.shape[1] // 2 * 2].reshape(-1, 2))
-    if len(gaps := gaps[~np.isnan(gaps)]) >= 32 and abs(np.mean(np.sign(gaps))) > 0.9:
-        names = f" ({' and '.join(values.columns)})" * (len(values.columns) == 2)
-        note(
-            f"of the two lists in {values.name}{names}, one is nearly always the larger, which is "
-            "unlike pairs; if only one holds the readings, choose it as FILE:COLUMN"
-        )
-
-
-def _per_reading(dark: Array, shape: tuple[int, ...]) -> Array:
-    """A dark level for readings of this shape. A recording of another length gives its mean."""
-    dark = dark.squeeze().astype(np.float64)
-    if dark.shape == shape[:1]:
-        return dark[:, None]
-    if dark.shape in (shape, shape[1:], ()):
-        return dark
-    if dark.ndim == 1:
-        return np.asarray(dark.mean())
-    raise InputError(
-        f"the dark level is {shape_text(dark.shape)}, and the readings are {shape_text(shape)}; "
-        "give one number, a list, or one for each reading"
-    )
+    if recording.missing is not None:
+        coefficients[coefficients.real == recording.missing] = math.nan
+    block = bench.block or (bench.shape[0], bench.shape[1])
+    values, order = as_readings(coefficients, recording.values, schedule.order, block)
+    changed = replace(recording, values=values, missing=None, are_coefficients=True)
+    return changed, replace(schedule, order=order)

@@ -60,11 +60,18 @@ def read_masks(path: Path) -> Array:
         ):
             raise InputError(
                 f"{name} is {shape_text(pixels.shape)}, but a mask has two sides of "
-                f"{MIN_BLOCK_SIZE} to {MAX_FRAME_SIZE}; save one pixel for each of the scene's"
+                f"{MIN_BLOCK_SIZE} to {MAX_FRAME_SIZE}; for masks on a screen, give --shape "
+                "the size that they were enlarged from"
             )
         check_entries(len(masks) + 1, pixels.shape)
         masks.append(to_unit(pixels, type_range(pixels) or UNIT_RANGE, np.float32))
     return np.stack(masks)
+
+
+def mask_pictures(path: Path) -> Iterator[Array]:
+    """One at a time, at whatever size they have."""
+    for _, pixels in _pictures(path):
+        yield to_unit(pixels, type_range(pixels) or UNIT_RANGE, np.float32)
 
 
 def _pictures(path: Path) -> Iterator[tuple[str, Array]]:
@@ -116,7 +123,7 @@ def _names_a_folder(output: str) -> bool:
 def _write_tiff(path: Path, masks: Masks, images: Iterable[Array]) -> None:
     import tifffile
 
-    height, width = masks.block
+    height, width = masks.size
     row = math.ceil(width / 8) if masks.are_binary else width
     size = len(masks) * (height * row + _TIFF_PAGE_HEADER)
     check_room(path, size, _FEWER)
@@ -126,7 +133,7 @@ def _write_tiff(path: Path, masks: Masks, images: Iterable[Array]) -> None:
 
 
 def _write_array(path: Path, masks: Masks, images: Iterable[Array]) -> None:
-    kind, shape = np.dtype(np.uint8 if masks.are_binary else np.float32), (len(masks), *masks.block)
+    kind, shape = np.dtype(np.uint8 if masks.are_binary else np.float32), (len(masks), *masks.size)
     check_room(path, kind.itemsize * math.prod(shape), _FEWER + ", or a .tif")
     with writing(path) as stream:
         header = {"descr": kind.str, "fortran_order": False, "shape": shape}

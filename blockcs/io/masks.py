@@ -10,6 +10,8 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.calibration.pairs import Pairs, pair_places
+from blockcs.calibration.phases import step_weights
+from blockcs.io.screen import centred, enlarged
 from blockcs.operators.blocks import Block
 from blockcs.operators.kinds import Patterns
 from blockcs.operators.varied import are_varied, of_channel
@@ -19,15 +21,24 @@ from blockcs.operators.varied import are_varied, of_channel
 class Masks:
     """A pattern p of -1 to 1 is shown as (1 + p) / 2. Its pair's second mask is that of -p.
 
-    If the patterns vary, one channel's masks come after another's.
+    With ``phases``, each Fourier frequency has so many steps. If the patterns vary, one
+    channel's masks come after another's.
     """
 
     patterns: Patterns
     block: Block
     pairs: Pairs | None
+    phases: int | None = None
+    screen: Block | None = None
+    dither: bool = False
+
+    @property
+    def size(self) -> Block:
+        """Of a picture."""
+        return self.screen or self.block
 
     def __len__(self) -> int:
-        return math.prod(self.patterns.shape[:-1]) * (2 if self.pairs else 1)
+        return math.prod(self.patterns.shape[:-2]) * self._places.size
 
     def __iter__(self) -> Iterator[Array]:
         """One at a time, since all of them may not fit in memory."""
@@ -35,17 +46,32 @@ class Masks:
 
     def at(self, places: Array) -> Iterator[Array]:
         """Those at these places in the sequence."""
-        count, each = self.patterns.shape[-2], self._places.size
-        patterns, signs = np.empty(each, int), np.ones(each)
-        patterns[self._places] = np.arange(count)[:, None]
-        signs[self._places[:, 1:]] = -1
-        for channel, place in (divmod(place, each) for place in places.tolist()):
-            pattern = signs[place] * self._signed(channel, patterns[place]).reshape(self.block)
-            yield np.maximum(pattern, 0) if self._are_split else (1 + pattern) / 2
+        rows, members = np.divmod(np.argsort(self._places, axis=None), self._places.shape[1])
+        for channel, place in (divmod(place, len(rows)) for place in places.tolist()):
+            yield centred(self._mask(channel, rows[place], members[place]), self.size)
 
-    @cached_property
+    def _mask(self, channel: int, row: int, member: int) -> Array:
+        is_negative = (self.phases == 4 and member > 1) or bool(self.pairs and member)
+        if self.phases:
+            waves = [self._signed(channel, 2 * row + is_sine) for is_sine in (0, 1)]
+            pattern = np.tensordot(step_weights(self.phases)[member - 2 * is_negative], waves, 1)
+        else:
+            pattern = self._signed(channel, row)
+        pattern = pattern.reshape(self.block)
+        if self.dither and not self._are_two_level:  # a pair must still light every pixel once
+            mask = enlarged((1 + pattern) / 2, self.size, dither=True)
+            return 1 - mask if is_negative else mask
+        pattern = -pattern if is_negative else pattern
+        mask = np.maximum(pattern, 0) if self._are_split else (1 + pattern) / 2
+        return enlarged(mask, self.screen, dither=False) if self.screen else mask
+
+    @property
     def are_binary(self) -> bool:
         """Whether mirrors that are on or off can show them."""
+        return self.dither or self._are_two_level
+
+    @cached_property
+    def _are_two_level(self) -> bool:
         if not isinstance(self.patterns, np.ndarray):
             return of_channel(self.patterns, 0).kind in ("walsh", "multiscale")
         return len(self._levels) <= 2 or self._are_split
@@ -64,12 +90,17 @@ class Masks:
         phases = 2 if patterns.kind == "fourier" else 1
         for k in range(0, count, phases):
             u, v = patterns.frequencies[k].tolist()
-            yield {"u": u, "v": v}, list(places[k : k + phases].flat)
+            yield (
+                {"u": u, "v": v},
+                list(places[k // 2] if self.phases else places[k : k + phases].flat),
+            )
 
     @cached_property
     def _places(self) -> Array:
-        """A row for each pattern: where its masks come among those of its channel."""
+        """A row for each pattern, or frequency with steps: where its masks come in its channel."""
         count = self.patterns.shape[-2]
+        if self.phases:
+            return np.arange(count // 2 * self.phases).reshape(-1, self.phases)
         return np.asarray(np.c_[pair_places(count, self.pairs) if self.pairs else np.arange(count)])
 
     @cached_property

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from blockcs.arrays import shape_text
+import numpy as np
+
+from blockcs.arrays import real_array, shape_text
 from blockcs.calibration.pairs import Pairs
-from blockcs.errors import InputError
+from blockcs.errors import InputError, unnoted
 from blockcs.io.layout import (
     Order,
     PatternLayout,
@@ -21,6 +23,15 @@ from blockcs.io.variables import Variable
 from blockcs.operators.blocks import Block, block_grid
 
 _MOST_LISTED = 12
+_LATEST = 1.25  # times the readings that are due
+
+
+class MismatchError(InputError):
+    """The counts do not fit. The message is what was due, the cure, and what was found."""
+
+    def __init__(self, due: str, cure: str = "", found: str = "") -> None:
+        super().__init__("; ".join(filter(None, (due, cure, found and f"found {found}"))))
+        self.due, self.cure, self.found = due, cure, found
 
 
 @dataclass(frozen=True)
@@ -56,7 +67,7 @@ class Bench:
         for variable, layout, one_values, value_layout in self._candidates(patterns, values):
             readings, masks = value_layout.count - (self.skip or 0), layout.count
             count, odd = divmod(readings, 2 if self.pairs else 1)
-            if count < 1 or (odd and not (self.skip and variable and self.pairs == "interleaved")):
+            if count < 1 or (odd and not (self.skip is not None and self.pairs == "interleaved")):
                 continue
             has_both = bool(variable and self.pairs and masks % 2 == 0 and count != masks)
             missing = masks - count * (1 + has_both)
@@ -75,7 +86,7 @@ class Bench:
         best = min((rank for rank, _ in found), default=None)
         return [match for rank, match in found if rank == best]
 
-    def _layouts(
+    def layouts(
         self, patterns: list[Variable] | PatternLayout
     ) -> Iterator[tuple[Variable | None, PatternLayout]]:
         if isinstance(patterns, PatternLayout):
@@ -90,7 +101,7 @@ class Bench:
     def _candidates(
         self, patterns: list[Variable] | PatternLayout, values: list[Variable]
     ) -> Iterator[tuple[Variable | None, PatternLayout, Variable, ValueLayout | RunLayout]]:
-        for variable, layout in self._layouts(patterns):
+        for variable, layout in self.layouts(patterns):
             blocks = math.prod(block_grid(self.shape, layout.block))
             for one_values in values:
                 is_other = variable is None or variable.name != one_values.name
@@ -107,7 +118,9 @@ class Bench:
                 if readings > 0 and readings % self.sets == 0:
                     yield RunLayout(whole, self.sets, self.skip or 0)
 
-    def mismatch(self, patterns: list[Variable] | PatternLayout, values: list[Variable]) -> str:
+    def mismatch(
+        self, patterns: list[Variable] | PatternLayout, values: list[Variable]
+    ) -> tuple[str, str]:
         """What was due, and the likeliest cure."""
 
         def oddness(layout: PatternLayout) -> tuple[bool, bool]:
@@ -116,16 +129,18 @@ class Bench:
             ), not layout.is_plain
 
         candidates = sorted(self._candidates(patterns, values), key=lambda c: oddness(c[1]))
-        layouts = sorted((layout for _, layout in self._layouts(patterns)), key=oddness)
+        layouts = sorted((layout for _, layout in self.layouts(patterns)), key=oddness)
         if not layouts and self.sets > 1:
             return (
                 f"with --vary the patterns must be {self.sets} equal sets, one after another or "
-                "along a first axis, of square blocks, the frame, or --block-size HEIGHTxWIDTH"
+                "along a first axis, of square blocks, the frame, or --block-size HEIGHTxWIDTH",
+                "",
             )
         if not layouts:
             return (
                 "the patterns must be M x B^2 for square blocks, M x (HEIGHT * WIDTH) for a whole "
-                "frame, or a stack of M masks; give any other block as --block-size HEIGHTxWIDTH"
+                "frame, or a stack of M masks",
+                "give any other block as --block-size HEIGHTxWIDTH",
             )
         if candidates and oddness(candidates[0][1])[0] > oddness(layouts[0])[0]:
             candidates = []
@@ -137,7 +152,8 @@ class Bench:
         )
         if not self.pairs and replace(self, pairs="interleaved").matches(patterns, values):
             cure = "if they are positive and negative pairs, add --pairs interleaved or halves"
-            if is_named and candidates and candidates[0][3].count < 1.25 * due:
+            cure += "; if each mask was read twice, --samples 2"
+            if is_named and candidates and candidates[0][3].count < _LATEST * due:
                 cure = f"if the start is late, add --skip {candidates[0][3].count - due}"
         elif self.sets < (sets := math.prod(self.shape[2:])) and replace(self, sets=sets).matches(
             patterns, values
@@ -156,12 +172,16 @@ class Bench:
             cure = f"{cure}, or else {choice}" if "--pairs" in cure else f"{choice}, or {cure}"
         return (
             f"{layout.count} patterns of {shape_text(layout.block)} on a {shape_text(self.shape)} "
-            f"image call for {'up to ' * is_named}{blocks}x{due} values; {cure}"
+            f"image call for {'up to ' * is_named}{blocks}x{due} values",
+            cure,
         )
 
     def _cure(self, readings: int, due: int, is_named: bool) -> str:
-        if not self.pairs and readings > 2 * due:
+        # A start is a little late. Far more readings than that have another cause.
+        if not self.pairs and 2 * due < readings < 2 * due * _LATEST:
             return f"if they are pairs and start late, add --pairs and --skip {readings - 2 * due}"
+        if readings >= due * _LATEST:
+            return "if each mask was read several times, give --samples, or try --guess"
         if readings > due:
             return f"if the start is late, give --skip {readings - due}"
         if readings <= (self.skip or 0):
@@ -186,12 +206,24 @@ def only_match(matches: list[Match], found: str) -> Match:
         "a pattern (--patterns-by row|column)": {match.pattern_layout.by for match in matches},
         "a block's values (--values-by row|column)": {match.value_layout.by for match in matches},
     }
-    if needed := [flag for flag, names in orders.items() if len(names) > 1]:
+    arrays = dict(zip(orders, (matches[0].patterns, matches[0].values), strict=True))
+    if needed := [
+        f for f, names in orders.items() if len(names) > 1 and not _is_symmetric(arrays[f])
+    ]:
         raise InputError(
             "the sizes do not tell rows from columns; say which holds "
             f"{' and '.join(needed)}; found {found}"
         )
     return matches[0]
+
+
+def _is_symmetric(variable: Variable | None) -> bool:
+    """Whether it holds the same along its first axis as along its last."""
+    if variable is None:
+        return False
+    with unnoted():
+        array = real_array(variable.load(), variable.name, gaps=True)
+    return np.array_equal(array, np.moveaxis(array, -1, 0), equal_nan=True)
 
 
 def listing(variables: list[Variable]) -> str:

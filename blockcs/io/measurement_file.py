@@ -11,7 +11,13 @@ from blockcs.arrays import Array, real_array
 from blockcs.errors import InputError
 from blockcs.io import npy
 from blockcs.io.files import PathLike, check_input, check_output, first_bytes, reading, writing
-from blockcs.io.stored_patterns import FIELDS, checked_block_of, read_patterns, version_and_patterns
+from blockcs.io.stored_patterns import (
+    FIELDS,
+    checked_block_of,
+    read_patterns,
+    unpaired,
+    version_and_patterns,
+)
 from blockcs.measurements import Measurements
 
 FORMAT_VERSION = 3
@@ -61,15 +67,18 @@ def load_measurements(path: PathLike) -> Measurements:
 
         _check_version(version := small("format_version"))
         form = "named" if version > 1 and "kind" in headers else "stored"
-        if form == "named" and version > 2 and small("kind") == "multiscale":
-            form = "multiscale"
+        if form == "named" and version > 2 and small("kind") in ("multiscale", "scan"):
+            form = small("kind")
         due = (*_FIELDS, *FIELDS[form], *["block"] * (version > 1))
         if missing := [name for name in due if name not in headers]:
             raise InputError(f"it lacks {', '.join(missing)}; write the file again")
         shape, large = tuple(small("shape")), partial(_numbers, path, headers)
         block = checked_block_of(headers, form, version, small, shape)
+        patterns = read_patterns(form, block, headers["values"].shape[1], small, large)
+        if version > 2 and "is_unpaired" in headers and small("is_unpaired"):
+            patterns = unpaired(patterns)
         return Measurements(
-            read_patterns(form, block, headers["values"].shape[1], small, large),
+            patterns,
             real_array(large("values"), "values", gaps=version > 1),
             shape,
             data_range=small("data_range") or None,

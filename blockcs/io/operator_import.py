@@ -1,6 +1,7 @@
 """The readings of a user's own operator on the whole frame."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
 from blockcs.io.layout import PatternLayout, Shape
 from blockcs.io.matching import Bench, Match, listing, only_match
-from blockcs.io.variables import Variable, variables_of
+from blockcs.io.variables import Variable
 from blockcs.operators.limits import MAX_ENTRIES
 
 
-def frame_match(bench: Bench, operator: Any, values: Any) -> Match | None:
+def frame_match(
+    bench: Bench, operator: Any, variables: Callable[[bool], list[Variable]]
+) -> Match | None:
     """None if the operator is one for blocks, or has to be rearranged as a matrix."""
     (count, pixels), frame = operator.shape, (bench.shape[0], bench.shape[1])
     if pixels != math.prod(frame) or bench.block not in (None, frame):
@@ -28,7 +31,7 @@ def frame_match(bench: Bench, operator: Any, values: Any) -> Match | None:
         )
     channels = math.prod(bench.shape[2:])
     for deep in (False, True):
-        found = variables_of(values, "values", deep=deep)
+        found = variables(deep)
         listed = [_by_channel(one, channels, count) for one in found]
         matches = bench.matches(PatternLayout("row", count, frame), listed)
         # As with stored patterns, a run may end early only if its start is stated.

@@ -1,7 +1,7 @@
 """The order of named patterns: a name, or a list of (u, v) in an array or a file."""
 
 import os
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError, unknown
 from blockcs.io.variables import one_array, split_source
+
+_HEADINGS = (("u", "v"), ("fy", "fx"), ("ky", "kx"))
 
 
 def resolved_order(order: Any, names: tuple[str, ...]) -> str | Array:
@@ -18,7 +20,8 @@ def resolved_order(order: Any, names: tuple[str, ...]) -> str | Array:
     if not isinstance(order, str | os.PathLike):
         listed = real_array(order, "the order")
     elif split_source(order)[0].is_file():
-        listed = _read(Path(order))
+        headed = headed_order(order)
+        listed = one_array(order, "order") if headed is None else headed
     else:
         raise unknown("order", str(order), (*names, "a file that lists (u, v)"))
     if listed.ndim == 2 and listed.shape[1] != 2:
@@ -30,8 +33,9 @@ def resolved_order(order: Any, names: tuple[str, ...]) -> str | Array:
     return listed.astype(np.int64)
 
 
-def _read(path: Path) -> Array:
-    try:
-        return np.stack([one_array(f"{path}:{axis}", "order").ravel() for axis in "uv"], axis=1)
-    except InputError:  # it has no columns of those names
-        return one_array(path, "order")
+def headed_order(source: Any) -> Array | None:
+    """The file's columns, or arrays, that are named as the frequencies down and across."""
+    for names in _HEADINGS:
+        with suppress(InputError):  # it has none of those names
+            return np.stack([one_array(f"{source}:{n}", "order").ravel() for n in names], axis=1)
+    return None

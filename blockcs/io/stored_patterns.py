@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ FIELDS = {
     "stored": ("patterns",),
     "named": ("kind", "frequencies", "is_sine", "scale"),
     "multiscale": ("kind", "seed", "channels", "positions", "scale"),
+    "scan": ("kind", "positions", "scale"),
 }
 
 
@@ -36,6 +38,9 @@ def version_and_patterns(measured: Measurements) -> dict[str, Any]:
     """The oldest format that holds the measurements, so that older releases open what they can."""
     patterns: Any = measured.patterns
     block = as_block(measured.block_size)
+    if are_named(measured.patterns) and patterns.kind == "unpaired":
+        signed = version_and_patterns(replace(measured, patterns=patterns.named))
+        return signed | {"format_version": 3, "is_unpaired": True}
     if isinstance(patterns, VariedMultiscale):
         return _multiscale_fields(patterns.like, list(patterns.channels))
     if are_varied(patterns):
@@ -44,6 +49,9 @@ def version_and_patterns(measured: Measurements) -> dict[str, Any]:
     if are_named(measured.patterns):
         if patterns.kind == "multiscale":
             return _multiscale_fields(patterns, [patterns.channel])
+        if patterns.kind == "scan":
+            scan = {"kind": "scan", "positions": _positions(patterns), "scale": patterns.scale}
+            return {"format_version": 3, "block": block, **scan}
         return {
             "format_version": 2,
             "block": block,
@@ -65,15 +73,19 @@ def version_and_patterns(measured: Measurements) -> dict[str, Any]:
     return {"format_version": 2, "block": block, "patterns": patterns}
 
 
-def _multiscale_fields(patterns: Any, channels: list[int]) -> dict[str, Any]:
+def _positions(patterns: Any) -> Array:
     is_prefix = np.array_equal(patterns.positions, np.arange(len(patterns)))
+    return np.asarray(patterns.positions[: 0 if is_prefix else None], np.int32)
+
+
+def _multiscale_fields(patterns: Any, channels: list[int]) -> dict[str, Any]:
     return {
         "format_version": 3,
         "block": patterns.block,
         "kind": "multiscale",
         "seed": str(patterns.seed),  # it may be longer than any integer of NumPy's
         "channels": channels,
-        "positions": patterns.positions[: 0 if is_prefix else None].astype(np.int32),
+        "positions": _positions(patterns),
         "scale": patterns.scale,
     }
 
@@ -83,11 +95,12 @@ def checked_block_of(
 ) -> Block:
     """Judge the sizes from the headers, before any large array is read."""
     stated = checked_block(small("block")) if version > 1 else None
-    if stated and form == "multiscale":
+    if stated and form in ("multiscale", "scan"):
         block, count = stated, math.prod(headers["values"].shape[1:])
         if headers["positions"].shape not in ((0,), (count,)) or not 0 < count <= MAX_ENTRIES:
             raise InputError("its list of positions has the wrong size; write the file again")
-        if math.prod(headers["channels"].shape) not in (1, math.prod(image[2:])):
+        sets = math.prod(headers["channels"].shape) if form == "multiscale" else 1
+        if sets not in (1, math.prod(image[2:])):
             raise InputError("its list of channels has the wrong size; write the file again")
     elif stated and form == "named":
         block, (count,) = stated, headers["is_sine"].shape
@@ -119,6 +132,11 @@ def read_patterns(form: str, block: Block, count: int, small: Read, large: Read)
 
         listed = large("frequencies"), large("is_sine")
         return NamedPatterns(small("kind"), block, *listed, small("scale"))
+    if form == "scan":
+        from blockcs.operators.scan import ScanPatterns  # slow to import
+
+        visited = large("positions")
+        return ScanPatterns(block, visited if visited.size else np.arange(count), small("scale"))
     from blockcs.operators.multiscale import MultiscalePatterns  # slow to import
 
     seed, channels, positions = str(small("seed")), large("channels"), large("positions")
@@ -133,6 +151,15 @@ def read_patterns(form: str, block: Block, count: int, small: Read, large: Read)
         block, chosen, seed=int(seed), channel=channels[0], scale=small("scale")
     )
     return VariedMultiscale(first, channels.tolist()) if len(channels) > 1 else first
+
+
+def unpaired(patterns: Patterns) -> Patterns:
+    """The masks that show these patterns."""
+    from blockcs.operators.unpaired import UnpairedPatterns  # slow to import
+
+    if not are_named(patterns) or patterns.kind == "scan":
+        raise InputError("only named patterns can be unpaired masks; write the file again")
+    return UnpairedPatterns(patterns)
 
 
 def _are_counts(numbers: Array) -> bool:

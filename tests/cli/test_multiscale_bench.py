@@ -31,8 +31,7 @@ def test_a_run_of_multiscale_masks_gives_the_picture(cli, shape, pairs):
     np.savetxt("y.txt", np.tensordot(masks, scene, 2))
     ran(cli, "import", "--values", "y.txt", "--patterns", "multiscale", *flags, "-o", "m.npz")
     ran(cli, "reconstruct", "m.npz", *FAST, "-o", "out.npy")
-    # A lone mask gives half of its pattern's reading, on an offset that calibration finds.
-    assert blockcs.psnr(scene, np.load("out.npy") * (1 if pairs else 2)) > 28
+    assert blockcs.psnr(scene, np.load("out.npy")) > 28
 
 
 @pytest.mark.parametrize(

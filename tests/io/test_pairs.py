@@ -60,6 +60,7 @@ def test_the_differences_tell_the_lamp_from_stray_light(course):
         np.testing.assert_allclose(imported(values, note, SIGNS), SIGNS @ SCENE, atol=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:the readings look like no picture")  # with 5 photons a mask
 @pytest.mark.parametrize(
     "counts", [np.random.default_rng(0).poisson(LIGHT.clip(0) / 10), np.round(LIGHT / 6)]
 )

@@ -1,0 +1,42 @@
+"""A command's flags under headings, in ``--help``."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+_CAMERA = {
+    "The simulated camera": "--block-size --measurements --ratio --sparsity --patterns --order "
+    "--adaptive --vary --seed",
+    "Its noise": "--noise --noise-level --outlier-rate --outlier-variance --alpha --gamma",
+}
+_GROUPS = {
+    "import": {
+        "The patterns": "--block-size --seed --vary",
+        "How the readings follow one another": "--order --pairs --phases --samples --skip "
+        "--serpentine --guess",
+        "The detector": "--missing --dark --saturation",
+        "Rows and columns": "--pixel-order --block-order --values-by --patterns-by",
+    },
+    "patterns": {
+        "Which patterns": "--measurements --ratio --order --seed --vary",
+        "How they are shown": "--pairs --phases --screen --dither",
+    },
+    **dict.fromkeys(("measure", "reconstruct", "table"), _CAMERA),
+}
+
+
+class GroupedCommand(TyperCommand):
+    """typer groups flags only in its rich format, which is slow to import."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups = _GROUPS.get(self.name or "", {})
+        heading_of = {flag: heading for heading in groups for flag in groups[heading].split()}
+        sections: dict[str, list[Any]] = {name: [] for name in ("Arguments", "Options", *groups)}
+        for parameter in self.get_params(ctx):
+            plain = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            if record := parameter.get_help_record(ctx):
+                sections[heading_of.get(parameter.opts[0], plain)].append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
