@@ -111,6 +111,8 @@ def _block_and_channels(
         raise InputError(
             "--vary needs the number of channels or frames: --shape HEIGHTxWIDTHxCOUNT"
         )
+    if len(sides) == 3 and not vary:
+        raise InputError("without --vary all channels share the masks; give --shape HEIGHTxWIDTH")
     frame = largest_block(sides) if kind == "multiscale" and min(sides) > 0 else sides[:2]
     block = checked_block(frame)
     check_image_shape(sides)

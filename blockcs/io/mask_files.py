@@ -60,8 +60,8 @@ def read_masks(path: Path) -> Array:
         ):
             raise InputError(
                 f"{name} is {shape_text(pixels.shape)}, but a mask has two sides of "
-                f"{MIN_BLOCK_SIZE} to {MAX_FRAME_SIZE}; for masks on a screen, give --shape "
-                "the size that they were enlarged from"
+                f"{MIN_BLOCK_SIZE} to {MAX_FRAME_SIZE}; save one pixel for each of the scene's, "
+                "or give --shape the size that they were enlarged from"
             )
         check_entries(len(masks) + 1, pixels.shape)
         masks.append(to_unit(pixels, type_range(pixels) or UNIT_RANGE, np.float32))
