@@ -61,7 +61,7 @@ def cropped(picture: np.ndarray, side: int, reduction: int) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="+", type=Path, help="those that were trained on")
+    parser.add_argument("folders", nargs="+", type=Path, help="those trained on, in that order")
     parser.add_argument("--all", action="store_true", help="every picture, of other folders")
     parser.add_argument("--side", type=int, default=128, help="of the crops; a power of 2")
     parser.add_argument("--kinds", nargs="+", default=[*NAMED, *STORED], choices=[*NAMED, *STORED])

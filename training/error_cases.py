@@ -60,7 +60,7 @@ def _scene(rng: Generator, patches: Patches, side: int) -> Array:
         return patches.patch(rng)[:64, :64].astype(np.float64)
     picture = min((fitting[at] for at in rng.integers(len(fitting), size=2)), key=np.size)
     top, left = (rng.integers(length - side + 1) for length in picture.shape)
-    return picture[top : top + side, left : left + side].astype(np.float64)
+    return np.array(picture[top : top + side, left : left + side], np.float64)
 
 
 def _camera(rng: Generator, kind: str, frame: int) -> tuple[Any, int]:
@@ -88,8 +88,9 @@ def _camera(rng: Generator, kind: str, frame: int) -> tuple[Any, int]:
 
 
 def _other(rng: Generator, side: int, count: int) -> Array:
-    """Speckle, single pixels, local patterns, or ordered masks of 0 and 1. Lines are left out."""
-    patterns, kind = rng.standard_normal((count, side, side)), rng.integers(6)
+    """Speckle, single pixels, local patterns, or ordered masks of 0 and 1."""
+    patterns: Array = rng.standard_normal((count, side, side))
+    kind = rng.integers(6)
     spots = np.eye(side * side)[rng.permutation(side * side)[:count]].reshape(patterns.shape)
     blur = rng.choice([0, rng.uniform(0.5, 1.6)])
     if kind < 2:

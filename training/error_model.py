@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -96,7 +96,8 @@ def train(
     cases: Annotated[int, typer.Option(min=1, help="Reconstructions to learn from.")] = 720,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
-    """Fit the error map to the default solver as it now is. Every ninth picture is left out."""
+    """Fit the error map to the default solver as it now is. Every ninth picture is left out,
+    so name the folders in the order that the network was trained with."""
     check_output(output, [".npz"])
     rng = np.random.default_rng(seed)
     patches = Patches.of(rng, read_pictures(sources)[0], _SCENES, _SYNTHETIC_SHARE)
@@ -106,8 +107,9 @@ def train(
         if not all(groups):
             raise InputError(f"{cases} cases do not cover both kinds of round; raise --cases")
         models = [fit(rng, group) for group in groups]
+    fields: dict[str, Any] = dict(zip(Perceptron._fields, zip(*models, strict=True), strict=True))
     with writing(output) as stream:
-        np.savez(stream, **dict(zip(Perceptron._fields, zip(*models, strict=True), strict=True)))
+        np.savez(stream, **fields)
     print(f"wrote {output}, from {len(groups[0])} scheduled and {len(groups[1])} white cases")
 
 
