@@ -113,6 +113,8 @@ def most_noise(pixels: Array, step: float = 0.0) -> float:
     digital picture's levels leave one, shows that there is little. Periods under twice ``step``
     are not heard, since the readings' own rounding makes them.
     """
+    if np.ptp(pixels) <= 1e-9 * np.abs(pixels).max():  # a flat scene, but for rounding
+        return 0.0
     counts, edges = np.histogram(pixels, _BINS)
     width = edges[1] - edges[0]
     sizes = np.abs(np.fft.rfft(counts, 4 * _BINS))[1:] / pixels.size

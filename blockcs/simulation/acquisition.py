@@ -56,7 +56,10 @@ from blockcs.simulation.allocation import check_adaptable, sampled_in_rounds
 from blockcs.simulation.noise import NoiseSettings
 from blockcs.simulation.own_patterns import OwnPatterns
 
-PatternKind = Literal[RandomKind, NamedKind, "multiscale"]
+PatternKind = Literal[RandomKind, NamedKind, "multiscale", "scan"]
+
+FRAME_KINDS = ("multiscale", "scan")
+"""Those whose block is the whole frame, unless one is given."""
 
 PAPER_BLOCK_SIZE = 32
 _PAPER_RATIO = 500 / 1024
@@ -71,7 +74,7 @@ class Acquisition(NoiseSettings):
     block_size: int | tuple[int, int] | None = option(
         None,
         "B, the side of a block, or its height and width: 32, or the whole frame for "
-        "multiscale patterns.",
+        "multiscale patterns and scans.",
         at_least=MIN_BLOCK_SIZE,
     )
     n_measurements: int | None = option(
@@ -111,7 +114,7 @@ class Acquisition(NoiseSettings):
             raise InputError("give the number of measurements or the ratio, not both")
         self._check_kind()
         if self.block_size is None:
-            if self.patterns == "multiscale":  # the rest is checked once the frame is known
+            if self.patterns in FRAME_KINDS:  # the rest is checked once the frame is known
                 return
             object.__setattr__(self, "block_size", PAPER_BLOCK_SIZE)
         block = block_of_camera(self)
@@ -119,7 +122,7 @@ class Acquisition(NoiseSettings):
             self._settle_own(self.patterns)
         elif self.patterns in NAMED_KINDS:
             check_named(self.patterns, block)
-        elif self.patterns == "multiscale":
+        elif self.patterns in FRAME_KINDS:
             checked_block(block)
         elif math.prod(block) > MAX_BLOCK_SIZE**2:
             check_entries(self.pattern_count, checked_block(block))
@@ -141,13 +144,15 @@ class Acquisition(NoiseSettings):
         if self.order is not None and isinstance(kind, str) and kind not in NAMED_KINDS:
             nature = "are one sequence" if is_multiscale else "are random"
             raise InputError(f"{kind} patterns {nature}, and have no order")
-        if self.vary and kind in NAMED_KINDS:
+        if self.vary and kind in (*NAMED_KINDS, "scan"):
             raise InputError(f"{kind} patterns cannot vary; multiscale and random ones can")
         are_own_varied = isinstance(kind, OwnPatterns) and are_varied(kind.patterns)
         if self.vary and isinstance(kind, OwnPatterns) and not are_own_varied:
             raise InputError("to vary, your own patterns must be C x M x N, or C stacks of masks")
         if self.adaptive:
-            check_adaptable(is_multiscale=is_multiscale, vary=self.vary or are_own_varied)
+            check_adaptable(
+                kind if isinstance(kind, str) else None, vary=self.vary or are_own_varied
+            )
 
     def _settle_own(self, own: OwnPatterns) -> None:
         """They set the block, unless the user has."""
@@ -261,7 +266,9 @@ def fitted(camera: Acquisition, shape: tuple[int, ...]) -> Acquisition:
 def block_of_camera(camera: Acquisition) -> Block:
     """Its block's height and width."""
     if camera.block_size is None:
-        raise InputError("multiscale patterns cover the frame, so their count needs a block_size")
+        raise InputError(
+            f"{camera.patterns} patterns cover the frame, so their count needs a block_size"
+        )
     return as_block(camera.block_size)
 
 
@@ -275,8 +282,13 @@ def patterns_of(camera: Acquisition, channels: int = 1) -> Patterns:
 
         first = MultiscalePatterns(block, count, seed=camera.seed, scale=count**-0.5)
         return VariedMultiscale(first, range(channels)) if varies else first
+    rng = np.random.default_rng(camera.seed).spawn(2)[0]
+    if camera.patterns == "scan":
+        from blockcs.operators.scan import ScanPatterns  # slow to import
+
+        positions = np.sort(rng.permutation(math.prod(block))[:count])
+        return ScanPatterns(block, positions).with_mean_square(1 / count)
     if camera.patterns not in NAMED_KINDS:
-        rng = np.random.default_rng(camera.seed).spawn(2)[0]
         # A nearly square random matrix is badly conditioned.
         count += (spare := min(spare // 2, count))
         shape = count, math.prod(block)

@@ -54,8 +54,8 @@ def next_readings(measured: Measurements, budget: float) -> Array:
             "adaptive sampling chooses among patterns, and an operator does not list them; give "
             "the patterns as a matrix"
         )
-    is_multiscale = are_named(measured.patterns) and measured.patterns.kind == "multiscale"
-    check_adaptable(is_multiscale=is_multiscale, vary=are_varied(measured.patterns))
+    kind = measured.patterns.kind if are_named(measured.patterns) else None
+    check_adaptable(kind, vary=are_varied(measured.patterns))
     values = measured.values.reshape(measured.grid[0], -1, measured.n_measurements)
     is_open = np.asarray(np.isnan(values).all(axis=0))
     count = min(math.floor(budget * len(is_open) + 1e-9) - (~is_open).sum(), is_open.sum())
@@ -70,9 +70,14 @@ def next_readings(measured: Measurements, budget: float) -> Array:
     return np.tile(chosen.reshape(is_open.T.shape).T, (len(values), 1))
 
 
-def check_adaptable(*, is_multiscale: bool, vary: bool) -> None:
+def check_adaptable(kind: str | None, *, vary: bool) -> None:
     """Refuse the patterns whose gains `expected_gains` cannot tell."""
-    if is_multiscale:
+    if kind == "scan":
+        raise InputError(
+            "a scan's pixels are not chosen adaptively; for adaptive sampling use dct, walsh or "
+            "random patterns"
+        )
+    if kind == "multiscale":
         raise InputError(
             "multiscale patterns are not chosen adaptively, since each sees the detail of the "
             "whole frame; for adaptive sampling use dct, walsh or random ones"

@@ -7,8 +7,10 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.likelihood import Energies
+from blockcs.noise.neighbours import scan_noise
 from blockcs.noise.scales import are_witnesses
 from blockcs.operators.covariance import Covariance
+from blockcs.operators.sampling import ScanOperator
 from blockcs.priors.power_law import EXPONENTS, USUAL, PowerLaws
 from blockcs.solvers.problem import Problem
 
@@ -54,6 +56,8 @@ class GaussianModel:
     def fit(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
         """The noise first, then the exponent and the contrasts by marginal likelihood."""
         model = cls.rough(laws, problem)
+        if isinstance(scan := problem.operator, ScanOperator):
+            return model._refitted(scan_noise(scan.points, problem.values, problem.taken))
         if not problem.operator.is_factorised or model._is_riddled:
             for _ in range(_MOST_TURNS):
                 model, last = model._refitted(model._noise_by_residuals()), model.noise
@@ -129,6 +133,10 @@ class GaussianModel:
     def _error(self, exponent: int, contrast: Array) -> Array:
         """What no mode explains."""
         laws = self.laws
+        if isinstance(laws.operator, ScanOperator):
+            return _scan_error(
+                contrast * laws.spectra[exponent, 1:], self.noise, self.problem.ratio
+            )
         shares = contrast / (contrast * laws.variances[exponent] + self.noise)
         explained = (shares * self.covariance.presence) @ laws.explained[exponent]
         left = laws.spectra[exponent, 1:].sum() - explained[..., None]
@@ -154,3 +162,13 @@ class GaussianModel:
             return Energies(sums, counts), variances / sizes
         spare_sum = float(np.square(filled - laws.modes.join(amounts)).sum())
         return Energies(sums, counts, spare_sum, float(spare_count)), variances / sizes
+
+
+def _scan_error(variances: Array, noise: float, ratio: float) -> Array:
+    """A scan has no modes. At random pixels its error follows from VAMP's state evolution."""
+    guess = variances.mean(axis=-1, keepdims=True)
+    for _ in range(_ROUGH_STEPS):
+        level = (noise + guess * (1 - ratio)) / max(ratio, 1e-9) + 1e-30
+        slope = np.mean(variances / (variances + level), axis=-1, keepdims=True)
+        guess = level * slope / np.maximum(1 - slope, 1e-9)
+    return np.asarray(level * slope)

@@ -7,16 +7,18 @@ which the power law cannot predict, that of the smoothest picture.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.context import are_crowded
 from blockcs.noise.lattice import commonest
+from blockcs.noise.neighbours import Neighbourhood
 from blockcs.noise.outliers import Mixture, block_scales, evidence, pattern_scales
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import lone_readings
+from blockcs.operators.sampling import ScanOperator
 from blockcs.priors.power_law import USUAL, PowerLaws, power_laws
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.problem import Problem
@@ -27,6 +29,7 @@ _PLAINLY = 4.0  # a log-likelihood ratio
 _MOST_ROUNDS = 8
 _SETTLED = 0.02  # of the outliers
 _ONE_SIDED = 0.7
+_BLANK = 0.1  # the quadrant correlation of readings with their neighbours
 _ABSURD = 1e3  # over the brighter pixels
 
 
@@ -44,6 +47,7 @@ def screened(laws: PowerLaws, problem: Problem) -> Screened:
     # A coarse sensor's commonest reading says nothing of the spread.
     is_judged = taken & (problem.values != commonest(problem.values[taken]))
     search = _by_smoothness if are_ordered else _by_power_law
+    search = _by_neighbours if isinstance(problem.operator, ScanOperator) else search
     found = search(laws, problem, is_judged) if is_judged.sum() >= _FEWEST else None
     if found is not None and not _are_bright_points(problem, *found):
         return Screened(problem.only(taken & (found[1] < 0.5)), *found)
@@ -109,12 +113,14 @@ def _by_smoothness(
 ) -> tuple[Array, Array] | None:
     """The first suspects are those far larger than the readings around them."""
     values, typical, is_detail = problem.values, _typical(problem), laws.freedom > 0.5
+    if not (heard := is_judged & is_detail).any():
+        return None
     smoothest = Smoothest(problem, values)
     squares, strengths = (
         np.square(values - typical),
         np.broadcast_to(laws.variances[USUAL], values.shape),
     )
-    variances = smoothest.context.variances(squares, strengths, heard := is_judged & is_detail)
+    variances = smoothest.context.variances(squares, strengths, heard)
     variances = np.where(is_detail, variances, problem.operator.pixels / 12) + problem.least_noise
     if evidence(squares[heard], variances[heard]) < _PLAINLY:
         return None
@@ -157,12 +163,34 @@ def _by_power_law(
     return values - misses, probability
 
 
+def _by_neighbours(
+    laws: PowerLaws, problem: Problem, is_judged: Array
+) -> tuple[Array, Array] | None:
+    """A hot pixel or a dropout is unlike all those around it, by more than they differ."""
+    points, taken = cast(ScanOperator, problem.operator).points, problem.taken
+    medians, variances = Neighbourhood.of(points, problem.values, taken)
+    squares = np.square(problem.values - medians)
+    variances += np.median(variances[is_judged]) + problem.least_noise
+    if evidence(squares[taken], variances[taken]) < _PLAINLY:
+        return None
+    mixture = Mixture.fit(squares[taken], variances[taken])
+    return medians, taken * mixture.probability(squares, variances)
+
+
 def _left_out(laws: PowerLaws, problem: Problem, kept: Array) -> tuple[Array, Array]:
     model = GaussianModel.rough(laws, problem.only(kept))
     return model.covariance.leave_one_out(problem.values - model.means * laws.operator.flat)
 
 
 def _are_bright_points(problem: Problem, predictions: Array, probability: Array) -> bool:
-    """Whether the suspects together add only light, and at a few pixels."""
+    """Whether the suspects together add only light, and at a few pixels.
+
+    In a scan hot pixels do too. There they pass for stars only if the rest is mostly blank.
+    """
+    if isinstance(problem.operator, ScanOperator):
+        pair = np.array([problem.values[problem.taken], predictions[problem.taken]])
+        sides = np.sign(pair - np.median(pair, axis=1, keepdims=True))
+        if np.mean(sides[0] * sides[1]) > _BLANK:
+            return False
     cubes = problem.operator.adjoint((problem.values - predictions) * (probability > 0.5)) ** 3
     return bool(cubes.sum() > _ONE_SIDED * np.abs(cubes).sum())

@@ -8,9 +8,11 @@ from typing import Literal
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.errors import note
 from blockcs.operators.blocks import Block, idct
 from blockcs.operators.covariance import Covariance
 from blockcs.operators.kinds import Patterns, operator_of
+from blockcs.operators.sampling import ScanOperator
 from blockcs.options import option, options
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
@@ -21,6 +23,7 @@ from blockcs.solvers.screening import screened
 
 _L2_WEIGHTS = (0.4, 1.1)  # with no readings, and with all
 _L1_WEIGHT = 0.4  # over the norm of a pixel's column
+_RINGING = 0.01  # of the picture's energy
 _STEP = 0.3  # over the typical gradient
 
 
@@ -62,7 +65,10 @@ class TotalVariation(PreparedImageSolver):
             idct(model.completed(trusted.predictions).estimate(), laws.operator.block)
         )
         slope = float(np.hypot(*_gradient(start)).mean() + np.sqrt(model.error()).mean()) + 1e-12
-        loss = self.loss or ("l1" if trusted.probability.any() else "l2")
+        # A scan's outlier is one pixel, which costs less to keep than l1 charges for missing it.
+        if is_scan := isinstance(laws.operator, ScanOperator):
+            problem = trusted.problem
+        loss = self.loss or ("l1" if trusted.probability.any() and not is_scan else "l2")
         # A Laplace prior on the gradient gives v / slope, which a noisy picture caps.
         ratio = trusted.problem.ratio
         weight = model.noise / math.hypot(slope, math.sqrt(model.noise))
@@ -71,6 +77,11 @@ class TotalVariation(PreparedImageSolver):
             weight = max(weight / math.sqrt(model.noise), _L1_WEIGHT * math.sqrt(ratio))
         method = _PrimalDual(problem, loss, self.weight or weight, _STEP * slope)
         lowest = 0.0 if self.non_negative and start.mean() >= 0 else -np.inf
+        if lowest == 0 and _is_signed(start, model):
+            note(
+                "tv keeps pixels from falling below 0, but these readings show negative ones; if "
+                "the scene is signed, keep them with --set non_negative=false"
+            )
         planes = method.solve(start, lowest, self.max_iterations, self.tolerance * slope, workers)
         return ImageSolution(problem.scale * planes.astype(np.float64))
 
@@ -122,6 +133,12 @@ class _PrimalDual:
         problem = self.problem
         weights = gram.solve(z - problem.operator.forward(problem.blocks(x)))
         return x + problem.planes(problem.operator.adjoint(weights)), z - weights
+
+
+def _is_signed(planes: Array, model: GaussianModel) -> bool:
+    """Whether the linear picture is negative by more than its errors and its ringing explain."""
+    below = float(np.square(np.minimum(planes, 0)).mean())
+    return below > max(float(model.error().mean()), _RINGING * float(np.square(planes).mean()))
 
 
 def _gradient(planes: Array) -> Array:

@@ -5,7 +5,13 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from blockcs.simulation.acquisition import Acquisition, count_and_ratio, pixels_of, settings_of
+from blockcs.simulation.acquisition import (
+    FRAME_KINDS,
+    Acquisition,
+    count_and_ratio,
+    pixels_of,
+    settings_of,
+)
 from blockcs.studies.table import Cell
 
 
@@ -37,7 +43,9 @@ def sections(cells: Sequence[Cell]) -> list[Section]:
 def scenario_title(scenario: Acquisition) -> str:
     """The noise, the sparsity and the ratio, then whatever else is not the default."""
     usual = (
-        Acquisition(patterns="multiscale") if scenario.patterns == "multiscale" else Acquisition()
+        Acquisition(patterns=scenario.patterns)
+        if scenario.patterns in FRAME_KINDS
+        else Acquisition()
     )
     defaults = settings_of(usual) | {"patterns": Acquisition.patterns}
     noise = {"gmm": "GMM", "gaussian": "Gaussian", "none": "No"}.get(scenario.noise, scenario.noise)
