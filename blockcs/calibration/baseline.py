@@ -56,7 +56,7 @@ def find_baseline(operator: Operator, values: Array) -> Baseline | None:
         return None
     size = float(np.median(sizes))
     rows[np.abs(rows) / _ABSURD > size] = np.nan
-    flat, lit = operator.flat * np.sqrt(operator.pixels), operator.light
+    flat, lit = operator.visible_flat * np.sqrt(operator.pixels), operator.light
     degree = max(degree for degree in DEGREES if 16 * degree <= len(used))
     time = np.interp(np.arange(count), used[[0, -1]], (-1, 1))
     curves = np.polynomial.legendre.legvander(time, degree)[:, 1:]

@@ -1,19 +1,32 @@
 """From measurements as a bench gives them to those that a solver can work on."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.calibration.baseline import Baseline, find_baseline
+from blockcs.calibration.baseline import find_baseline
+from blockcs.calibration.common import Signed
 from blockcs.calibration.plausibility import show_an_image
+from blockcs.calibration.wander import find_wander
 from blockcs.errors import note
 from blockcs.measurements import Measurements
 from blockcs.operators.base import Operator, mean_pixels
 from blockcs.operators.blocks import Block, as_block
 from blockcs.operators.kinds import Patterns, are_named, is_user_operator, operator_of
+from blockcs.operators.sampling import ScanOperator
 from blockcs.operators.varied import VariedMultiscale, are_varied, of_channel, some_of
+
+
+class Faults(NamedTuple):
+    """What was taken out of the readings; see `Reconstruction`."""
+
+    offset: float = 0.0
+    drift: float = 0.0
+    wander: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -24,25 +37,35 @@ class Calibrated:
     sources: Array
     offset: float = 0.0
     drift: float = 0.0
+    wander: float = 0.0
 
 
-def calibrated(measured: Measurements, *, finds_baseline: bool) -> Calibrated:
-    """Without offset, drift or patterns that tell nothing. Senseless readings get a note."""
-    patterns, values = measured.patterns, measured.values
+def calibrated(
+    measured: Measurements, *, finds_baseline: bool, is_plain: bool = False
+) -> Calibrated:
+    """Without offset, drift, wander or patterns that tell nothing. Senseless readings get a note.
+
+    ``is_plain`` keeps the least-squares picture of unpaired masks as it is.
+    """
+    patterns, block = measured.patterns, as_block(measured.block_size)
     if is_user_operator(patterns):  # its readings need not be a sequence of masks under a lamp
         return Calibrated(measured, np.arange(len(patterns)))
-    block, offset, drift = as_block(measured.block_size), 0.0, 0.0
-    by_channel = values.reshape(measured.grid[0], -1, measured.n_measurements)
-    first = of_channel(patterns, 0)
+    by_channel = measured.values.reshape(measured.grid[0], -1, count := measured.n_measurements)
+    if signed := Signed.of(patterns):
+        patterns, by_channel = signed.patterns, signed.padded(by_channel)
+    first, faults = of_channel(patterns, 0), Faults()
     operator = operator_of(first, block).extended()
-    if finds_baseline and (found := _baselines(patterns, block, operator, by_channel)):
-        offsets, drifts = 0.0, np.zeros(measured.n_measurements)
-        by_channel = by_channel.astype(np.float64)
-        for channels, baseline in found:
-            by_channel[channels] = baseline.removed_from(by_channel[channels])
-            offsets, drifts = offsets + baseline.offsets.sum(), drifts + baseline.drifts.sum(axis=0)
-        values = by_channel.reshape(values.shape)
-        offset, drift = float(offsets / len(by_channel)), float(np.ptp(drifts) / len(by_channel))
+    # A scan cannot tell its faults from a brighter scene or a gradient.
+    finds_baseline &= not isinstance(operator, ScanOperator)
+    if signed and is_plain:
+        by_channel = signed.plain(by_channel)
+    elif signed:
+        by_channel, faults = _unpaired(signed, operator, by_channel, finds_baseline)
+    elif finds_baseline:
+        by_channel, faults = _without_faults(patterns, block, operator, by_channel)
+    values = measured.values
+    if signed or any(faults):
+        values = by_channel.reshape(len(values), -1)
     judged = values
     if are_varied(patterns):  # one channel speaks for all, since an operator is dear
         liveliest = int(np.argmax([np.abs(np.nan_to_num(rows)).mean() for rows in by_channel]))
@@ -54,6 +77,8 @@ def calibrated(measured: Measurements, *, finds_baseline: bool) -> Calibrated:
         )
 
     is_used = np.asarray(~np.isnan(values).all(axis=0))
+    if signed:
+        is_used &= signed.energies > 0
     sources = np.where(is_used, is_used.cumsum() - 1, -1)
     if are_named(first):
         patterns, values, sources = _distinct(patterns, values, is_used & (first.energies > 0))
@@ -61,25 +86,53 @@ def calibrated(measured: Measurements, *, finds_baseline: bool) -> Calibrated:
         patterns, values = some_of(patterns, is_used), values[:, is_used]
     if patterns is not measured.patterns or values is not measured.values:
         measured = replace(measured, patterns=patterns, values=values)
-    return Calibrated(measured, sources, offset, drift)
+    return Calibrated(measured, sources[:count], *faults)
 
 
-def _baselines(
+def _unpaired(
+    signed: Signed, operator: Operator, values: Array, finds_baseline: bool
+) -> tuple[Array, Faults]:
+    """The signed patterns' readings. Their common term is fitted again once the light is steady."""
+    found, offsets = signed.fitted(operator, values, has_offset=finds_baseline)
+    faults = Faults()
+    if finds_baseline:
+        steady, faults = _without_faults(signed.patterns, operator.block, operator, found)
+        if faults.drift or faults.wander:
+            changes = found - steady
+            changes -= np.nan_to_num(changes).mean(axis=-1, keepdims=True)
+            if not faults.wander:  # a lamp scales the signed part of a reading too
+                light = steady[..., signed.is_flat][..., :1]
+                changes *= 1 + np.nan_to_num(steady / np.where(light, light, np.nan)).clip(-1, 1)
+            found, offsets = signed.fitted(operator, values - changes, has_offset=True)
+    # The masks let through twice the light of the signed patterns' own.
+    return found, Faults(float(offsets.mean()), faults.drift / 2, faults.wander)
+
+
+def _without_faults(
     patterns: Patterns, block: Block, first: Operator, values: Array
-) -> list[tuple[slice, Baseline]]:
-    """Those that are found in (channels, blocks, M) values, and their channels.
+) -> tuple[Array, Faults]:
+    """From (channels, blocks, M) values.
 
     The search sees only how much each multiscale pattern reads of a typical picture, which is the
     same in all channels. Stored patterns that vary are searched one channel at a time.
     """
-    if isinstance(patterns, VariedMultiscale) or not are_varied(patterns):
-        baseline = find_baseline(first, values)
-        return [(slice(None), baseline)] if baseline else []
-    return [
-        (slice(c, c + 1), baseline)
-        for c in np.flatnonzero(~np.isnan(values).all(axis=(1, 2)))
-        if (baseline := find_baseline(operator_of(patterns[c], block), values[c : c + 1]))
-    ]
+    groups: Iterable[tuple[slice, Operator]] = [(slice(None), first)]
+    if are_varied(patterns) and not isinstance(patterns, VariedMultiscale):
+        heard = np.flatnonzero(~np.isnan(values).all(axis=(1, 2)))
+        groups = ((slice(c, c + 1), operator_of(patterns[c], block)) for c in heard)
+    given, offset, drifts, wander = values, 0.0, np.zeros(values.shape[-1]), 0.0
+    for channels, operator in groups:
+        part = before = given[channels]
+        if baseline := find_baseline(operator, part):
+            part = baseline.removed_from(part)
+            offset, drifts = offset + baseline.offsets.sum(), drifts + baseline.drifts.sum(axis=0)
+        has_drifted = bool(baseline and baseline.drifts.any())
+        if (found := find_wander(operator, part, has_drifted=has_drifted)) is not None:
+            part, wander = part - found, wander + found.std(axis=-1).mean(axis=-1).sum()
+        if part is not before:
+            values = given.astype(np.float64) if values is given else values
+            values[channels] = part
+    return values, Faults(*(float(sum_ / len(values)) for sum_ in (offset, np.ptp(drifts), wander)))
 
 
 def _distinct(patterns: Patterns, values: Array, is_used: Array) -> tuple[Patterns, Array, Array]:

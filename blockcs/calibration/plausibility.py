@@ -13,6 +13,7 @@ from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block, frequencies
 from blockcs.operators.dense import DenseOperator
+from blockcs.operators.sampling import ScanOperator
 
 _MOST_BLOCKS = 16
 _FEWEST_READINGS = 48  # of a block; with fewer, an image may well pass for chance
@@ -37,6 +38,10 @@ def show_an_image(operator: Operator, values: Array) -> bool:
         return True
     # Clipped, the readings speak in spite of outliers; unclipped, so do a few honest large ones.
     scores = _standardised(np.r_[rows, rows.clip(-limits, limits)])
+    if isinstance(operator, ScanOperator):
+        along = scores[:, np.argsort(operator.positions)]
+        alike = np.vecdot(along[:, 1:], along[:, :-1]).max() / math.sqrt(operator.count)
+        return bool(alike > _plainly(scores)) or _hold_points(scores)
     if not isinstance(operator, DenseOperator):
         variances = np.log(operator.variances((frequencies(operator.block) + 1) ** -2.0) + 1e-30)
         return (

@@ -33,7 +33,7 @@ class Regression:
     def __init__(self, operator: Operator, used: Array, terms: Array, blocks: int) -> None:
         self.operator, self.used, self.terms = operator, used, terms
         spectrum = (frequencies(operator.block) + 1) ** -3.0
-        lowest, self.picture = np.zeros(1, int), operator.flat[used, None]
+        lowest, self.picture = np.zeros(1, int), operator.visible_flat[used, None]
         if isinstance(operator, DenseOperator):
             # A lone frame has no others to average its detail with.
             most = min(len(used) // 4, len(spectrum) // 2, 256 if blocks < 8 else 16)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, dct, idct, rings
+from blockcs.operators.blocks import Block, dct, idct, resized, rings
 from blockcs.operators.covariance import Covariance, FactorisedCovariance, IterativeCovariance
 from blockcs.operators.modes import Modes, ProbedModes, probes
 
@@ -92,6 +92,15 @@ class Operator(ABC):
     def flat(self) -> Array:
         """The readings of a uniform block whose first DCT coefficient is 1."""
         flat = self.forward_dct(np.eye(1, self.pixels))[0]
+        return np.asarray(flat * (np.abs(flat) > 1e-5))
+
+    @cached_property
+    def visible_flat(self) -> Array:
+        """As `flat`, with only the `visible` corner lit."""
+        if self.visible == self.block:
+            return self.flat
+        lit = np.full((1, self.visible[0] * self.visible[1]), self.pixels**-0.5)
+        flat = self.forward(resized(lit, self.visible, self.block))[0]
         return np.asarray(flat * (np.abs(flat) > 1e-5))
 
     @cached_property

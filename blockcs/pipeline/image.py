@@ -50,6 +50,8 @@ class Reconstruction:
         The constant that was found in the values and taken out, or 0.
     drift : float
         Likewise the lamp's drift: its brightest less its dimmest, as a share of its mean.
+    wander : float
+        Likewise light that wanders: its standard deviation, in the values' units.
     counts : (rows, columns) array, optional
         The readings that each block had, if they differ.
     """
@@ -63,6 +65,7 @@ class Reconstruction:
     outlier_probability: Array | None = field(default=None, repr=False)
     offset: float = 0.0
     drift: float = 0.0
+    wander: float = 0.0
     counts: Array | None = field(default=None, repr=False)
 
     @property
@@ -100,7 +103,7 @@ def reconstruct(
     progress : function, optional
         Called with the work done and the work in all.
     calibrate : bool
-        Whether to look for an offset and a drift of the lamp, and take them out.
+        Whether to look for an offset, a drift and light that wanders, and take them out.
 
     Examples
     --------
@@ -121,10 +124,11 @@ def reconstruct(
     if is_user_operator(measured.patterns) and not isinstance(chosen, PreparedImageSolver):
         measured = replace(measured, patterns=matrix_of(measured.patterns))
     # The plain inverse stands for what the camera's owner would compute.
-    finds_baseline = calibrate and name_of(chosen) != "inverse"
+    is_plain = name_of(chosen) == "inverse"
+    prepare = partial(calibrated, finds_baseline=calibrate and not is_plain, is_plain=is_plain)
     entries = math.prod(measured.patterns.shape)
     with one_blas_thread():
-        ready = stoppable(entries, partial(calibrated, measured, finds_baseline=finds_baseline))
+        ready = stoppable(entries, partial(prepare, measured))
     by_solver = getattr(chosen, "fills_blind_blocks", False)
     varies = are_varied(measured.patterns)
     if varies and np.isnan(measured.values).reshape(measured.grid[0], -1).all(axis=1).any():
@@ -145,7 +149,7 @@ def reconstruct(
     noise, probability = solution.noise, None
     if noise:
         probability = noise.outlier_probability.reshape(ready.measured.values.shape)
-        if not np.array_equal(ready.sources, np.arange(len(ready.sources))):
+        if not np.array_equal(ready.sources, np.arange(ready.measured.n_measurements)):
             probability = probability[:, ready.sources] * (ready.sources >= 0)
         probability[np.isnan(measured.values)] = np.nan
     counts = np.sum(~np.isnan(measured.values), axis=1).reshape(measured.grid).mean(axis=0)
@@ -158,6 +162,7 @@ def reconstruct(
         outlier_probability=probability,
         offset=ready.offset,
         drift=ready.drift,
+        wander=ready.wander,
         counts=counts if np.ptp(counts) else None,
     )
 

@@ -1,0 +1,44 @@
+"""How far readings stray from a fit: a block's own scale, times that of the pattern's strength."""
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.scales import robust_deviation
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import frequencies
+
+_SMALLEST_BIN = 24
+_LARGEST = 1e100  # whose square is finite
+_FREEDOM = 4  # Student's
+
+
+class Spread:
+    """For the readings ``used`` of an operator."""
+
+    def __init__(self, operator: Operator, used: Array) -> None:
+        self.spectrum = (frequencies(operator.block) + 1) ** -2.5
+        self.spectrum[0] = 0
+        self.strengths = operator.variances(self.spectrum)[used]
+        order = np.argsort(self.strengths, kind="stable")
+        levels = np.log(self.strengths[order[_SMALLEST_BIN:-_SMALLEST_BIN:_SMALLEST_BIN]] + 1e-30)
+        self._bins = np.split(order, _SMALLEST_BIN * (2 + np.flatnonzero(np.diff(levels // 1))))
+        # The few strongest patterns share a bin, but are far from alike.
+        top = np.median(self.strengths[self._bins[-1]]) + 1e-30
+        self._excess = np.sqrt(np.maximum(self.strengths / top, 1))
+
+    def variances(self, errors: Array) -> Array:
+        """Of (rows, readings) errors, which are NaN where not taken."""
+        errors = errors / self._excess
+        floor = 1e-9 * robust_deviation(errors.ravel()) + 1e-100
+        of_rows = robust_deviation(errors)[:, None] + floor
+        ratios, scales = errors / of_rows, np.empty(errors.shape[1])
+        found = np.maximum.accumulate([robust_deviation(ratios[:, b].ravel()) for b in self._bins])
+        for part, scale in zip(self._bins, found, strict=True):
+            scales[part] = max(scale, 1e-3)
+        return np.asarray(np.square(of_rows * scales * self._excess))
+
+    def weights(self, errors: Array) -> Array:
+        """Those of a Student's t fit: about one over the variance, and far less for an outlier."""
+        errors = errors.clip(-_LARGEST, _LARGEST)
+        weights = (_FREEDOM + 1) / (_FREEDOM * self.variances(errors) + np.square(errors))
+        return np.asarray(np.nan_to_num(weights))

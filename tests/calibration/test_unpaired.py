@@ -1,0 +1,73 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import blockcs
+from blockcs.calibration.calibrated import calibrated
+from blockcs.calibration.common import Signed
+from blockcs.operators.unpaired import UnpairedPatterns
+from tests.helpers import camera
+
+SCENE = camera(32, 32) / 255
+SOLVER = blockcs.get_solver("image-vamp", prior="block-dct")
+
+
+def unpaired(kind, ratio=0.5, side=16, scene=SCENE, first=0, noise=0.0):
+    named = blockcs.measure(scene, patterns=kind, block_size=side, ratio=ratio).patterns
+    masks = UnpairedPatterns(named.with_scale(1.0)[first:])
+    measured = blockcs.measure(scene, patterns=masks, noise="none")
+    measured.values[:] += np.random.default_rng(0).normal(0, noise, measured.values.shape)
+    return measured
+
+
+def stored(measured):
+    return replace(measured, patterns=np.asarray(measured.patterns))
+
+
+@pytest.mark.parametrize("first", [0, 2])
+@pytest.mark.parametrize("kind", ["walsh", "dct", "fourier", "multiscale"])
+def test_the_inverse_is_that_of_the_masks(kind, first):
+    named = unpaired(kind, scene=SCENE[:16, :16], first=first, noise=0.1)
+    due = np.linalg.pinv(np.asarray(named.patterns), 1e-10) @ named.values[0]
+    for measured in named, stored(named):
+        np.testing.assert_allclose(
+            blockcs.reconstruct(measured, "inverse").image.ravel(), due, atol=1e-6
+        )
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_unpaired_masks_give_the_picture_of_the_signed_patterns(first):
+    named = unpaired("walsh", first=first, noise=0.05)
+    halves = unpaired("walsh").patterns.named.with_scale(0.5)
+    signed = blockcs.measure(SCENE, patterns=halves, noise="gaussian", noise_level=128 * 0.05**2)
+    results = [blockcs.reconstruct(m, SOLVER) for m in (named, signed)]
+    scores = [blockcs.psnr(SCENE, result.image) for result in results]
+    assert scores[0] > scores[1] - 0.3
+    assert results[0].outlier_probability.shape == named.values.shape
+
+
+def test_exact_readings_stay_exact():
+    measured = unpaired("walsh", ratio=1)
+    ready = calibrated(measured, finds_baseline=True).measured
+    due = blockcs.measure(SCENE, patterns=ready.patterns, noise="none").values
+    np.testing.assert_allclose(ready.values, due, atol=1e-9)
+
+
+def test_an_offset_a_drift_and_a_wild_flat_reading_are_taken_out():
+    measured = unpaired("walsh", side=32, ratio=1, noise=0.05)
+    due = calibrated(measured, finds_baseline=True).measured.values
+    lamp = np.linspace(0.98, 1.02, 1024)
+    found = calibrated(replace(measured, values=measured.values * lamp + 40), finds_baseline=True)
+    assert (found.offset, found.drift) == pytest.approx((40, 0.04), rel=0.1)
+    assert np.abs(found.measured.values - due).mean() < 0.1
+
+    measured = unpaired("walsh", side=8, ratio=1, noise=0.02)
+    due = calibrated(measured, finds_baseline=True).measured.values
+    measured.values[3, 0] += 30
+    assert np.abs(calibrated(measured, finds_baseline=True).measured.values - due).max() < 0.2
+
+
+def test_other_masks_are_left_as_they_are():
+    assert Signed.of(np.random.default_rng(0).integers(0, 2, (40, 64)) * 1.0) is None
+    assert Signed.of(np.eye(64)) is None
