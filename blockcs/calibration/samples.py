@@ -4,6 +4,7 @@ A sample that was taken while the mask changed still holds a share of the last m
 already of the next one's. That share depends on the sample's place, so all the masks tell it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,8 @@ def averaged(samples: Array) -> Averaged:
 def likely_groups(numbers: Array, stated: int) -> list[tuple[int, int]]:
     """Counts of samples that a list may have for each mask, and where such a group starts.
 
-    The steps between neighbours are large once in each group. Pairs repeat over several groups.
+    The steps between neighbours are large once in each group. The patterns may repeat over many
+    groups, so the count is a divisor of the plainest period: one that explains much for its size.
     """
     steps = np.nan_to_num(np.abs(np.diff(numbers[:_MOST_SEARCHED])))
     if len(steps) < 32 or not steps.any():
@@ -67,7 +69,9 @@ def likely_groups(numbers: Array, stated: int) -> list[tuple[int, int]]:
 
     periods = range(2, min(len(sizes) // 16, _MOST_SAMPLES) + 1)
     best = max(periods, key=lambda n: len(sizes) * np.square(folded(n)).mean() - 3 * n)
-    counts = {stated, *(best // n for n in (1, 2, 3, 4, 6, 8) if best % n == 0)} - {1}
+    divisors = [n for n in periods if best % n == 0]
+    divisors.sort(key=lambda n: np.square(folded(n)).mean() / math.sqrt(n - 1))
+    counts = {stated, 2, *divisors[-3:]} - {1}
     return [
         (count, start % count)
         for count in sorted(counts)
