@@ -26,6 +26,9 @@ class Prior(ABC):
     last_level = 0.08
     """...and the variance that it is told in the last, over that of the LMMSE estimate's error."""
 
+    needs_hedge = True
+    """Whether its result there gains by a share of the LMMSE estimate."""
+
     @abstractmethod
     def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
         """``turn`` counts the rounds."""

@@ -11,6 +11,7 @@ from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.canvas import Canvas
 from blockcs.priors.custom import denoise_with
 from blockcs.priors.network import Network
+from blockcs.priors.unrolled import Unrolled
 
 PriorName = Literal["learned", "best", "block-dct", "sliding-dct", "non-local"]
 Function = Callable[[Array, float], Array]
@@ -25,7 +26,14 @@ class Learned(ImagePrior):
     cheaper, tolerance, rounds, last_level = BlockDCT(), 0.035, 5, 0.3
 
     def __init__(self, network: Network | None = None) -> None:
-        self.network = network or Network.shipped()
+        """One that was trained through the loop serves only where the errors are not white."""
+        self._own = network
+        self.network = network if network and not network.model.takes_hints else Network.shipped()
+
+    def on_schedule(self) -> Prior:
+        if self._own is self.network:
+            return self
+        return Unrolled(self._own or Network.shipped("unrolled"))
 
     def denoise_planes(
         self, planes: Array, variance: Array, canvas: Canvas, band: float, turn: int

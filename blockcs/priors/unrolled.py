@@ -15,7 +15,7 @@ from blockcs.priors.network import Network
 class Unrolled(Prior):
     """It runs on ``views`` turns and mirrors of the picture, and on others in each round."""
 
-    rounds, last_level = 4, 0.3
+    rounds, last_level, needs_hedge = 4, 0.3, False
 
     def __init__(self, network: Network, views: Sequence[int] = (0,)) -> None:
         self.network, self.views = network, views

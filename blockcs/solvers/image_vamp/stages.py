@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -43,6 +43,8 @@ class Stages:
 
     def solve(self, problem: Problem) -> ImageSolution:
         """Screen and start, run the loop, and close on the readings."""
+        if not problem.operator.is_white and (prior := self.prior.on_schedule()) is not self.prior:
+            return replace(self, prior=prior).solve(problem)
         loop, state, probability = self.begin(problem)
         start = state
         for prior in self.prior.chain()[1:-1] if loop.canvas.is_white else []:
@@ -59,7 +61,8 @@ class Stages:
         """From the last state to the picture."""
         problem, last, is_white = loop.problem, state, loop.canvas.is_white
         # On ordered patterns the LMMSE estimate adds nothing to the readings themselves.
-        if not (loop.canvas.is_white or problem.operator.is_ordered.all()):
+        is_hedged = not (loop.canvas.is_white or problem.operator.is_ordered.all())
+        if is_hedged and self.prior.needs_hedge:
             state = hedged(state, start)
         blocks = loop.canvas.pixels(loop.closed(state))
         if may_be_points(loop.problem):
