@@ -25,6 +25,7 @@ _TOLERANCE = 3e-3
 _FILL_TOLERANCE = 0.03  # of the whitened readings' norm
 _MOST_STEPS = 100
 _LEAST_NOISE = 1e-6  # at which conjugate gradients still converge, for pixels of about 1
+_LEAST_SHARE = 0.1  # likewise, over the weakest frequency's signal
 
 
 class Spectrum(NamedTuple):
@@ -198,8 +199,13 @@ class IterativeCovariance(Covariance):
         """Solves ``(A'A + v / c S) x = A'y``, which is nearly diagonal in the DCT."""
         if self.spectrum.variances is None:
             return self._estimate(self.solve(readings, tolerance))
-        penalty = np.maximum(self.noise, _LEAST_NOISE) / (self.contrast * self.spectrum.variances)
-        diagonal = penalty + self.spectrum.modes.sensitivity  # type: ignore[attr-defined]
+        sensitivity = self.spectrum.modes.sensitivity  # type: ignore[attr-defined]
+        variances = self.contrast * self.spectrum.variances
+        weakest = np.min(variances * sensitivity, axis=-1, keepdims=True)
+        penalty = (
+            np.maximum(np.maximum(self.noise, _LEAST_NOISE), _LEAST_SHARE * weakest) / variances
+        )
+        diagonal = penalty + sensitivity
 
         def backprojected(values: Array) -> Array:
             return self.operator.adjoint_dct(self.mixed(np.where(self.taken, values, 0)))

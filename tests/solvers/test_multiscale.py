@@ -35,3 +35,9 @@ def test_wild_readings_of_the_coarse_picture_are_replaced():
 def test_noise_is_found_among_nearly_complete_readings():
     noise = np.random.default_rng(0).normal(0, 0.05, 3686)
     assert psnr_of(camera(64, 64), 0.9, noise) > 30
+
+
+def test_linear_beats_the_inverse_on_exact_readings_of_an_odd_frame():
+    settings = {"patterns": "multiscale", "noise": "none"}
+    linear, inverse = (score(camera(51, 67), s, **settings) for s in ("linear", "inverse"))
+    assert linear > inverse + 3
