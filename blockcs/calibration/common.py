@@ -5,7 +5,7 @@ light, and any offset. Without that term they are solved as the signed patterns 
 """
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -35,10 +35,15 @@ class Signed:
     @classmethod
     def of(cls, masks: Patterns) -> "Signed | None":
         """None if the masks are not of this kind."""
-        if not (are_named(masks) and masks.kind == "unpaired"):
+        if are_named(masks) and masks.kind == "unpaired":
+            half, patterns = masks.scale / 2, masks.named.with_scale(masks.scale / 2)
+            sums, energies = patterns.forward(np.ones(masks.shape[1])), patterns.energies
+        elif isinstance(masks, np.ndarray) and masks.ndim == 2 and _are_shifted(masks):
+            patterns = np.subtract(masks, half := float(masks.max()) / 2)
+            sums = patterns.sum(axis=1, dtype=np.float64)
+            energies = np.einsum("ij,ij->i", patterns, patterns, dtype=np.float64)
+        else:
             return None
-        half, patterns = masks.scale / 2, cast(Any, masks).named.with_scale(masks.scale / 2)
-        sums, energies = patterns.forward(np.ones(masks.shape[1])), patterns.energies
         shares, energies = sums / (half * masks.shape[1]), energies / (half**2 * masks.shape[1])
         if not (shares > 1 - 1e-6).any():
             patterns = _with_flat(patterns, half)
@@ -119,7 +124,20 @@ def _median(rows: Array) -> Array:
     return row_quantile(rows, 0.5)[:, None]
 
 
+def _are_shifted(masks: Array) -> bool:
+    """Judged by a random mix of the signed patterns, which spares their Gram matrix."""
+    if not 2 <= len(masks) <= masks.shape[1] + 4 or masks.min() < 0:
+        return False
+    some = masks[:: -(-len(masks) // 32)] / np.float64(masks.max()) - 0.5
+    energies, mix = np.vecdot(some, some), np.random.default_rng(0).standard_normal(len(masks))
+    blend = np.einsum("i,ij->j", mix, masks, dtype=np.float64) / masks.max() - mix.sum() / 2
+    overlaps = some @ blend - energies * mix[:: -(-len(masks) // 32)]
+    return bool(np.abs(overlaps).max() < 1e-5 * energies.max())
+
+
 def _with_flat(patterns: Any, level: float) -> Patterns:
+    if isinstance(patterns, np.ndarray):
+        return np.pad(patterns, ((0, 1), (0, 0)), constant_values=level)
     if patterns.kind == "multiscale":
         sequence = {"seed": patterns.seed, "channel": patterns.channel, "scale": level}
         return type(patterns)(patterns.block, np.r_[patterns.positions, 0], **sequence)

@@ -37,13 +37,14 @@ def test_the_inverse_is_that_of_the_masks(kind, first):
 
 
 @pytest.mark.parametrize("first", [0, 1])
-def test_unpaired_masks_give_the_picture_of_the_signed_patterns(first):
+def test_named_and_stored_masks_give_the_picture_of_the_signed_patterns(first):
     named = unpaired("walsh", first=first, noise=0.05)
     halves = unpaired("walsh").patterns.named.with_scale(0.5)
     signed = blockcs.measure(SCENE, patterns=halves, noise="gaussian", noise_level=128 * 0.05**2)
-    results = [blockcs.reconstruct(m, SOLVER) for m in (named, signed)]
+    results = [blockcs.reconstruct(m, SOLVER) for m in (named, stored(named), signed)]
     scores = [blockcs.psnr(SCENE, result.image) for result in results]
-    assert scores[0] > scores[1] - 0.3
+    assert blockcs.psnr(results[0].image, results[1].image) > 50
+    assert scores[0] > scores[2] - 0.3
     assert results[0].outlier_probability.shape == named.values.shape
 
 
