@@ -74,6 +74,13 @@ def test_stars_edges_and_lines_are_kept(noise):
         assert np.abs(result.image - scene).max() < 0.1
 
 
+def test_a_lattice_under_the_noise_is_kept():
+    y, x = np.indices((96, 96))
+    lattice = 0.015 * np.cos(x / 2) * np.cos(y / 2)
+    picture = blockcs.reconstruct(scanned(0.5 + lattice, 0.5, 0.04)).image
+    assert np.vdot(picture - 0.5, lattice) > 0.5 * np.vdot(lattice, lattice)
+
+
 def test_tv_says_when_it_clips_a_signed_scene():
     with pytest.warns(blockcs.BlockcsWarning, match="non_negative=false"):
         blockcs.reconstruct(scanned(SCENE - 0.8 * SCENE.mean()), "tv")

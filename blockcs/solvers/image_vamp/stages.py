@@ -9,6 +9,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.scales import SMALLEST_VARIANCE, robust_deviation
+from blockcs.operators.sampling import ScanOperator
 from blockcs.priors.base import Prior
 from blockcs.priors.canvas import Canvas
 from blockcs.priors.points import Points
@@ -18,6 +19,7 @@ from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.image_vamp import starts
 from blockcs.solvers.image_vamp.error import error_std
 from blockcs.solvers.image_vamp.loop import Loop, State
+from blockcs.solvers.leftover import leftover
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
 from blockcs.solvers.screening import (
@@ -65,6 +67,8 @@ class Stages:
         if is_hedged and self.prior.needs_hedge:
             state = hedged(state, start)
         blocks = loop.canvas.pixels(loop.closed(state))
+        if isinstance(problem.operator, ScanOperator):
+            blocks = blocks + leftover(problem, blocks)
         if may_be_points(loop.problem):
             blocks, likelier = self._or_points(loop, state, blocks)
             if likelier is not state:
