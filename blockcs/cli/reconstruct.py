@@ -48,7 +48,10 @@ def command(
     page: Page = None,
     data_range: Range = None,
     no_calibration: Annotated[
-        bool, typer.Option("--no-calibration", help="Take no offset or drift out of the readings.")
+        bool,
+        typer.Option(
+            "--no-calibration", help="Take no offset, drift or wander out of the readings."
+        ),
     ] = False,
     *,
     acquisition: dict[str, Any],
@@ -108,6 +111,7 @@ def command(
         "outlier_rate": result.outlier_rate,
         "offset": result.offset,
         "drift": result.drift,
+        "wander": result.wander,
         "output": str(output),
     }
     lines = [*_as_lines(report), *written]
@@ -125,7 +129,11 @@ def _as_lines(report: dict[str, Any]) -> list[str]:
         lines.insert(
             1, "noise: deviation {noise_std:.3g}, outliers {outlier_rate:.2%}".format(**report)
         )
-    faults = {"offset": "an offset of {:.4g}", "drift": "a drift of {:.1%}"}
+    faults = {
+        "offset": "an offset of {:.4g}",
+        "drift": "a drift of {:.1%}",
+        "wander": "wandering light of deviation {:.3g}",
+    }
     if found := [form.format(report[name]) for name, form in faults.items() if report[name]]:
         lines.insert(-1, f"taken out: {' and '.join(found)}")
     return lines
