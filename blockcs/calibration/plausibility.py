@@ -41,7 +41,8 @@ def show_an_image(operator: Operator, values: Array) -> bool:
     if isinstance(operator, ScanOperator):
         along = scores[:, np.argsort(operator.positions)]
         alike = np.vecdot(along[:, 1:], along[:, :-1]).max() / math.sqrt(operator.count)
-        return bool(alike > _plainly(scores)) or _hold_points(scores)
+        waves = _standardised(operator.adjoint_dct(scores))  # a faint lattice is a few of them
+        return bool(alike > _plainly(scores)) or any(map(_hold_points, (scores, waves, -waves)))
     if not isinstance(operator, DenseOperator):
         variances = np.log(operator.variances((frequencies(operator.block) + 1) ** -2.0) + 1e-30)
         return (
