@@ -28,6 +28,7 @@ _DAMPING, _LEAST_DAMPING = 0.92, 0.1
 _GROWTH = 1.15  # of the level in a round, above which the damping takes the first of these factors
 _CAUTION = (0.55, 1.1)
 _CLAIMS = (1.2, 0.6)  # the usual and the least error of the guess, over what the denoiser claims
+_MOST_DIVERGENCE = 2.0  # over the block's ratio
 MOMENTUM = 0.8
 _FIRST_LEVEL = 4.0  # over the LMMSE estimate's error
 _NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
@@ -133,7 +134,10 @@ class Loop:
             # A block whose error grows is swinging to and fro, and takes smaller steps.
             damping = damping * np.where(view.variance > _GROWTH * state.level, *_CAUTION)
             damping = damping.clip(_LEAST_DAMPING, _DAMPING if state.turn else 1).astype(np.float32)
-            guess = state.guess.towards(denoised.extrinsic(view), damping)
+            # At the fixed point the divergence is the block's ratio. Far more would blow it up.
+            ratios = self.problem.taken.sum(axis=-1, keepdims=True) / view.mean.shape[-1]
+            held = np.minimum(denoised.divergence, _MOST_DIVERGENCE * ratios.astype(np.float32))
+            guess = state.guess.towards(Denoised(estimate, held).extrinsic(view), damping)
         else:
             guess = Belief(estimate + MOMENTUM * (state.turn > 0) * move, view.variance)
         error = float(np.mean(denoised.divergence * view.variance)) + 1e-9
