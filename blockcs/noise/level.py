@@ -64,7 +64,7 @@ class QuietRegions:
         if not 1e-30 < weakest < np.inf:
             return 0.0
         cost, _ = spare._replace(sums=sums, counts=counts).profile(
-            self.variances[::2], weakest * _CANDIDATES
+            self.variances, weakest * _CANDIDATES
         )
         cost = cost.min(axis=0)
         posterior = np.exp(cost.min() - cost)

@@ -29,6 +29,7 @@ _GROWTH = 1.15  # of the level in a round, above which the damping takes the fir
 _CAUTION = (0.55, 1.1)
 _CLAIMS = (1.2, 0.6)  # the usual and the least error of the guess, over what the denoiser claims
 _MOST_DIVERGENCE = 2.0  # over the block's ratio
+_SIDE_WITH_QUIET_REGIONS = 48
 MOMENTUM = 0.8
 _FIRST_LEVEL = 4.0  # over the LMMSE estimate's error
 _NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
@@ -208,7 +209,8 @@ class Loop:
         # Ordered readings among orthogonal ones are put back as they are.
         is_white = np.ones(len(gains), bool) if modes.are_mixed else ~operator.is_ordered
         presence = presence * is_white
-        claim = guess.variance * (1 if modes.are_mixed else _CLAIMS[0])
+        shows_level = not modes.are_mixed and min(operator.visible) >= _SIDE_WITH_QUIET_REGIONS
+        claim = guess.variance * (_CLAIMS[0] if shows_level else 1)
         variance, evidence = fit_error(amounts * is_white, gains, claim, state.noise, presence)
         if modes.spare:
             count = (covariance.taken.sum(axis=-1) - presence.sum(axis=-1))[..., None]
@@ -231,7 +233,7 @@ class Loop:
         size = np.maximum(energy[..., None] / unknowns, variance / share)
         size = size.clip(max=LARGEST_VALUE)  # a block without readings would overflow
         level = np.maximum(size * (1 - share), SMALLEST_VARIANCE)
-        if not modes.are_mixed:
+        if shows_level:
             # Orthogonal patterns show the noise only as what the claim leaves of the residual, and
             # a denoiser that is told too little claims more in turn. The picture shows the level.
             pixels = idct(guess.mean + step, operator.block)
