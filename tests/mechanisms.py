@@ -12,7 +12,7 @@ from PIL import Image
 
 import blockcs
 from blockcs.priors.power_law import USUAL
-from tests.helpers import SAMPLES, astronaut, camera
+from tests.helpers import ROOT, SAMPLES, astronaut, camera
 from tests.odd_cameras import measured_by, patterns_of
 
 RNG = np.random.default_rng
@@ -74,8 +74,8 @@ def gaps(rate):
     return spoil
 
 
-def psnr(scene, measured):
-    image = blockcs.reconstruct(measured, n_jobs=1).image
+def psnr(scene, measured, solver="image-vamp"):
+    image = blockcs.reconstruct(measured, solver, n_jobs=1).image
     return min(blockcs.psnr(scene, image, data_range=1), EXACT)
 
 
@@ -86,6 +86,7 @@ def giving(value):
 class Mechanism(NamedTuple):
     patches: dict[str, object]  # what stands in for each name under blockcs
     case: Callable[[], tuple[np.ndarray, blockcs.Measurements]]
+    solver: object = "image-vamp"
 
     @contextmanager
     def switched_off(self):
@@ -98,8 +99,8 @@ class Mechanism(NamedTuple):
         """In dB, on its own case."""
         scene, measured = self.case()
         with self.switched_off():
-            without = psnr(scene, measured)
-        return psnr(scene, measured) - without
+            without = psnr(scene, measured, self.solver)
+        return psnr(scene, measured, self.solver) - without
 
 
 def _all_heard(detail):
@@ -118,12 +119,15 @@ def _fitted_error(model):
     return model._error(model.exponent, model.contrast)
 
 
+# The plain denoiser, also where the default would take the network that was trained in the loop.
+PLAIN = blockcs.get_solver("image-vamp", prior=ROOT / "blockcs/priors/learned.onnx")
+
 _VAMP, _SCREENING, _GAUSSIAN = "solvers.image_vamp", "solvers.screening", "solvers.gaussian"
 _LOOP, _STAGES = f"{_VAMP}.loop", f"{_VAMP}.stages"
 
 MECHANISMS = {
     "hedge": Mechanism(
-        {f"{_STAGES}._HEDGE": 0.0}, case(GRAVEL[:32, :32], "raster", 0.25, 0, side=8)
+        {f"{_STAGES}._HEDGE": 0.0}, case(GRAVEL[:32, :32], "raster", 0.25, 0, side=8), PLAIN
     ),
     "closing step": Mechanism(
         {f"{_LOOP}.Loop.closed": lambda _, state: state.estimate}, case(CHART, "walsh", 0.5, 0)
@@ -195,7 +199,7 @@ MECHANISMS = {
         {f"{_GAUSSIAN}.GaussianModel.error": _usual_error}, case(BRICK, "blurred", 0.25, 0)
     ),
     "usual exponent's say": Mechanism(
-        {f"{_GAUSSIAN}.GaussianModel.error": _fitted_error}, case(CHART, "blurred", 0.25, 0)
+        {f"{_GAUSSIAN}.GaussianModel.error": _fitted_error}, case(CHART, "blurred", 0.25, 0), PLAIN
     ),
     "growth rule": Mechanism({f"{_LOOP}._NEARLY": 1}, case(BRICK, "gaussian", 0.1, 0)),
     "rounding floor": Mechanism(

@@ -45,7 +45,7 @@ def final_pictures(network: Callable[..., Tensor], episodes: Sequence[Episode]) 
         last, estimate = estimate, _on_view(network, inputs, 3 * turn % 8)
         guess = estimate + MOMENTUM * (turn > 0) * (estimate - last)
         states = [
-            loop.update(state, view, Denoised(_coefficients(loop, planes), view.variance))
+            loop.update(state, view, Denoised(_coefficients(loop, planes), np.ones(1)))
             for loop, state, view, planes in zip(loops, states, views, estimate, strict=True)
         ]
     ends = list(zip(loops, states, strict=True))

@@ -107,6 +107,7 @@ def import_measurements(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import_measurements(np.ones((10, 2)), np.eye(10, 64), (8, 16)).block_size
     8
     >>> import_measurements(np.arange(40), "walsh", (8, 16), pairs="halves").patterns.shape

@@ -37,7 +37,7 @@ class Prior(ABC):
         """A round on a schedule."""
         return self.denoise(noisy, canvas, turn)
 
-    def on_schedule(self) -> "Prior":
+    def on_schedule(self, is_noisy: bool = False) -> "Prior":
         """The prior that stands for it where the errors are not white."""
         return self
 

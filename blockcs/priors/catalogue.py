@@ -30,10 +30,11 @@ class Learned(ImagePrior):
         self._own = network
         self.network = network if network and not network.model.takes_hints else Network.shipped()
 
-    def on_schedule(self) -> Prior:
-        if self._own is self.network:
-            return self
-        return Unrolled(self._own or Network.shipped("unrolled"))
+    def on_schedule(self, is_noisy: bool = False) -> Prior:
+        if self._own:
+            return self if self._own is self.network else Unrolled(self._own)
+        # The shipped one trusts the noise that was found, which real readings can belie.
+        return self if is_noisy else Unrolled(Network.shipped("unrolled"))
 
     def denoise_planes(
         self, planes: Array, variance: Array, canvas: Canvas, band: float, turn: int

@@ -30,6 +30,7 @@ from blockcs.solvers.screening import (
 )
 
 _HEDGE = 0.25
+_NOISY = 0.2  # the noise's variance, over the LMMSE estimate's error
 _SMALL_FRAME = 4096  # pixels, on which a second prior costs nothing to speak of
 
 
@@ -45,15 +46,16 @@ class Stages:
 
     def solve(self, problem: Problem) -> ImageSolution:
         """Screen and start, run the loop, and close on the readings."""
-        if not problem.operator.is_white and (prior := self.prior.on_schedule()) is not self.prior:
-            return replace(self, prior=prior).solve(problem)
         loop, state, probability = self.begin(problem)
-        start = state
+        start, stages = state, self
+        if not loop.canvas.is_white:
+            is_noisy = state.noise > _NOISY * float(np.mean(state.guess.variance))
+            stages = replace(self, prior=self.prior.on_schedule(is_noisy))
         for prior in self.prior.chain()[1:-1] if loop.canvas.is_white else []:
             state = loop.run(state, prior, prior.hand_over, self.most_rounds)
         if self.prior.cheaper or not loop.canvas.is_white:
-            state = loop.run(state, self.prior, self.tolerance_of(self.prior), self.most_rounds)
-        return self.close(loop, start, state, probability)
+            state = loop.run(state, stages.prior, self.tolerance_of(self.prior), self.most_rounds)
+        return stages.close(loop, start, state, probability)
 
     def begin(self, problem: Problem) -> tuple[Loop, State, Array]:
         """The loop, its first state, and the outliers that screening has found."""
