@@ -30,7 +30,7 @@ def test_a_run_of_multiscale_masks_gives_the_picture(cli, shape, pairs):
     assert (masks.dtype, len(masks)) == (np.uint8, round(scene.size / 2) * (2 if pairs else 1))
     np.savetxt("y.txt", np.tensordot(masks, scene, 2))
     ran(cli, "import", "--values", "y.txt", "--patterns", "multiscale", *flags, "-o", "m.npz")
-    ran(cli, "reconstruct", "m.npz", *FAST, "-o", "out.npy")
+    ran(cli, "reconstruct", "m.npz", "-o", "out.npy")
     assert blockcs.psnr(scene, np.load("out.npy")) > 28
 
 
