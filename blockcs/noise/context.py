@@ -63,14 +63,15 @@ class Context:
         return np.asarray(means[..., u, v].reshape(logs.shape))
 
 
-def are_crowded(peaks: Array, is_suspect: Array) -> bool:
+def are_crowded(peaks: Array, is_suspect: Array, is_judged: Array) -> bool:
     """Whether the suspects share their frequencies, as those of a chart or of stripes do.
 
-    Outliers fall anywhere. ``is_suspect`` is (..., M), and ``peaks`` has each pattern's (u, v).
+    Outliers fall anywhere. The masks are (..., M), and ``peaks`` has each pattern's (u, v).
     """
-    counts, crowding = is_suspect.reshape(-1, is_suspect.shape[-1]).sum(axis=0), 0.0
+    counts, chances = (m.reshape(-1, m.shape[-1]).sum(axis=0) for m in (is_suspect, is_judged))
+    crowding = 0.0
     for index in peaks:
-        even = np.bincount(index) / len(index)
+        even = np.bincount(index, chances) / chances.sum() + 1e-30
         found = np.bincount(index, counts)[index]
         # Each suspect's line, as the other suspects predict it, over as chance does.
         shares = (found - 1 + _DOUBT * even[index]) / (counts.sum() - 1 + _DOUBT) / even[index]

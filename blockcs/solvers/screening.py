@@ -126,7 +126,7 @@ def _by_smoothness(
         return None
     probability = Mixture.fit(squares[heard], variances[heard]).probability(squares, 2 * variances)
     is_suspect = is_judged & (probability > 0.5)
-    if are_crowded(problem.operator.peaks, is_suspect):
+    if are_crowded(problem.operator.peaks, is_suspect, is_judged):
         return None
     smoothest.readings = np.where(is_suspect | ~problem.taken, typical, values).astype(np.float32)
     probability = smoothest.judge(is_judged, is_suspect)

@@ -129,3 +129,8 @@ def test_the_gaps_of_a_sparse_scan_are_not_taken_for_quiet_regions():
 def test_a_prior_with_a_threshold_does_not_run_away_on_few_readings():
     solver = blockcs.get_solver("image-vamp", prior="sliding-dct")
     assert score(astronaut(128, 128), solver, ratio=0.03, noise="none") > 21
+
+
+def test_outliers_are_found_where_blocks_have_uneven_counts():
+    measured = blockcs.measure(camera(128, 160), patterns="dct", ratio=0.15, adaptive=True)
+    assert blockcs.reconstruct(measured).outlier_rate == pytest.approx(0.02, rel=0.4)

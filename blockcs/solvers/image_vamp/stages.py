@@ -30,7 +30,7 @@ from blockcs.solvers.screening import (
 )
 
 _HEDGE = 0.25
-_NOISY = 0.2  # the noise's variance, over the LMMSE estimate's error
+_NOISY = 0.09  # the noise's variance, over the LMMSE estimate's error
 _SMALL_FRAME = 4096  # pixels, on which a second prior costs nothing to speak of
 
 
