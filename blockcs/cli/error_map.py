@@ -15,6 +15,8 @@ from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, name_of
 
 _KEEP_UNITS = (".npy", ".tif", ".tiff")
 
+_EXACT = 1e-6  # of the range
+
 
 def check_error_map(path: Path, solver: Solver) -> None:
     """Before the work."""
@@ -43,5 +45,7 @@ def write_error_map(path: Path, result: Reconstruction) -> str:
 def error_line(error: float, image: Array, data_range: DataRange | None) -> str:
     """Uncalibrated data has no white, so there the PSNR's peak is the picture's own range."""
     black, white = data_range or robust_range(image)
-    psnr = f", a PSNR of about {20 * math.log10((white - black) / error):.0f} dB" if error else ""
+    if error < _EXACT * (white - black):
+        return "expected error: only that of any noise that cannot be told from detail"
+    psnr = f", a PSNR of about {20 * math.log10((white - black) / error):.0f} dB"
     return f"expected error: {error:.3g} rms{psnr}"

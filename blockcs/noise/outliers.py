@@ -23,7 +23,6 @@ _SAMPLE = 1000
 _LEAST_WIDTH = 100.0  # over the typical honest variance
 _UNEVEN = 25.0  # the strongest pattern, over the typical one
 _MOST_BLOCKS = 0.7
-_MISFIT = 0.001  # a log-likelihood for each reading
 _LEAST_SCALE = 0.2
 _FEWEST = 8  # readings, with which a block has as much say in its own scale as the others have
 
@@ -66,7 +65,7 @@ def evidence(squares: Array, variances: Array, strengths: Array | None = None) -
     sample = squares[chosen], variances[chosen], weights
     likelihood, mixture = _likeliest(*sample)
     # Honest tails are never exactly Student's, and each reading gains a little by that.
-    rival = _likeliest(*sample, rate=0.0)[0] + (float(mixture.rate) / 2 + _MISFIT) * len(squares)
+    rival = _likeliest(*sample, rate=0.0)[0] + float(mixture.rate) * len(squares) / 2
     if strengths is not None and strengths.max() > _UNEVEN * np.median(strengths):
         rival = max(rival, _likeliest(*sample, shape=strengths[chosen])[0])
     return likelihood - rival

@@ -26,6 +26,8 @@ from blockcs.solvers.smoothest import Smoothest
 
 _FEWEST = 8  # readings that can be judged
 _PLAINLY = 4.0  # a log-likelihood ratio
+_MISFIT = 0.001  # what it gains for each honest reading of an ordered pattern, at sharp edges
+_HOT = 4.5  # deviations
 _MOST_ROUNDS = 8
 _SETTLED = 0.02  # of the outliers
 _ONE_SIDED = 0.7
@@ -122,7 +124,7 @@ def _by_smoothness(
     )
     variances = smoothest.context.variances(squares, strengths, heard)
     variances = np.where(is_detail, variances, problem.operator.pixels / 12) + problem.least_noise
-    if evidence(squares[heard], variances[heard]) < _PLAINLY:
+    if evidence(squares[heard], variances[heard]) < _PLAINLY + _MISFIT * heard.sum():
         return None
     probability = Mixture.fit(squares[heard], variances[heard]).probability(squares, 2 * variances)
     is_suspect = is_judged & (probability > 0.5)
@@ -171,10 +173,14 @@ def _by_neighbours(
     medians, variances = Neighbourhood.of(points, problem.values, taken)
     squares = np.square(problem.values - medians)
     variances += np.median(variances[is_judged]) + problem.least_noise
-    if evidence(squares[taken], variances[taken]) < _PLAINLY:
-        return None
-    mixture = Mixture.fit(squares[taken], variances[taken])
-    return medians, taken * mixture.probability(squares, variances)
+    if evidence(squares[taken], variances[taken]) >= _PLAINLY:
+        mixture = Mixture.fit(squares[taken], variances[taken])
+        return medians, taken * mixture.probability(squares, variances)
+    # A handful prove nothing against heavy tails. But if noise is most of the contrast, no honest
+    # pixel stands far out of it.
+    is_noisy = np.median(squares[taken]) > np.var(problem.values[taken]) / 5
+    is_hot = taken & (squares > _HOT**2 * variances)
+    return (medians, is_hot.astype(np.float32)) if is_noisy and is_hot.any() else None
 
 
 def _left_out(laws: PowerLaws, problem: Problem, kept: Array) -> tuple[Array, Array]:
