@@ -102,6 +102,8 @@ def _with_weights(path: Path) -> bytes:
         raise _no_denoiser(str(path), error) from error
     try:
         onnx.load_external_data_for_model(model, str(path.absolute().parent))
+        for weights in model.graph.initializer:  # older versions do not notice a short file
+            onnx.numpy_helper.to_array(weights)
     except (OSError, ValueError, onnx.checker.ValidationError) as error:
         raise InputError(
             f"cannot read the weights that {path} keeps in another file ({_detail(error, 300)}); "
