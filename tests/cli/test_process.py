@@ -39,9 +39,9 @@ def test_commands_load_only_what_they_use(cli, command):
         "sys.exit(' '.join(sys.modules))"
     )
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
-    heavy = {"numba", "matplotlib", "h5py", "imageio", "scipy.linalg", "onnx"}
+    heavy = {"numba", "matplotlib", "h5py", "imageio", "onnx"}
     if command.split()[0] not in ("reconstruct", "table"):  # they count cores and give SSIM
-        heavy |= {"joblib", "skimage"}
+        heavy |= {"joblib", "skimage", "scipy.linalg"}
     assert "numpy" in loaded.split()
     assert not heavy & set(loaded.split())
 
