@@ -1,7 +1,5 @@
 """A network that was trained through the scheduled loop, on the picture that the loop ends with."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from blockcs.arrays import Array
@@ -13,12 +11,12 @@ from blockcs.priors.network import Network
 
 
 class Unrolled(Prior):
-    """It runs on ``views`` turns and mirrors of the picture, and on others in each round."""
+    """It sees the picture turned or mirrored anew in each round."""
 
     rounds, last_level, needs_hedge = 4, 0.3, False
 
-    def __init__(self, network: Network, views: Sequence[int] = (0,)) -> None:
-        self.network, self.views = network, views
+    def __init__(self, network: Network) -> None:
+        self.network = network
 
     def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
         alone = History(np.zeros((3, *noisy.mean.shape), np.float32), 0.0)
@@ -29,7 +27,7 @@ class Unrolled(Prior):
             canvas.planes(idct(noisy.mean, canvas.block)),
             canvas.planes(noisy.variance),
             canvas.workers,
-            views=[(view + 3 * turn) % 8 for view in self.views],
+            views=(3 * turn % 8,),
             hints=hints(noisy, history, canvas, turn),
         )
         return Denoised(dct(canvas.blocks(planes), canvas.block), np.ones_like(noisy.variance))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import dct, from_blocks, idct, to_blocks
+from blockcs.operators.blocks import dct, idct
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised
 from blockcs.priors.canvas import Canvas
@@ -33,15 +33,16 @@ class AlongMotion(Prior):
     frames: Sequence[int]  # those to denoise; the others pass through
 
     def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
-        planes = _planes(idct(noisy.mean, canvas.block), canvas)
-        variances = _planes(np.broadcast_to(noisy.variance, noisy.mean.shape), canvas)
+        planes = canvas.planes(idct(noisy.mean, canvas.block))
+        variances = canvas.planes(noisy.variance)
         splines = canvas.workers.each(splines_of, planes)
         mean, divergence = noisy.mean.copy(), np.ones_like(noisy.variance)
         plain = vars(replace(canvas, workers=IN_PLACE))
 
         def denoise_frame(frame: int) -> None:
             fused, variance, own = (
-                _blocks(a, canvas) for a in self._fused(frame, planes[frame], splines, variances)
+                canvas.blocks(a[None])
+                for a in self._fused(frame, planes[frame], splines, variances)
             )
             level, share = (blocks.mean(axis=-1, keepdims=True) for blocks in (variance, own))
             uneven = _Uneven(**plain, variance=variance / level, own=own / share)
@@ -92,21 +93,11 @@ class _Uneven(Canvas):
         band: float = 1,
     ) -> Denoised:
         def denoise_unevenly(planes: Array, variance: Array) -> tuple[Array, Array]:
-            spread, own = (
-                _shrunk(_planes(a, self), planes.shape) for a in (self.variance, self.own)
-            )
+            spread, own = (_shrunk(self.planes(a), planes.shape) for a in (self.variance, self.own))
             denoised, slope = denoiser(planes, variance * spread)
             return denoised, slope * own
 
         return super().denoise(denoise_unevenly, noisy, band)
-
-
-def _planes(blocks: Array, canvas: Canvas) -> Array:
-    return from_blocks(blocks.swapaxes(0, 1), (blocks.shape[1], *canvas.grid), canvas.block)
-
-
-def _blocks(plane: Array, canvas: Canvas) -> Array:
-    return to_blocks(plane[None], canvas.block)[:, None]
 
 
 def _shrunk(planes: Array, shape: tuple[int, ...]) -> Array:
