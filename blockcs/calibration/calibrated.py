@@ -16,6 +16,7 @@ from blockcs.errors import note
 from blockcs.measurements import Measurements
 from blockcs.operators.base import Operator, mean_pixels
 from blockcs.operators.blocks import Block, as_block
+from blockcs.operators.camera import camera_of
 from blockcs.operators.kinds import Patterns, are_named, is_user_operator, operator_of
 from blockcs.operators.sampling import ScanOperator
 from blockcs.operators.varied import VariedMultiscale, are_varied, of_channel, some_of
@@ -54,7 +55,7 @@ def calibrated(
     if signed := Signed.of(patterns):
         patterns, by_channel = signed.patterns, signed.padded(by_channel)
     first, faults = of_channel(patterns, 0), Faults()
-    operator = operator_of(first, block).extended()
+    operator = camera_of(first, block).operator
     # A scan cannot tell its faults from a brighter scene or a gradient.
     finds_baseline &= not isinstance(operator, ScanOperator)
     if signed and is_plain:

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block
-from blockcs.operators.kinds import Patterns, operator_of
+from blockcs.operators.camera import Camera, camera_of
+from blockcs.operators.kinds import Patterns
 from blockcs.options import option, options
 from blockcs.priors.base import Prior
 from blockcs.priors.catalogue import PriorName, prior_of
@@ -69,8 +69,8 @@ class ImageVAMP(PreparedImageSolver):
     def prepare_image(
         self, patterns: Patterns, workers: Workers, block: Block | None = None
     ) -> TileSolver:
-        prepared = _Prepared(self, self._prior(), operator_of(patterns, block).extended())
-        if not prepared.operator.is_white:
+        prepared = _Prepared(self, self._prior(), camera_of(patterns, block))
+        if not prepared.camera.operator.is_white:
             prepared.laws()  # now, so that workers elsewhere do not each repeat it
         return prepared
 
@@ -85,8 +85,8 @@ class ImageVAMP(PreparedImageSolver):
         prior = self._prior()
 
         def begin(channel: int) -> Channel | ImageSolution:
-            operator = operator_of(patterns[channel], block).extended()
-            return _Prepared(self, prior, operator).begin(values[channel : channel + 1])
+            camera = Camera(patterns[channel], block)
+            return _Prepared(self, prior, camera).begin(values[channel : channel + 1])
 
         pixels = patterns[0].shape[1]
         matrix = patterns[0].size if isinstance(patterns[0], np.ndarray) else 0
@@ -111,31 +111,28 @@ class _Prepared:
 
     options: ImageVAMP
     prior: Prior
-    operator: Operator
+    camera: Camera
 
     def laws(self) -> PowerLaws:
-        return self._laws
-
-    @cached_property
-    def _laws(self) -> PowerLaws:
-        return PowerLaws.of(self.operator)
+        return self.camera.derived(PowerLaws.of)
 
     def __call__(self, values: Array, workers: Workers) -> ImageSolution:
         if isinstance(most := self._most_noise(values), ImageSolution):
             return most
-        operator, solve = self.operator, partial(self._solve, self.options.noise_std or 0.0, most)
+        operator = self.camera.operator
+        solve = partial(self._solve, self.options.noise_std or 0.0, most)
         return solve_together(solve, operator.flat, self.laws, operator.pixels, values, workers)
 
     def begin(self, values: Array) -> Channel | ImageSolution:
         """One channel, ready to be solved with others, unless it needs none."""
         if isinstance(most := self._most_noise(values), ImageSolution):
             return most
-        problem = Problem.of(self.operator, values, self.options.noise_std or 0.0, most)
+        problem = Problem.of(self.camera.operator, values, self.options.noise_std or 0.0, most)
         return Channel.begun(self._stages(IN_PLACE), problem)
 
     def _most_noise(self, values: Array) -> float | ImageSolution:
         """As a deviation; or the picture itself, if the readings are complete and exact."""
-        operator, known = self.operator, self.options.noise_std
+        operator, known = self.camera.operator, self.options.noise_std
         most = math.inf if known is None else known
         if operator.count >= operator.pixels and operator.is_factorised and not known:
             problem = Problem.of(operator, values, 0.0, most)
@@ -150,7 +147,7 @@ class _Prepared:
     def _solve(
         self, least: float, most: float, values: Array, workers: Workers, least_noise: float = 0.0
     ) -> ImageSolution:
-        problem = Problem.of(self.operator, values, max(least, least_noise), most)
+        problem = Problem.of(self.camera.operator, values, max(least, least_noise), most)
         return self._stages(workers).solve(problem)
 
     def _stages(self, workers: Workers) -> Stages:
