@@ -65,6 +65,8 @@ def find_baseline(operator: Operator, values: Array) -> Baseline | None:
     used = np.sort(np.r_[used[0], rng.permutation(used[1:])[:_MOST_READINGS]])
     regression = Regression(operator, used, terms[used], rows.shape[1])
     fit = regression.robustly(rows[..., used] / size)
+    if rows.shape[1] == 1 and not regression.believed(fit).any():  # pooling would add nothing
+        return None
     weights = 1 / np.square(fit.row_scales + np.quantile(fit.row_scales, 0.25)).mean(axis=0)
     weights *= np.mean(~np.isnan(rows[..., used]), axis=(0, 2))[:, None]
     weights *= regression.agree(fit)[:, None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.scales import weighted_medians
+from blockcs.noise.scales import row_quantile, weighted_medians
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import frequencies
 from blockcs.operators.dense import DenseOperator
@@ -110,6 +110,10 @@ class Regression:
             return float(np.square(scores).sum(axis=1).mean())
 
         best, amounts = 0.0, np.zeros((len(rows), len(norms)))
+        # No model explains more than all the terms do, and none is discounted less than the least.
+        most = explained(can_tell) / max(inflation[can_tell].min(), 1) if can_tell.any() else 0
+        if most <= _PLAINLY + _PER_TERM:
+            return amounts
         for first in (1, 0):
             for degree in (degree for degree in DEGREES if degree < len(norms)):
                 chosen = first + np.flatnonzero(can_tell[first : degree + 1])
@@ -153,5 +157,4 @@ def _gram_inverses(basis: Array, taken: Array) -> Array:
 
 def _typical(sizes: Array) -> Array:
     """Each row's deviation, from the size that four fifths stay under: coarse ones are often 0."""
-    ranks = (0.8 * np.count_nonzero(~np.isnan(sizes), axis=-1, keepdims=True)).astype(int)
-    return np.asarray(np.nan_to_num(np.take_along_axis(np.sort(sizes), ranks, -1)) / 1.28 + 1e-12)
+    return np.asarray(row_quantile(sizes, 0.8)[..., None] / 1.28 + 1e-12)

@@ -55,11 +55,26 @@ class Energies(NamedTuple):
         return float(found / (np.vdot(shares, self.counts) + self.spare_count + _TINY))
 
     def profile(self, variances: Array, noises: Array) -> tuple[Array, Array]:
-        """For each row of variances and each noise: the least cost, and each place's c at it."""
-        variances, noise = variances[:, None, None], noises[:, None, None]
-        contrast = self.first_contrast(variances)
+        """For each law of variances and each noise: the least cost, and each place's c at it.
+
+        The laws are (laws, groups), or (laws, places, groups). The steps are `better_contrast`,
+        but in place and with the places last, since a sum along a short last axis is slow.
+        """
+        variances = variances.copy("C").reshape(len(variances), 1, -1, variances.shape[-1])
+        contrast, variances = self.first_contrast(variances).mT, variances.mT
+        sums, counts = map(np.ascontiguousarray, (self.sums.T / variances, self.counts.T))
+        floors = noises[:, None, None] / variances
+        weights = 1 / (contrast + floors)  # L / T
         for _ in range(_STEPS):
-            contrast = self.better_contrast(contrast, variances, noise)
-        totals = contrast * variances + noise
-        cost = (self.sums / totals + self.counts * np.log(totals)).sum(axis=(-2, -1))
-        return (cost + self.spare_sum / noises + self.spare_count * np.log(noises)) / 2, contrast
+            expected = _over_groups(weights, counts) + _TINY
+            found = _over_groups(np.square(weights, out=weights), sums)
+            contrast = contrast * found / expected + _TINY
+            np.divide(1, np.add(contrast, floors, out=weights), out=weights)
+        cost = _over_groups(weights, sums) + _over_groups(np.log(variances), counts)
+        cost -= _over_groups(np.log(weights, out=weights), counts)
+        spare = self.spare_sum / noises + self.spare_count * np.log(noises)
+        return (cost.sum(axis=(-2, -1)) + spare) / 2, contrast.mT
+
+
+def _over_groups(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("...gp,...gp->...p", first, second)[..., None, :])

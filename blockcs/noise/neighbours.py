@@ -67,7 +67,7 @@ def scan_noise(points: Array, values: Array, taken: Array) -> float:
     energies = Energies(squares[is_heard], np.ones_like(squares[is_heard]))
     noise = most
     for factors in np.geomspace(1e-5, 1, 11), np.geomspace(0.4, 2.5, 11):
-        cost = energies.profile(variances[:, is_heard], noise * factors)[0].min(axis=(0, 1))
+        cost = energies.profile(variances[:, is_heard], noise * factors)[0].min(axis=0)
         noise *= float(factors[cost.argmin()])
     return noise
 

@@ -18,6 +18,7 @@ MEDIAN_SQUARE = 0.455
 """Of a standard Gaussian."""
 
 _FREEDOMS = (2.5, 5, 30)  # Student's
+_PEAKS = [math.gamma((n + 1) / 2) / math.gamma(n / 2) / math.sqrt(n * math.pi) for n in _FREEDOMS]
 _EM_STEPS = 8
 _SAMPLE = 1000
 _LEAST_WIDTH = 100.0  # over the typical honest variance
@@ -30,8 +31,9 @@ _FEWEST = 8  # readings, with which a block has as much say in its own scale as 
 class Mixture(NamedTuple):
     """The parameters of p(e)."""
 
-    freedom: float
-    scale: float
+    freedom: Array | float
+    peak: Array | float  # of Student's density at a scale of 1
+    scale: Array | float
     rate: Array | float
     width: Array | float
 
@@ -49,14 +51,15 @@ class Mixture(NamedTuple):
     def densities(self, squares: Array, variances: Array) -> tuple[Array, Array]:
         """The two terms of p(e)."""
         n, width, variances = self.freedom, self.width + variances, self.scale * variances
-        height = (1 - self.rate) * math.gamma((n + 1) / 2) / math.gamma(n / 2)
-        decay = np.minimum((n + 1) / 2 * np.log1p(squares / (n * variances)), 70)
-        honest = height * np.exp(-decay) / np.sqrt(n * math.pi * variances) * (decay < 70)
+        decay = np.minimum((n + 1) / 2 * np.log(1 + squares / (n * variances)), 70)
+        honest = (1 - self.rate) * self.peak * np.exp(-decay) / np.sqrt(variances) * (decay < 70)
         return honest, self.rate * np.sqrt(width) / (math.pi * (width + squares)) + 1e-37
 
 
-def evidence(squares: Array, variances: Array, strengths: Array | None = None) -> float:
-    """The log-likelihood of outliers, over that of the likeliest scene without them.
+def show_outliers(
+    squares: Array, variances: Array, bar: float, strengths: Array | None = None
+) -> bool:
+    """Whether their log-likelihood is ``bar`` above that of the likeliest scene without them.
 
     A chart or a symmetric scene has a few large readings too. But they are the larger, the more
     ``strength`` their pattern has under a power law.
@@ -65,10 +68,15 @@ def evidence(squares: Array, variances: Array, strengths: Array | None = None) -
     sample = squares[chosen], variances[chosen], weights
     likelihood, mixture = _likeliest(*sample)
     # Honest tails are never exactly Student's, and each reading gains a little by that.
-    rival = _likeliest(*sample, rate=0.0)[0] + float(mixture.rate) * len(squares) / 2
+    beaten = likelihood - bar - float(mixture.rate) * len(squares) / 2
+    # The mixture's own honest part is a rival that needs no fit.
+    if _likelihood(mixture._replace(rate=0.0), *sample) > beaten:
+        return False
+    if _likeliest(*sample, rate=0.0)[0] > beaten:
+        return False
     if strengths is not None and strengths.max() > _UNEVEN * np.median(strengths):
-        rival = max(rival, _likeliest(*sample, shape=strengths[chosen])[0])
-    return likelihood - rival
+        return _likeliest(*sample, shape=strengths[chosen])[0] <= likelihood - bar
+    return True
 
 
 def block_scales(ratios: Array) -> Array:
@@ -90,24 +98,32 @@ def pattern_scales(ratios: Array) -> Array:
 def _likeliest(
     squares: Array, variances: Array, weights: Array, rate: float = 0.02, shape: Array | float = 1.0
 ) -> tuple[float, Mixture]:
-    """The log-likelihood and the mixture, by EM. The width is a multiple of ``shape``."""
+    """The log-likelihood and the mixture, by EM. The width is a multiple of ``shape``.
+
+    All the freedoms are fitted at once, a row for each.
+    """
     ratios, least = squares / variances, _LEAST_WIDTH * float(np.median(variances / shape))
+    freedom, peak = np.array([_FREEDOMS, _PEAKS])[..., None]
+    width = np.full(peak.shape, float(np.quantile(squares / shape, 0.995)) + least)
+    mixture, total = Mixture(freedom, peak, 1.0, rate, width * shape), weights.sum()
+    for _ in range(_EM_STEPS):
+        wild = weights * mixture.probability(squares, variances)
+        pulls = (weights - wild) / (freedom + ratios / mixture.scale)
+        scale = np.maximum(pulls @ ratios / (pulls.sum(axis=1) + 1e-30), _LEAST_SCALE)[:, None]
+        # At the best width, half of the outliers lie beyond its root.
+        count = wild.sum(axis=1, keepdims=True)
+        beyond = np.vecdot(wild, squares / (mixture.width + squares))[:, None]
+        width = np.maximum(width * ((beyond + 0.1) / (count - beyond + 0.1)) ** 2, least)
+        share = np.minimum(count / total, 0.45 if rate else 0.0)
+        mixture = Mixture(freedom, peak, scale, share, width * shape)
+    likelihoods = _likelihood(mixture, squares, variances, weights)
+    best = likelihoods.argmax()
+    *rest, found = (float(column[best, 0]) for column in (freedom, peak, scale, share, width))
+    return float(likelihoods[best]), Mixture._make([*rest, found * shape])
 
-    def fitted(freedom: float) -> tuple[float, Mixture]:
-        width = float(np.quantile(squares / shape, 0.995)) + least
-        mixture = Mixture(freedom, 1.0, rate, width * shape)
-        for _ in range(_EM_STEPS):
-            wild = weights * mixture.probability(squares, variances)
-            pulls = (weights - wild) / (freedom + ratios / mixture.scale)
-            scale = max(float(pulls @ ratios / (pulls.sum() + 1e-30)), _LEAST_SCALE)
-            # At the best width, half of the outliers lie beyond its root.
-            count, beyond = float(wild.sum()), float(wild @ (squares / (width * shape + squares)))
-            width = max(width * ((beyond + 0.1) / (count - beyond + 0.1)) ** 2, least)
-            share = min(count / float(weights.sum()), 0.45) if rate else 0.0
-            mixture = Mixture(freedom, scale, share, width * shape)
-        return float(weights @ np.log(sum(mixture.densities(squares, variances)))), mixture
 
-    return max(map(fitted, _FREEDOMS), key=lambda found: found[0])
+def _likelihood(mixture: Mixture, squares: Array, variances: Array, weights: Array) -> Array:
+    return np.asarray(np.log(np.add(*mixture.densities(squares, variances))) @ weights)
 
 
 def _sample(ratios: Array) -> tuple[Array, Array]:

@@ -16,12 +16,13 @@ _MOST_DEAD = 0.25  # of a channel's blocks
 
 def row_quantile(rows: Array, share: float) -> Array:
     """The entry that this share of each row's numbers come before; 0 for a row of gaps."""
-    counts = np.count_nonzero(~np.isnan(rows), axis=-1)
-    if (counts == rows.shape[-1]).all():
-        rank = int(share * rows.shape[-1])
+    is_gap, length = np.isnan(rows), rows.shape[-1]
+    if not is_gap.any():
+        rank = int(share * length)
         return np.partition(rows, rank)[..., rank]
-    ranks = np.asarray(share * counts, int)[..., None]
-    return np.where(counts > 0, np.take_along_axis(np.sort(rows), ranks, -1)[..., 0], 0)
+    counts = length - is_gap.sum(axis=-1)
+    starts = np.arange(0, rows.size, length).reshape(counts.shape)
+    return np.where(counts > 0, np.sort(rows).take(starts + (share * counts).astype(int)), 0)
 
 
 def weighted_medians(rows: Array, atom: Array) -> Array:

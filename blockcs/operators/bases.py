@@ -68,11 +68,16 @@ def _hadamard(tiles: Array) -> Array:
     length, done, result = tiles.shape[-2] * tiles.shape[-1], 1, tiles
     while done < length:
         size = min(length // done, _LARGEST_FACTOR)
-        index = np.arange(size)
-        factor = (1.0 - 2 * (np.bitwise_count(index[:, None] & index) % 2)).astype(tiles.dtype)
+        factor = _sylvester(size, tiles.dtype)
         if done == 1:
             result = result.reshape(-1, size) @ factor
         else:
             result = factor @ result.reshape(-1, size, done)
         done *= size
     return result.reshape(tiles.shape)
+
+
+@cache
+def _sylvester(size: int, kind: np.dtype) -> Array:
+    index = np.arange(size)
+    return np.asarray(1.0 - 2 * (np.bitwise_count(index[:, None] & index) % 2), kind)

@@ -104,7 +104,7 @@ def dct_of_tiles(tiles: Array) -> Array:
     """The orthonormal DCT along the last two axes."""
     if max(tiles.shape[-2:]) > _LARGEST_BY_PRODUCT:
         return np.asarray(scipy.fft.dctn(tiles, axes=(-2, -1), norm="ortho"))
-    down, across = _bases(tiles)
+    down, across = _bases(tiles.shape[-2:], tiles.dtype == np.float32)
     return np.asarray(down @ tiles @ across.T)
 
 
@@ -112,7 +112,7 @@ def idct_of_tiles(tiles: Array) -> Array:
     """The inverse of `dct_of_tiles`."""
     if max(tiles.shape[-2:]) > _LARGEST_BY_PRODUCT:
         return np.asarray(scipy.fft.idctn(tiles, axes=(-2, -1), norm="ortho"))
-    down, across = _bases(tiles)
+    down, across = _bases(tiles.shape[-2:], tiles.dtype == np.float32)
     return np.asarray(down.T @ (tiles @ across))
 
 
@@ -143,9 +143,9 @@ def frequencies(block: Block) -> Array:
     return np.asarray(math.sqrt(math.prod(block)) * np.hypot(down[:, None], across).ravel())
 
 
-def _bases(tiles: Array) -> list[Array]:
-    kind = np.float32 if tiles.dtype == np.float32 else np.float64
-    return [dct_matrix(side).astype(kind) for side in tiles.shape[-2:]]
+@cache
+def _bases(block: Block, is_single: bool) -> list[Array]:
+    return [dct_matrix(side).astype(np.float32 if is_single else np.float64) for side in block]
 
 
 def rings(block: Block, per_octave: int) -> Array:

@@ -23,10 +23,10 @@ USUAL = 5
 _ROOM_FOR_THE_MEAN = 10.0  # the variance that its first fit leaves, over the lowest frequency's
 
 
-def power_laws(block: Block) -> Array:
-    """A row of variances for each exponent, at c = 1. The mean's is 0."""
-    spectra: Array = (frequencies(block) + 1) ** -EXPONENTS[:, None]
-    spectra[:, 0] = 0
+def power_laws(block: Block, chosen: int | slice = slice(None)) -> Array:
+    """A row of variances for each chosen exponent, at c = 1. The mean's is 0."""
+    spectra: Array = (frequencies(block) + 1) ** -EXPONENTS[chosen, None]
+    spectra[..., 0] = 0
     return spectra
 
 

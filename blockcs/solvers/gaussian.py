@@ -35,43 +35,51 @@ class GaussianModel:
     noise: float  # v
 
     @classmethod
-    def rough(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
-        """At the usual exponent, with whatever that leaves at the weak end taken for noise."""
+    def _guessed(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
         (means, detail), taken = problem.without_means(), problem.taken
         energy = max(float(np.square(detail).sum() / max(taken.sum(), 1)), problem.least_noise)
-        contrast, noise = np.full(means.shape, energy / laws.variances[USUAL].mean()), energy
-        model = cls(laws, problem, means, USUAL, contrast, contrast, noise)
+        contrast = np.full(means.shape, energy / laws.variances[USUAL].mean())
+        return cls(laws, problem, means, USUAL, contrast, contrast, energy)
+
+    @classmethod
+    def rough(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
+        """At the usual exponent, with whatever that leaves at the weak end taken for noise."""
+        model = cls._guessed(laws, problem)
         # Gaps are filled under the model, so the two are found in turns.
-        for _ in range(3 if laws.modes.are_mixed and not taken.all() else 1):
-            energies, variances = model._energies
+        for _ in range(3 if model._fills_gaps else 1):
+            (energies, variances), noise = model._energies, model.noise
             contrast = energies.first_contrast(variances[USUAL])
             for _ in range(_ROUGH_STEPS):
                 contrast = energies.better_contrast(contrast, variances[USUAL], noise)
                 noise = energies.better_noise(contrast, variances[USUAL], noise)
                 noise = max(noise, problem.least_noise)
-            model = replace(model, contrast=contrast.reshape(means.shape), noise=noise)
+            model = replace(model, contrast=contrast.reshape(model.means.shape), noise=noise)
         return model
 
     @classmethod
     def fit(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
         """The noise first, then the exponent and the contrasts by marginal likelihood."""
-        model = cls.rough(laws, problem)
+        model = cls._guessed(laws, problem)
         if isinstance(scan := problem.operator, ScanOperator):
             return model._refitted(scan_noise(scan.points, problem.values, problem.taken))
-        if not problem.operator.is_factorised or model._is_riddled:
+        if problem.operator.is_factorised and not model._fills_gaps:
+            return model._refitted(model._noise_by_quiet_regions())
+        model = cls.rough(laws, problem)
+        # Many gaps would pass for quiet regions.
+        if not problem.operator.is_factorised or problem.taken.mean() < _MOSTLY_TAKEN:
             for _ in range(_MOST_TURNS):
                 model, last = model._refitted(model._noise_by_residuals()), model.noise
                 if abs(model.noise - last) < _SETTLED * last:
                     break
             return model
-        for _ in range(2 if laws.modes.are_mixed and not problem.taken.all() else 1):
+        for _ in range(2):
             model = model._refitted(model._noise_by_quiet_regions())
         return model
 
     @property
-    def _is_riddled(self) -> bool:
-        """Gaps would pass for quiet regions."""
-        return self.laws.modes.are_mixed and bool(self.problem.taken.mean() < _MOSTLY_TAKEN)
+    def _fills_gaps(self) -> bool:
+        """Otherwise the modes' energies owe nothing to the contrast and the noise."""
+        return self.laws.modes.are_mixed and not self.problem.taken.all()
 
     def _noise_by_quiet_regions(self) -> float:
         energies, heard = self._energies[0], are_witnesses(self.detail).ravel()

@@ -15,7 +15,7 @@ from blockcs.arrays import Array
 from blockcs.noise.context import are_crowded
 from blockcs.noise.lattice import commonest
 from blockcs.noise.neighbours import Neighbourhood
-from blockcs.noise.outliers import Mixture, block_scales, evidence, pattern_scales
+from blockcs.noise.outliers import Mixture, block_scales, pattern_scales, show_outliers
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import lone_readings
 from blockcs.operators.sampling import ScanOperator
@@ -124,7 +124,7 @@ def _by_smoothness(
     )
     variances = smoothest.context.variances(squares, strengths, heard)
     variances = np.where(is_detail, variances, problem.operator.pixels / 12) + problem.least_noise
-    if evidence(squares[heard], variances[heard]) < _PLAINLY + _MISFIT * heard.sum():
+    if not show_outliers(squares[heard], variances[heard], _PLAINLY + _MISFIT * heard.sum()):
         return None
     probability = Mixture.fit(squares[heard], variances[heard]).probability(squares, 2 * variances)
     is_suspect = is_judged & (probability > 0.5)
@@ -142,10 +142,10 @@ def _by_power_law(
 
     So the first suspects are those that miss both.
     """
-    values, kept, strongest = problem.values, problem.taken, -np.inf
+    values, kept = problem.values, problem.taken
     misses = np.minimum(np.abs(problem.robust_means[1]), np.abs(_left_out(laws, problem, kept)[0]))
     misses = np.nan_to_num(misses)
-    detail = problem.operator.variances(power_laws(problem.operator.block)[USUAL]) + 1e-30
+    detail = problem.operator.variances(power_laws(problem.operator.block, USUAL)) + 1e-30
     variances = strengths = np.broadcast_to(detail + np.median(detail), values.shape)
     for index in range(_MOST_ROUNDS):
         squares, variances = np.square(misses), variances + 1e-30
@@ -154,8 +154,7 @@ def _by_power_law(
         # A block that is mostly flat may still hold an edge.
         variances = variances + np.median(variances) + problem.least_noise
         judged = squares[is_judged], variances[is_judged]
-        strongest = max(strongest, evidence(*judged, strengths[is_judged])) if index else 0
-        if index and strongest < _PLAINLY:
+        if index == 1 and not show_outliers(*judged, _PLAINLY, strengths[is_judged]):
             return None
         probability = is_judged * Mixture.fit(*judged).probability(squares, variances)
         last, kept = kept, problem.taken & (probability < 0.5)
@@ -173,7 +172,7 @@ def _by_neighbours(
     medians, variances = Neighbourhood.of(points, problem.values, taken)
     squares = np.square(problem.values - medians)
     variances += np.median(variances[is_judged]) + problem.least_noise
-    if evidence(squares[taken], variances[taken]) >= _PLAINLY:
+    if show_outliers(squares[taken], variances[taken], _PLAINLY):
         mixture = Mixture.fit(squares[taken], variances[taken])
         return medians, taken * mixture.probability(squares, variances)
     # A handful prove nothing against heavy tails. But if noise is most of the contrast, no honest

@@ -44,7 +44,7 @@ class Smoothest:
     def context(self) -> Context:
         """Tells how far an honest reading may miss."""
         operator = self._problem.operator
-        spectrum = power_laws(operator.block)[USUAL] + np.eye(1, operator.pixels)[0]
+        spectrum = power_laws(operator.block, USUAL) + np.eye(1, operator.pixels)[0]
         return Context(operator, operator.variances(spectrum), self._problem.grid)
 
     def fill(self) -> Array:
