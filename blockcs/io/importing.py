@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from blockcs.calibration.detail import has_foreign_detail
 from blockcs.calibration.pairs import Pairs
 from blockcs.calibration.seams import joins_better_transposed
 from blockcs.errors import InputError, note, unknown, unnoted
@@ -145,6 +146,12 @@ def import_measurements(
         note(
             f"the blocks join up far better with --pixel-order {other}; use that, or check "
             "--block-order if the picture then lies on its side"
+        )
+    if name == "multiscale" and has_foreign_detail(measured):
+        note(
+            "the readings of the detail do not fit the coarse picture, so the result may be that "
+            f"picture under noise; check that the masks had --seed {seed or 0}, this --shape, and "
+            f"{'' if vary else 'no '}--vary"
         )
     return measured
 

@@ -58,6 +58,41 @@ def test_varied_masks_come_channel_after_channel(cli, kind, source, pairs):
     assert blockcs.psnr(scene, np.load("out.npy")) > 24
 
 
+def readings_of(scene, **settings):
+    settings = {"patterns": "multiscale", "ratio": 0.4, "seed": 7, "noise": "none"} | settings
+    measured = blockcs.measure(scene, **settings)
+    return measured.values / abs(measured.values).max()
+
+
+@pytest.mark.parametrize("is_unpaired", [False, True])
+@pytest.mark.parametrize("shape", [(64, 96), (61, 75)])
+def test_a_wrong_seed_gets_a_note(cli, shape, is_unpaired):
+    values = readings_of(camera(*shape))
+    values = (values + values[0, 0]) / 2 if is_unpaired else values
+    values[0, -9:-6] = np.nan
+    np.save("y.npy", values)
+    flags = ["--values", "y.npy", "--patterns", "multiscale", "--shape", "{}x{}".format(*shape)]
+    assert "--seed 0" in ran(cli, "import", *flags, "-o", "m.npz").err
+    assert "--seed" not in ran(cli, "import", *flags, "--seed", 7, "-o", "m.npz").err
+
+
+def test_a_forgotten_vary_gets_a_note():
+    values = readings_of(astronaut(), vary=True)
+    blockcs.import_measurements(values, "multiscale", (64, 96, 3), seed=7, vary=True)
+    with pytest.warns(blockcs.BlockcsWarning, match="and no --vary"):
+        blockcs.import_measurements(values, "multiscale", (64, 96, 3), seed=7)
+
+
+@pytest.mark.filterwarnings("ignore:the readings look")
+@pytest.mark.parametrize("noise", ["none", "gmm"])
+def test_the_right_seed_gets_none_on_scenes_without_slopes(noise):
+    grain = np.random.default_rng(0).random((128, 128))
+    for scene in grain, 1.0 * (grain > 0.99), np.kron(camera(16, 16) / 255, np.ones((8, 8))):
+        blockcs.import_measurements(
+            readings_of(scene, noise=noise), "multiscale", (128, 128), seed=7
+        )
+
+
 def test_a_folder_lists_each_channel_s_masks(cli):
     flags = ["--shape", "8x8x3", "--vary", "--pairs", "halves", "--measurements", 2]
     ran(cli, "patterns", "multiscale", *flags, "-o", "masks")
