@@ -73,8 +73,9 @@ def calibrated(
         operator, judged = operator_of(patterns[liveliest], block).extended(), by_channel[liveliest]
     if not show_an_image(operator, judged):
         note(
-            "no image explains these readings better than chance, so the picture is blank or "
-            "wrong; check that each reading belongs to its pattern: the same order, no late start"
+            "no image explains these readings better than chance, so the scene is blank or fine "
+            "grain, or the picture is wrong; check that each reading belongs to its pattern: the "
+            "same order, no late start"
         )
 
     is_used = np.asarray(~np.isnan(values).all(axis=0))

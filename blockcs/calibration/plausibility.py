@@ -1,7 +1,7 @@
 """Whether readings look like those of any image at all.
 
 With fewer readings than pixels, some picture fits any of them. But light is smooth, or else it is a
-few points, and readings that are shuffled or a step late show neither more than chance does.
+few points or waves, and readings that are shuffled or a step late show none more than chance does.
 """
 
 import math
@@ -55,8 +55,14 @@ def show_an_image(operator: Operator, values: Array) -> bool:
     return (
         any(_exceed_chance(scores @ basis[:, :count]) for count in (1, 4, None))
         or _follow_variance(np.abs(rows), np.linalg.norm(lowest, axis=1))
-        or _hold_points(scores @ _standardised(operator.patterns.T).T / math.sqrt(operator.count))
+        or _hold_points(_correlations(scores, operator.patterns))
+        or _stands_out(np.abs(_correlations(scores, operator.matrix)))  # a wave, as in cloth
     )
+
+
+def _correlations(scores: Array, matrix: Array) -> Array:
+    """With each column; standard Gaussians, if by chance."""
+    return np.asarray(scores @ _standardised(matrix.T).T / math.sqrt(len(matrix)))
 
 
 def _standardised(rows: Array) -> Array:
@@ -90,8 +96,12 @@ def _follow_variance(sizes: Array, variances: Array) -> bool:
 def _hold_points(scores: Array) -> bool:
     """Whether a pixel stands out among standard Gaussians, or the bright side does as a whole."""
     skew = np.power(scores, 3).mean(axis=1) / (np.square(scores).mean(axis=1) ** 1.5 + 1e-30)
-    stands_out = scores.max() > math.sqrt(2 * math.log(scores.size * len(scores))) + 1
-    return bool(stands_out or skew.max() > _plainly(scores) * math.sqrt(8 / scores.shape[1]))
+    return _stands_out(scores) or skew.max() > _plainly(scores) * math.sqrt(8 / scores.shape[1])
+
+
+def _stands_out(scores: Array) -> bool:
+    """Whether the largest is too large for standard Gaussians."""
+    return bool(scores.max() > math.sqrt(2 * math.log(scores.size * len(scores))) + 1)
 
 
 def _plainly(scores: Array) -> float:

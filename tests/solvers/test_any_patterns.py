@@ -112,6 +112,18 @@ def test_readings_that_no_image_explains_get_a_note(patterns, fault):
         blockcs.reconstruct(dataclasses.replace(measured, values=fault(measured.values)), "inverse")
 
 
+@pytest.mark.filterwarnings("error:no image explains")
+def test_a_fine_weave_is_an_image_though_the_masks_hide_its_mean():
+    y, x = np.indices((32, 32))
+    weave = 0.5 + 0.2 * np.sin(1.1 * x) + 0.2 * np.sin(1.3 * y)
+    half_lit = RNG(0).permuted(np.tile([0.0, 1.0], (400, 512)), axis=1)
+    measured = blockcs.measure(weave, patterns=half_lit, noise="none")
+    blockcs.reconstruct(measured, "inverse")
+    late = dataclasses.replace(measured, values=np.roll(measured.values, 1))
+    with pytest.warns(blockcs.BlockcsWarning, match="no image explains"):
+        blockcs.reconstruct(late, "inverse")
+
+
 @pytest.mark.parametrize("kind", ["walsh", "dct", "fourier"])
 def test_a_symmetric_scene_is_not_taken_for_outliers(kind):
     scene = np.pad(SCENE[:64, :64], (0, 64), "symmetric")
