@@ -17,7 +17,7 @@ from blockcs.operators.user import UserOperator
 if TYPE_CHECKING:
     from blockcs.operators.fast import FastPatterns
 
-Patterns: TypeAlias = "Array | FastPatterns | Any"
+Patterns: TypeAlias = Array | Any
 """A matrix, named patterns, or a user's own SciPy or PyLops operator."""
 
 
