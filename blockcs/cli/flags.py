@@ -33,13 +33,16 @@ Page = Annotated[
 ]
 Range = Annotated[
     str | None,
-    typer.Option("--data-range", metavar="[BLACK:]WHITE", help="The image's own scale."),
+    typer.Option("--data-range", metavar="[BLACK:]WHITE", help="The values of black and white."),
 ]
 _ORDERS = (
     "Of walsh, dct or fourier: low-first (default), natural, zigzag, cake-cutting, "
     "or a file of (u, v)"
 )
-PatternOrder = Annotated[str | None, typer.Option(help=_ORDERS + "; on import also table.")]
+PatternOrder = Annotated[str | None, typer.Option(help=_ORDERS + ".")]
+ReadingOrder = Annotated[
+    str | None, typer.Option(help=_ORDERS + "; or table, if reading (u, v) is at row u, column v.")
+]
 Pairs = Annotated[
     str | None,
     typer.Option(
@@ -61,9 +64,9 @@ _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
     "block_size": (
         "--block-size",
         str,
-        "A block's side, or HEIGHTxWIDTH.  [default: 32; for multiscale, the frame]",
+        "A block's side, or HEIGHTxWIDTH.  [default: 32; for multiscale and scan, the frame]",
     ),
-    "n_measurements": ("--measurements", int, "Per block.  [default: 500 of 1024]"),
+    "n_measurements": ("--measurements", int, "M, for each block.  [default: 500 per 1024 pixels]"),
     "ratio": ("--ratio", str, "Measurements per pixel, as 0.25 or 25%."),
     "sparsity": ("--sparsity", int, "Keep this many DCT coefficients of each block."),
     "patterns": (
@@ -75,7 +78,11 @@ _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
     "order": ("--order", str, _ORDERS + "."),
     "adaptive": ("--adaptive", bool, "Give more of the readings to the blocks with detail."),
     "vary": ("--vary", bool, _VARY),
-    "noise": ("--noise", str, "gmm, gaussian, alpha-stable or none.  [default: gmm]"),
+    "noise": (
+        "--noise",
+        str,
+        "gmm (Gaussian with outliers), gaussian, alpha-stable or none.  [default: gmm]",
+    ),
     "noise_level": ("--noise-level", float, "M times the noise's variance.  [default: 0.04]"),
     "outlier_rate": ("--outlier-rate", float, "Share of outliers (gmm).  [default: 0.02]"),
     "outlier_variance": ("--outlier-variance", float, "Of the outliers (gmm).  [default: 10]"),
@@ -133,9 +140,14 @@ def backend(scheduler: str | None) -> Iterator[None]:
 def parse_ratio(text: str) -> float:
     """``0.25`` or ``25%``."""
     try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        number = float(text.removesuffix("%"))
     except ValueError:
         raise InputError(f"a ratio is a number such as 0.25 or 25%, not {text!r}") from None
+    if text.endswith("%"):
+        return number / 100
+    if 1 < number <= 100:
+        raise InputError(f"a ratio must be at most 1, not {text}; for a percentage, write {text}%")
+    return number
 
 
 def parse_shape(text: str, flag: str = "--shape") -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import typer
 
 import blockcs
 from blockcs.cli.console import show
-from blockcs.cli.flags import Pairs, PatternOrder, Phases, Vary, parse_shape, parse_size
+from blockcs.cli.flags import Pairs, Phases, ReadingOrder, Vary, parse_shape, parse_size
 from blockcs.cli.measure import MeasurementOutput, check_measurement_output, save
 
 
@@ -28,12 +28,16 @@ def command(
         ),
     ],
     patterns: Annotated[
-        str, _source("Or a folder of masks; or multiscale, walsh, dct, fourier or scan.")
+        str,
+        _source(
+            "A file or folder of the masks, or a name: multiscale, walsh, dct, fourier or scan."
+        ),
     ],
     shape: Annotated[
         str,
         typer.Option(
-            metavar="HEIGHTxWIDTH[xCOUNT]", help="COUNT is 3 for colour, or bands or frames."
+            metavar="HEIGHTxWIDTH[xCOUNT]",
+            help="The picture's size. COUNT is 3 for colour, or the number of bands or frames.",
         ),
     ],
     output: MeasurementOutput,
@@ -41,8 +45,10 @@ def command(
         str | None,
         typer.Option(metavar="B|HEIGHTxWIDTH", help="By default the patterns' own, or the frame."),
     ] = None,
-    order: PatternOrder = None,
-    seed: Annotated[int | None, typer.Option(help="Of multiscale patterns.  [default: 0]")] = None,
+    order: ReadingOrder = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The seed that the multiscale masks had.  [default: 0]")
+    ] = None,
     vary: Vary = False,
     pairs: Pairs = None,
     phases: Phases = None,
@@ -68,9 +74,12 @@ def command(
     pixel_order: Annotated[str, _order("How a block is flattened; MATLAB's is column.")] = "row",
     block_order: Annotated[str, _order("How the blocks follow one another.")] = "row",
     values_by: Annotated[
-        str | None, _order("Where a block lies, if the values are square.")
+        str | None,
+        _order("Whether a block's readings are a row or a column, if their array is square."),
     ] = None,
-    patterns_by: Annotated[str | None, _order("Where a pattern lies, if they are square.")] = None,
+    patterns_by: Annotated[
+        str | None, _order("Whether a pattern is a row or a column, if their array is square.")
+    ] = None,
 ) -> None:
     """Build a measurement file from a camera's own files."""
     check_measurement_output(output)

@@ -49,7 +49,7 @@ def command(
         ),
     ],
     count: Annotated[
-        int | None, typer.Option("--measurements", help="Patterns.  [default: all]")
+        int | None, typer.Option("--measurements", help="How many patterns.  [default: all]")
     ] = None,
     ratio: Annotated[str | None, typer.Option(help="Patterns per pixel, as 0.25 or 25%.")] = None,
     order: PatternOrder = None,

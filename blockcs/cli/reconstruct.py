@@ -33,7 +33,9 @@ def command(
         Path | None,
         typer.Option("--output", "-o", help="A picture, or .npy.  [default: STEM.SOLVER.png]"),
     ] = None,
-    solver: Annotated[str | None, typer.Option(help="See 'blockcs solvers'.")] = None,
+    solver: Annotated[
+        str | None, typer.Option(help="See 'blockcs solvers'.  [default: image-vamp]")
+    ] = None,
     settings: Settings = None,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
@@ -50,13 +52,16 @@ def command(
     no_calibration: Annotated[
         bool,
         typer.Option(
-            "--no-calibration", help="Take no offset, drift or wander out of the readings."
+            "--no-calibration", help="Leave any offset, drift or wandering light in the readings."
         ),
     ] = False,
     *,
     acquisition: dict[str, Any],
 ) -> None:
-    """Reconstruct a measurement file, or measure an image and reconstruct it."""
+    """Reconstruct a measurement file, or simulate and reconstruct.
+
+    An image as INPUT is first measured by the simulated camera.
+    """
     from blockcs.cli.error_map import check_error_map, error_line, map_depth, write_error_map
     from blockcs.cli.scene import load_scene
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure

@@ -56,8 +56,8 @@ def command(
 ) -> None:
     """Compare solvers on images: the paper's Table I.
 
-    By default the paper's three scenarios are run. A list of ratios, or any acquisition option
-    other than the seed, replaces them.
+    By default the paper's three scenarios are run. A list of ratios, or any camera or noise
+    flag other than --seed, replaces them.
     """
     from blockcs.io.figure_output import FIGURE_SUFFIXES
     from blockcs.io.files import check_distinct, check_output

@@ -86,7 +86,8 @@ def check_output(path: PathLike, suffixes: Collection[str]) -> Path:
     if os.path.isdir(path):  # noqa: PTH112  (Path's raises on a name that is too long)
         raise InputError(f"{path} is a folder; give the name of a file to write")
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"cannot write {path}: end its name in one of {', '.join(suffixes)}")
+        choice = "one of " * (len(suffixes) > 1) + ", ".join(suffixes)
+        raise InputError(f"cannot write {path}: end its name in {choice}")
     folder = _target(path).parent
     if not folder.is_dir():
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist; create it")

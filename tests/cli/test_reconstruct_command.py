@@ -78,6 +78,7 @@ def test_figures_that_are_not_finite_are_null(cli):
         ("scene.png --set step_size", "OPTION=VALUE"),
         ("scene.png --sparsity 2000", "above the 1024 pixels"),
         ("scene.png --ratio half", "0.25 or 25%"),
+        ("scene.png --ratio 25", "write 25%"),
         ("scene.png --seed x", "--seed"),
         ("scene.png --jobs 0", "jobs"),
         ("scene.png --colour", "No such option"),

@@ -47,7 +47,7 @@ def _bound(point: Point) -> float:
 
 EXPERIMENTS = {
     "learning-curves": Experiment(
-        "The MSD of the two filters step by step, under three kinds of noise.",
+        "The MSD of l0-MCC and MB-l0-MCC step by step, under three kinds of noise.",
         [
             {"outlier_rate": [rate], "outlier_variance": [variance], "record_every": [100]}
             for rate, variance in [(0, 0), (0.04, 0.2), (0.1, 1)]
@@ -57,7 +57,7 @@ EXPERIMENTS = {
         needs="record_every",
     ),
     "step-size-and-lambda": Experiment(
-        "The MSD of the two filters over step size and lambda.",
+        "The MSD of l0-MCC and MB-l0-MCC over step size and lambda.",
         _lambdas_and_steps,
         charts.surface_figure,
         solvers=_FILTERS,
