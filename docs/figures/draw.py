@@ -1,0 +1,71 @@
+"""Draws patterns.png and wrong-flags.png. Run it in the project's folder."""
+
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from PIL import Image
+
+import blockcs
+
+SIDE = 64
+
+
+def patterns_of(kind, side=SIDE, **settings):
+    measured = blockcs.measure(np.zeros((side, side)), patterns=kind, block_size=side, **settings)
+    return np.asarray(measured.patterns)
+
+
+def save(figure, name):
+    path = Path(__file__).with_name(name)
+    figure.savefig(path, dpi=100)
+    Image.open(path).convert("L").save(path, optimize=True)
+
+
+def draw_patterns():
+    kinds = ["gaussian", "binary", "multiscale", "walsh", "dct", "fourier", "scan"]
+    numbers = [4, 30, 200]
+    figure, panels = plt.subplots(
+        len(numbers), len(kinds), figsize=(8.4, 3.8), layout="constrained"
+    )
+    for column, kind in zip(panels.T, kinds, strict=True):
+        patterns = patterns_of(kind, 32)
+        column[0].set_title(kind)
+        for axes, number in zip(column, numbers, strict=True):
+            axes.imshow(patterns[number - 1].reshape(32, 32), cmap="gray", interpolation="nearest")
+            axes.set(xticks=[], yticks=[], ylabel=f"no. {number}" if kind == kinds[0] else "")
+    save(figure, "patterns.png")
+
+
+def draw_wrong_flags():
+    picture = blockcs.read_image("sample_images/camera.png")[48:304, 128:384] / 255
+    scene = picture.reshape(SIDE, 4, SIDE, 4).mean(axis=(1, 3))
+
+    def read(kind, **settings):
+        return np.sign(patterns_of(kind, ratio=0.5, **settings)) @ scene.ravel()
+
+    walsh, light = read("walsh"), scene.sum()
+    pairs = np.c_[light + walsh, light - walsh].ravel() / 2
+    blocks = blockcs.measure(scene, patterns="walsh", block_size=16, ratio=0.5, noise="none").values
+    imports = {
+        "right flags": (pairs, "walsh", {"pairs": "interleaved"}),
+        "wrong --pairs": (pairs, "walsh", {"pairs": "halves"}),
+        "wrong --order": (walsh, "walsh", {"order": "natural"}),
+        "wrong --pixel-order": (blocks, "walsh", {"block_size": 16, "pixel_order": "column"}),
+        "wrong --seed": (read("multiscale", seed=7), "multiscale", {}),
+    }
+    figure, panels = plt.subplots(1, len(imports), figsize=(9.6, 2.2), layout="constrained")
+    for axes, (title, (values, kind, flags)) in zip(panels, imports.items(), strict=True):
+        measured = blockcs.import_measurements(values, kind, scene.shape, **flags)
+        image = blockcs.reconstruct(measured, "inverse").image
+        black, white = np.percentile(image, [0.5, 99.5])
+        axes.imshow(image, cmap="gray", vmin=black, vmax=white, interpolation="nearest")
+        axes.set(title=title, xticks=[], yticks=[])
+    save(figure, "wrong-flags.png")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", blockcs.BlockcsWarning)  # the wrong flags get notes
+    draw_patterns()
+    draw_wrong_flags()
