@@ -12,7 +12,7 @@ from blockcs.operators.modes import EigenModes, Modes
 _FEWEST_USES = 4  # of a pixel, by the patterns
 _UNEVEN = 0.15  # the relative variance of the columns' energies, beyond chance
 _PEAKED = 3.0  # a row's largest square, over that of a Gaussian row
-_WEAK_GAIN = 0.01  # over the typical one
+_WEAK_GAIN = 0.05  # over the typical one; random patterns sink to it at a ratio of about 95%
 
 
 class DenseOperator(Operator):

@@ -28,6 +28,13 @@ def test_outliers_on_ordered_patterns_cost_little_more_than_gaps(kind, rate, mos
         assert quality(scene, spoilt) > dropped - most_cost
 
 
+@pytest.mark.parametrize("kind", ["gaussian", "0/1"])
+@pytest.mark.parametrize("count", [255, 256])
+def test_nearly_complete_random_readings_do_not_blow_up_their_noise(kind, count):
+    measured = measured_by(FACE, patterns_of(kind, 16, count, RNG(0)), noise=0.1)
+    assert quality(FACE, measured) > quality(FACE, measured, "linear")
+
+
 def test_a_texture_is_not_taken_for_noise():
     gravel = np.asarray(Image.open(SAMPLES / "gravel.png").resize((64, 64))) / 255
     measured = blockcs.measure(gravel, patterns="walsh", ratio=0.25, noise="none")
@@ -73,9 +80,9 @@ def test_few_readings_draw_no_lone_white_pixels():
 def test_the_readings_choose_between_points_and_a_slab(lit, least):
     scene = np.zeros((10, 10))
     scene[lit] = 1
-    measured = measured_by(scene, patterns_of("0/1", 10, 30, RNG(0)), noise=0.01)
-    image = blockcs.reconstruct(measured).image
-    assert np.corrcoef(image.ravel(), scene.ravel())[0, 1] > least
+    cameras = (patterns_of("0/1", 10, 30, RNG(seed)) for seed in range(8))
+    images = (blockcs.reconstruct(measured_by(scene, c, noise=0.01)).image for c in cameras)
+    assert np.mean([np.corrcoef(image.ravel(), scene.ravel())[0, 1] for image in images]) > least
 
 
 @pytest.mark.parametrize(("kind", "count"), [("gaussian", 128), ("walsh", 256)])
