@@ -13,28 +13,25 @@ from threadpoolctl import threadpool_limits
 from blockcs.errors import BlockcsError, InputError
 from blockcs.io.files import check_distinct, check_output
 from training import onnx_file
-from training.episodes import Episodes
-from training.fitting import Plan, Run, gain, loop_gain
-from training.iterates import first_rounds
-from training.network import Denoiser, Refiner
+from training.fitting import Plan, Run
+from training.lessons import LESSONS, Through
+from training.network import Denoiser, Recurrent, Refiner
 from training.patches import Patches
 from training.pictures import read_pictures
 
 _MOST_SCENES = 5000
-_VALIDATION_PATCHES = 256
-_STEPS_BETWEEN_CHECKPOINTS = 2000
+_STEPS_BETWEEN_CHECKPOINTS = 1000
 
 
 def train(
     sources: Annotated[list[Path], typer.Argument(help="Pictures, or folders of them.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The ONNX file to write.")],
     start: Annotated[Path | None, typer.Option(help="A trained ONNX file to fine-tune.")] = None,
-    through_loop: Annotated[
-        bool, typer.Option(help="Train on the solver's result, for patterns that are not random.")
-    ] = False,
-    steps: Annotated[
-        int, typer.Option(min=1, help="Each is eight patches, or four solves.")
-    ] = 32_000,
+    through: Annotated[
+        Through | None,
+        typer.Option(help="Train inside the solver: white is for random and multiscale patterns."),
+    ] = None,
+    steps: Annotated[int, typer.Option(min=1, help="Each is about 60,000 pixels.")] = 32_000,
     learning_rate: Annotated[
         float | None, typer.Option(min=0, help="By default 0.008, or 0.002 with --start.")
     ] = None,
@@ -58,8 +55,8 @@ def train(
     pictures, held_out = read_pictures(sources)
     digest = hashlib.sha256(b"".join(picture.tobytes() for picture in pictures)).hexdigest()
     rate = (0.002 if start else 0.008) if learning_rate is None else learning_rate
-    plan = Plan(digest, seed, steps, rate, synthetic_share, through_loop)
-    network = Refiner() if through_loop else Denoiser()
+    plan = Plan(digest, seed, steps, rate, synthetic_share, through and through.value)
+    network = {None: Denoiser, Through.coloured: Refiner, Through.white: Recurrent}[through]()
     run = Run(plan, onnx_file.load(start, network) if start else network)
     if checkpoint.exists():
         run.resume(checkpoint)
@@ -70,15 +67,9 @@ def train(
     scenes = min(steps, _MOST_SCENES)
     patches = Patches.of(for_training, pictures, scenes, synthetic_share)
     unseen = Patches.of(for_validation, held_out, min(scenes, 100), synthetic_share)
-    white = unseen.batch(for_validation, _VALIDATION_PATCHES)
-    episodes = Episodes(unseen, for_validation)
-    solves = [episodes.draw(for_validation) for _ in range(_VALIDATION_PATCHES // 2)]
-    for step in run.train(patches, _STEPS_BETWEEN_CHECKPOINTS // (1 + 3 * through_loop)):
-        if through_loop:
-            gains = {"the loop": loop_gain(run.average, solves)}
-        else:
-            batches = {"noise": white, "other errors": first_rounds(solves)}
-            gains = {name: gain(run.average, batch) for name, batch in batches.items()}
+    lessons = LESSONS[through](patches, unseen, for_validation, steps)
+    for step in run.train(lessons, _STEPS_BETWEEN_CHECKPOINTS):
+        gains = lessons.gains(run.average)
         reached = sum(gains.values())
         if reached > run.best_gain:
             onnx_file.export(run.average.module, output)

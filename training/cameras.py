@@ -1,4 +1,4 @@
-"""Cameras whose errors are not white, and what spoils their readings.
+"""Cameras, and what spoils their readings.
 
 Lines, cyclic, coarse and repeated patterns are left out, to show whether training carries over.
 """
@@ -11,25 +11,40 @@ from blockcs.arrays import Array
 from blockcs.operators.base import Operator
 from blockcs.operators.kinds import operator_of
 from blockcs.operators.named import NamedPatterns
-from blockcs.priors.power_law import PowerLaws
 from blockcs.simulation.acquisition import Acquisition, patterns_of
 from training.scenes import log_uniform
 
 _ORDERED_SHARE = 0.62
 _MOST_STORED = 400
 _RATIOS = (0.14, 0.76, 0.1)  # the shares of cameras with few readings, some, and all
+_WHITE_RATIOS = (0.12, 0.8, 0.08)
+_WHITE_KINDS = {"multiscale": 0.4, "gaussian": 0.4, "binary": 0.1, "hadamard": 0.1}
 
 
-def draw_camera(rng: Generator) -> PowerLaws:
-    """As the solver prepares it."""
+def coloured_camera(rng: Generator, frame: int) -> Operator:
+    """One whose errors are not white, with blocks that tile a square of this side."""
     while True:
         is_ordered = rng.random() < _ORDERED_SHARE
         side = int(rng.choice([8, 16, 32, 32, 32, 32, 64, 64, 64] if is_ordered else [16, 32, 32]))
+        side = min(side, frame)
         ratio = rng.choice([log_uniform(rng, 0.01, 0.1), log_uniform(rng, 0.08, 0.6), 1], p=_RATIOS)
         count = max(round(ratio * side * side), 6)
         patterns = (_ordered if is_ordered else _other)(rng, side, count)
         if not (operator := operator_of(patterns, (side, side))).is_white:
-            return PowerLaws.of(operator)
+            return operator
+
+
+def white_camera(rng: Generator, frame: int) -> Operator:
+    """One for message passing: random blocks, or a multiscale frame."""
+    while True:
+        kind = str(rng.choice(list(_WHITE_KINDS), p=list(_WHITE_KINDS.values())))
+        side = frame if kind == "multiscale" else int(rng.choice([16, 32, 32, 32]))
+        ranges = (0.01, 0.04), (0.035, 0.55), (0.5, 0.9)
+        count = max(round(log_uniform(rng, *rng.choice(ranges, p=_WHITE_RATIOS)) * side * side), 6)
+        settings = {"patterns": kind, "n_measurements": count, "seed": int(rng.integers(2**31))}
+        camera = Acquisition(block_size=side, **settings)  # type: ignore[arg-type]
+        if (operator := operator_of(patterns_of(camera), (side, side)).extended()).is_white:
+            return operator
 
 
 def spoilt(rng: Generator, values: Array, contrast: float, operator: Operator) -> Array:
@@ -41,6 +56,9 @@ def spoilt(rng: Generator, values: Array, contrast: float, operator: Operator) -
     bursts = np.exp(rng.choice([0, 0, 0.4]) * rng.normal(size=values.shape))
     light = np.abs(values @ operator.flat)[:, None] + 1e-9
     bursts *= (light / light.mean()) ** rng.choice([0, 0, 0, 0.5])
+    # It also follows a pattern's own flicker, and so need not be even along the sequence.
+    places = np.arange(1, values.shape[1] + 1) / values.shape[1]
+    bursts *= places ** -rng.choice([0, 0, rng.uniform(0, 0.25)])
     values = values + deviation * bursts * rng.normal(size=values.shape)
     if step := deviation * rng.choice([0, rng.uniform(0.5, 3)], p=[0.8, 0.2]):
         values = step * np.round(values / step)

@@ -1,23 +1,26 @@
 """Small simulated reconstructions, begun as the solver begins them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.random import Generator
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import to_blocks
+from blockcs.operators.blocks import idct, to_blocks
 from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import IN_PLACE
 from blockcs.solvers.image_vamp.loop import Loop, State
-from blockcs.solvers.image_vamp.stages import Stages
+from blockcs.solvers.image_vamp.stages import Stages, is_noisy
 from blockcs.solvers.problem import Problem
-from training.cameras import draw_camera, spoilt
+from training.cameras import coloured_camera, spoilt, white_camera
 from training.patches import Patches
 
-SIDE = 64
 _CAMERAS = 600
+_MOST_ROUNDS = 40
+_KEPT, _USES = 240, 3
 
 
 @dataclass(frozen=True)
@@ -28,23 +31,45 @@ class Episode:
     loop: Loop
     start: State
 
+    def error(self, coefficients: Array) -> float:
+        """The mean square error of an estimate."""
+        planes = self.loop.canvas.planes(idct(coefficients, self.loop.canvas.block))
+        return float(np.mean(np.square(planes - self.clean)))
+
 
 class Episodes:
-    """Draws them from a fixed set of cameras, each of which is factorised once."""
+    """Draws square ones from a fixed set of cameras, each of which is factorised once."""
 
-    def __init__(self, patches: Patches, rng: Generator) -> None:
-        self._patches, self._seeds = patches, rng.integers(2**32, size=_CAMERAS)
-        self._cameras: dict[int, PowerLaws] = {}
+    def __init__(
+        self, patches: Patches, rng: Generator, side: int = 64, *, is_white: bool = False
+    ) -> None:
+        self._patches, self._side = patches, side
+        self._seeds = rng.integers(2**32, size=_CAMERAS)
+        draw = white_camera if is_white else coloured_camera
+        self._camera = cache(lambda seed: draw(np.random.default_rng(seed), side))
+        self._laws = cache(lambda seed: PowerLaws.of(self._camera(seed)))
+        self._numbered = lru_cache(2 * _KEPT)(
+            lambda number: self.draw_for_refiner(np.random.default_rng([self._seeds[0], number]))
+        )
 
     def draw(self, rng: Generator) -> Episode:
         """The noise and the outliers are found, not told."""
-        if (seed := int(rng.choice(self._seeds))) not in self._cameras:
-            self._cameras[seed] = draw_camera(np.random.default_rng(seed))
-        laws, clean = self._cameras[seed], self._patches.patch(rng)[None, :SIDE, :SIDE]
-        operator = laws.operator
+        seed = int(rng.choice(self._seeds))
+        operator, clean = self._camera(seed), self._patches.patch(rng, self._side)[None]
         values = operator.forward(to_blocks(clean.astype(np.float64), operator.block))
         values = spoilt(rng, values, float(clean.std()) + 0.01, operator)
-        grid = 2 * (SIDE // operator.block[0],)
+        grid = 2 * (self._side // operator.block[0],)
         problem = Problem.of(operator, operator.unit * values.reshape(1, *grid, -1))
-        loop, start, _ = Stages(lambda: laws, BlockDCT(), None, 1, IN_PLACE).begin(problem)
+        stages = Stages(partial(self._laws, seed), BlockDCT(), None, _MOST_ROUNDS, IN_PLACE)
+        loop, start, _ = stages.begin(problem)
         return Episode((clean / problem.scale).astype(np.float32), loop, start)
+
+    def draw_for_refiner(self, rng: Generator) -> Episode:
+        """One that the solver would not leave to the plain denoiser."""
+        while is_noisy((episode := self.draw(rng)).loop, episode.start):
+            pass
+        return episode
+
+    def replayed(self, rng: Generator, places: Iterable[int]) -> list[Episode]:
+        """For places in an endless series, in which each comes a few times: they are dear."""
+        return [self._numbered(place // _USES + int(rng.integers(_KEPT))) for place in places]

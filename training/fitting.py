@@ -1,6 +1,6 @@
 """The training loop, which can stop at any time and resume from its checkpoint."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,26 +8,17 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from blockcs.errors import InputError
 from blockcs.io.files import reading, writing
-from training.episodes import Episode, Episodes
-from training.iterates import Iterates
+from training.lessons import Lessons
 from training.muon import Muon
 from training.network import Denoiser
-from training.patches import Batch, Patches
-from training.spectra import STRIDE
-from training.through_loop import log_error_left
 
-_PATCHES_PER_STEP = 8
-_EPISODES_PER_STEP = 4
-_STEPS_PER_ITERATES = 3
 _WARM_UP_STEPS = 50
 _DECAYING_SHARE = 0.75
 _AVERAGING = 0.995
-_LEAST_ERROR = 0.01  # over the noise's variance; a flat patch would otherwise rule the loss
 
 
 @dataclass(frozen=True)
@@ -39,7 +30,7 @@ class Plan:
     steps: int
     learning_rate: float
     synthetic_share: float
-    through_loop: bool = False
+    loop: str | None
 
 
 class Run:
@@ -57,25 +48,14 @@ class Run:
             torch.optim.Adam(rest, plan.learning_rate / 6, betas=(0.9, 0.99), fused=True),
         ]
 
-    def train(self, patches: Patches, pause_every: int) -> Iterator[int]:
+    def train(self, lessons: Lessons, pause_every: int) -> Iterator[int]:
         """Take the remaining steps, yielding now and then and after the last."""
-        episodes = Episodes(patches, np.random.default_rng(self.plan.seed))
-        iterates = Iterates(episodes)
         while self.step < self.plan.steps:
             rng = np.random.default_rng([self.plan.seed, self.step])
-            if self.plan.through_loop:
-                drawn = [episodes.draw(rng) for _ in range(_EPISODES_PER_STEP)]
-                loss = log_error_left(self.network, drawn)
-            # An untrained network's iterates would be unlike those that it meets in the end.
-            elif self.step % _STEPS_PER_ITERATES == 1 and self.step >= self.plan.steps // 9:
-                loss, denoised = _iterates_loss(self.network, iterates.batch(rng))
-                iterates.advance(denoised.numpy())
-            else:
-                loss = _noise_loss(self.network, patches.batch(rng, _PATCHES_PER_STEP))
-            self._learn(loss)
+            self._learn(lessons.loss(self.network, self.step, rng))
             self.step += 1
             if self.step % pause_every == 0 or self.step == self.plan.steps:
-                iterates.forget()  # so that a checkpoint holds all that the run depends on
+                lessons.forget()  # so that a checkpoint holds all that the run depends on
                 yield self.step
 
     def save(self, path: Path) -> None:
@@ -90,7 +70,7 @@ class Run:
         with reading(path, "a checkpoint"):
             state = torch.load(path, weights_only=True)
             if changed := [
-                k for k, value in vars(self.plan).items() if state["plan"].get(k, False) != value
+                k for k, value in vars(self.plan).items() if state["plan"].get(k) != value
             ]:
                 raise InputError(
                     f"{path} is from a run that differs in its {' and '.join(changed)}; repeat "
@@ -115,37 +95,3 @@ class Run:
             optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
             optimiser.step()
         self.average.update_parameters(self.network)
-
-
-def gain(network: torch.nn.Module, batch: Batch) -> float:
-    """The mean over the patches of how far the error falls, in dB."""
-    clean, noisy, sigma = map(torch.from_numpy, batch)
-    with torch.no_grad():
-        before, after = (_log_error((x - clean) / sigma) for x in (noisy, network(noisy, sigma)[0]))
-    return float(10 / np.log(10) * (before - after))
-
-
-def loop_gain(network: torch.nn.Module, episodes: Sequence[Episode]) -> float:
-    """The mean over the episodes of how far the loop lowers the LMMSE estimate's error, in dB."""
-    with torch.no_grad():
-        return float(-10 / np.log(10) * log_error_left(network, episodes))
-
-
-def _iterates_loss(network: Denoiser, batch: Batch) -> tuple[Tensor, Tensor]:
-    clean, noisy, sigma = map(torch.from_numpy, batch)
-    denoised = network(noisy, sigma)[0]
-    return _log_error((denoised - clean) / sigma), denoised.detach()
-
-
-def _noise_loss(network: Denoiser, batch: Batch) -> Tensor:
-    clean, noisy, sigma = map(torch.from_numpy, batch)
-    denoised, logit = network(noisy, sigma)
-    error, noise = (denoised - clean) / sigma, (noisy - clean) / sigma
-    # By Stein's lemma the slope is the mean of this product. The cross-entropy is linear in its
-    # target, so single values outside 0..1 bias nothing.
-    slope = functional.avg_pool2d(error.detach() * noise, STRIDE)
-    return _log_error(error) + functional.binary_cross_entropy_with_logits(logit, slope)
-
-
-def _log_error(error: Tensor) -> Tensor:
-    return torch.log(error.square().mean((1, 2, 3)) + _LEAST_ERROR).mean()

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from blockcs.arrays import Array
 from blockcs.operators.blocks import dct
 from blockcs.priors.belief import Denoised
-from blockcs.priors.catalogue import Learned
+from blockcs.priors.catalogue import PlainNetwork
 from training.episodes import Episode, Episodes
 from training.patches import Batch
 
@@ -27,7 +27,7 @@ class _Reconstruction:
 
     def __init__(self, episode: Episode) -> None:
         self._clean, self._loop, start = episode.clean, episode.loop, episode.start
-        self._levels = self._loop.levels(start, Learned(), Learned.rounds)
+        self._levels = self._loop.levels(start, PlainNetwork, PlainNetwork.rounds)
         self._view, self._state = self._loop.observe(start, self._levels[0])
 
     def example(self) -> Array:

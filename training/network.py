@@ -5,6 +5,8 @@ of pixels, over the noise's deviation. So the result follows any change of units
 exactly, and corrections stay of the noise's size however strong the picture is.
 """
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -24,6 +26,16 @@ _FINE, _MIDDLE, _COARSE = 24, 48, 96
 _DIFFERENCES, _CONDITIONS = 3, 2
 
 
+class _Seen(NamedTuple):
+    """The inputs, and for each window the noise's variance, the spectrum and its energies."""
+
+    image: Tensor
+    sigma: Tensor
+    variance: Tensor
+    spectra: Tensor
+    energy: Tensor
+
+
 class Denoiser(nn.Module):
     """From (batch, 1, height, width) pixels and deviations, with sides that 8 divides."""
 
@@ -39,57 +51,99 @@ class Denoiser(nn.Module):
 
     def forward(self, image: Tensor, sigma: Tensor) -> tuple[Tensor, Tensor]:
         """The denoised pixels, and the logit of their mean slope in each 8x8."""
-        denoised, slope, _ = self._passes(image, sigma)
+        seen = self._see(image, sigma)
+        denoised, slope, _ = self._finish(seen, *self._pilot(seen, *self.first(seen.energy)))
         return denoised, slope
 
-    def _passes(
-        self, image: Tensor, sigma: Tensor, fine: Tensor | float = 0, coarse: Tensor | float = 0
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Those two and the U-Net's last features, with these added to its first and coarsest."""
-        variance = window_variance(sigma)
-        noisy = self.spectra.of(image)
-        energy = log_energy(noisy, variance)
-        # The terms beside the learned logits make an untrained network a fair filter already.
-        logits, context = self.first(energy)
-        pilot = image - self.spectra.picture(filtered(noisy, logits + 3.4 - 2 * energy))
+    def _see(self, image: Tensor, sigma: Tensor) -> _Seen:
+        variance, spectra = window_variance(sigma), self.spectra.of(image)
+        return _Seen(image, sigma, variance, spectra, log_energy(spectra, variance))
 
-        context = self.link(context) + self.shading(_shading(image, variance)) + coarse
-        correction, slope, context, last = self.unet(_features(image, pilot, sigma), context, fine)
-        estimate = pilot + sigma * correction
+    def _pilot(self, seen: _Seen, logits: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
+        """The first filter's picture, and what it tells the U-Net's coarsest layer."""
+        # The terms beside the learned logits make an untrained network a fair filter already.
+        removed = self.spectra.picture(filtered(seen.spectra, logits + 3.4 - 2 * seen.energy))
+        shading = self.shading(_shading(seen.image, seen.variance))
+        return seen.image - removed, self.link(context) + shading
+
+    def _finish(
+        self, seen: _Seen, pilot: Tensor, context: Tensor, fine: Tensor | None = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The two outputs and the U-Net's last features, with ``fine`` added to its first."""
+        features = _features(seen.image, pilot, seen.sigma)
+        correction, slope, context, last = self.unet(features, context, fine)
+        estimate = pilot + seen.sigma * correction
 
         kept = self.spectra.of(estimate)
-        kept_energy = log_energy(kept, variance / 4)
-        logits, context = self.second(torch.cat([energy, kept_energy], 1), context)
+        kept_energy = log_energy(kept, seen.variance / 4)
+        logits, context = self.second(torch.cat([seen.energy, kept_energy], 1), context)
         to_restore, to_remove = logits.split(FREQUENCIES, 1)
-        restored = filtered(noisy - kept, to_restore + kept_energy - 5)
+        restored = filtered(seen.spectra - kept, to_restore + kept_energy - 5)
         removed = filtered(kept, to_remove - kept_energy - 3)
         denoised = estimate + self.spectra.picture(restored - removed)
         return denoised, slope + self.slope(context) - 1.5, last
 
 
 class Refiner(Denoiser):
-    """With the loop's hints as a third input. Its new parts start at zero, as the denoiser."""
+    """For plug-and-play, with the loop's hints as a third input: `blockcs.priors.refiners.hints`.
+
+    Its new parts start at zero, so that it begins as the denoiser.
+    """
+
+    is_white = False
 
     def __init__(self) -> None:
         super().__init__()
-        self.level = _conv(_CONDITIONS, 1, 1)
-        self.conditions = _conv(_CONDITIONS, _COARSE, 1)
-        self.differences = _conv(4 * _DIFFERENCES, _FINE)
-        self.gates = _conv(_FINE, _DIFFERENCES, 1)
-        for layer in (self.level, self.conditions, self.differences, self.gates):
-            layer.weight.data.zero_()
+        self.level = _zeroed(_conv(_CONDITIONS, 1, 1))
+        self.conditions = _zeroed(_conv(_CONDITIONS, _COARSE, 1))
+        self.differences = _zeroed(_conv(4 * _DIFFERENCES, _FINE))
+        self.gates = _zeroed(_conv(_FINE, _DIFFERENCES, 1))
 
-    def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> Tensor:  # type: ignore[override]
-        """The next estimate. See `blockcs.priors.unrolled.hints`."""
-        differences, conditions = hints[:, :_DIFFERENCES], hints[:, _DIFFERENCES:]
-        conditions = functional.avg_pool2d(conditions, STRIDE)
+    def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        """The next estimate, and the logit of its slope."""
+        seen, conditions = self._conditioned(image, sigma, hints)
+        pilot, context = self._pilot(seen, *self.first(seen.energy))
+        apart = hints[:, :_DIFFERENCES]
+        held = self.differences(fold(apart * torch.rsqrt(seen.sigma**2 + apart * apart / 16), 2))
+        denoised, slope, last = self._finish(seen, pilot, context + conditions, held)
+        return denoised + self._gated(apart, last), slope
+
+    def _conditioned(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[_Seen, Tensor]:
+        """With the deviation corrected for the round, and the round's features."""
+        conditions = functional.avg_pool2d(hints[:, _DIFFERENCES:], STRIDE)
         sigma = sigma * functional.interpolate(self.level(conditions).exp(), scale_factor=STRIDE)
-        held = differences * torch.rsqrt(sigma * sigma + differences * differences / 16)
-        denoised, _, last = self._passes(
-            image, sigma, self.differences(fold(held, 2)), self.conditions(conditions)
-        )
-        gates = functional.interpolate(torch.tanh(self.gates(last)), scale_factor=2)
-        return torch.add(denoised, (gates * differences).sum(1, keepdim=True))
+        return self._see(image, sigma), self.conditions(conditions)
+
+    def _gated(self, differences: Tensor, features: Tensor) -> Tensor:
+        gates = functional.interpolate(torch.tanh(self.gates(features)), scale_factor=2)
+        return (gates * differences).sum(1, keepdim=True)
+
+
+class Recurrent(Refiner):
+    """For message passing. There the input is far noisier than the earlier estimates are, so they
+    are compared with the network's own, and they also steer its first filter."""
+
+    is_white = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.recall = _zeroed(_conv(2 * FREQUENCIES, _COARSE, 1))
+        self.trust = nn.Parameter(torch.zeros(1, FREQUENCIES, 1, 1))
+
+    def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        seen, conditions = self._conditioned(image, sigma, hints)
+        earlier = image + hints[:, :_DIFFERENCES]
+        # The step's spectrum shows where the errors lie, and the last estimate's the scene.
+        step = log_energy(self.spectra.of(hints[:, :1]), seen.variance)
+        scene = log_energy(self.spectra.of(earlier[:, 1:2]), seen.variance / 4)
+        recalled = self.recall(torch.cat([step, scene], 1) / 2) + conditions
+        logits, context = self.first(seen.energy, recalled)
+        pilot, context = self._pilot(seen, logits - self.trust * scene, context)
+
+        apart = earlier - pilot
+        held = self.differences(fold(2 * apart * torch.rsqrt(seen.sigma**2 + apart * apart / 4), 2))
+        denoised, slope, last = self._finish(seen, pilot, context, held)
+        return denoised + self._gated(earlier - denoised, last), slope
 
 
 class _Gains(nn.Module):
@@ -122,10 +176,9 @@ class _UNet(nn.Module):
         self.fine_out = _Residual(_FINE)
         self.out = _conv(_FINE, 5, starts_small=True)
 
-    def forward(
-        self, features: Tensor, context: Tensor, more: Tensor | float
-    ) -> tuple[Tensor, ...]:
-        fine = self.fine_in[1](self.fine_in[0](fold(features, 2)) + more)
+    def forward(self, features: Tensor, context: Tensor, more: Tensor | None) -> tuple[Tensor, ...]:
+        fine = self.fine_in[0](fold(features, 2))
+        fine = self.fine_in[1](fine if more is None else fine + more)
         middle = self.middle_in(fine)
         coarse = self.coarse(self.coarse_in(middle) + context)
         middle = self.middle_out(middle + self.middle_up(coarse))
@@ -149,6 +202,11 @@ def _conv(inputs: int, outputs: int, side: int = 3, *, starts_small: bool = Fals
     assert layer.bias is not None
     layer.bias.data.zero_()
     layer.weight.data.mul_(0.05 if starts_small else 1)
+    return layer
+
+
+def _zeroed(layer: nn.Conv2d) -> nn.Conv2d:
+    layer.weight.data.zero_()
     return layer
 
 

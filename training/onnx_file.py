@@ -24,10 +24,14 @@ class _Exported(nn.Module):
         self.network = network
 
     def forward(self, image: Tensor, sigma: Tensor, hints: Tensor | None = None) -> Any:
-        if hints is not None:
-            return self.network(image, sigma, hints)
-        denoised, logit = self.network(image, sigma)
-        return denoised, functional.interpolate(torch.sigmoid(logit), scale_factor=STRIDE)
+        denoised, logit = self.network(image, sigma, *([] if hints is None else [hints]))
+        slope = functional.interpolate(torch.sigmoid(logit), scale_factor=STRIDE)
+        return (denoised, slope) if _gives_slope(self.network) else denoised
+
+
+def _gives_slope(network: nn.Module) -> bool:
+    """Only message passing needs it."""
+    return not isinstance(network, Refiner) or network.is_white
 
 
 def export(network: nn.Module, path: Path) -> None:
@@ -44,7 +48,7 @@ def export(network: nn.Module, path: Path) -> None:
             plain,
             tuple(torch.ones(1, planes, 48, 64) for planes in inputs.values()),
             input_names=list(inputs),
-            output_names=["denoised"] if is_refiner else ["denoised", "slope"],
+            output_names=["denoised", "slope"][: 1 + _gives_slope(network)],
             dynamic_shapes=(sides,) * len(inputs),
             opset_version=18,
             verbose=False,
@@ -62,18 +66,28 @@ def export(network: nn.Module, path: Path) -> None:
 
 
 def load(path: Path, network: Denoiser) -> Denoiser:
-    """The network, with the weights of a file that `export` wrote. A refiner may take either."""
+    """The network, with the weights of a file that `export` wrote, or of a plain denoiser."""
     with reading(check_input(path), "an ONNX model"):
-        found = {
-            tensor.name.removeprefix("network."): torch.tensor(onnx.numpy_helper.to_array(tensor))
-            for tensor in onnx.load(path).graph.initializer
-        }
+        found = _weights(onnx.load(path).graph)
         if "link.bias" in found:  # these two learn alike, and the exporter stores equals once
             found.setdefault("shading.bias", found["link.bias"])
-        is_refiner = isinstance(network, Refiner)
-        due = {k for k in Denoiser().state_dict() if not (is_refiner and k.startswith("slope."))}
-        if not found.keys() >= due:
-            cure = "add --through-loop" if "gates.weight" in found else "name one that this trained"
+        due = {k for k in Denoiser().state_dict() if _gives_slope(network) or k[:6] != "slope."}
+        is_refiner = "gates.weight" in found
+        loop = "white" if "slope.weight" in found else "coloured"
+        is_alike = isinstance(network, Refiner) and network.is_white == (loop == "white")
+        if not found.keys() >= due or (is_refiner and not is_alike):
+            cure = f"add --through {loop}" if is_refiner else "name one that this trained"
             raise InputError(f"{path} is another design of network; {cure}")
         network.load_state_dict({k: found.get(k, v) for k, v in network.state_dict().items()})
     return network
+
+
+def _weights(graph: onnx.GraphProto) -> dict[str, Tensor]:
+    """By their names in the network, and as floats again if they were quantised."""
+    stored = {t.name: torch.tensor(onnx.numpy_helper.to_array(t)) for t in graph.initializer}
+    for node in graph.node:
+        if node.op_type == "DequantizeLinear" and node.input[0] in stored:
+            steps, scales = (stored[name] for name in node.input[:2])
+            scales = scales.reshape(-1, *(steps.ndim - 1) * [1])
+            stored[node.input[0].removesuffix("_quantized")] = steps * scales
+    return {name.removeprefix("network."): weights for name, weights in stored.items()}

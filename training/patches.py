@@ -53,31 +53,31 @@ class Patches:
         noisy = clean + sigma * rng.standard_normal(clean.shape, np.float32)
         return Batch(clean[:, None], noisy[:, None], sigma[:, None])
 
-    def patch(self, rng: Generator) -> Picture:
+    def patch(self, rng: Generator, side: int = SIDE) -> Picture:
         """A clean one."""
         if rng.random() < self.synthetic_share:
-            patch = _cut(rng, self.scenes[int(rng.integers(len(self.scenes)))], SIDE)
+            patch = _cut(rng, self.scenes[int(rng.integers(len(self.scenes)))], side)
             patch = patch * rng.choice([-1, 1])
         else:
             # The busier of two, since a clear sky teaches little.
-            pair = (self._photographed(rng) for _ in range(2))
+            pair = (self._photographed(rng, side) for _ in range(2))
             patch = max(pair, key=lambda patch: float(patch.std()) * rng.random())
             patch = patch * rng.choice([-1, 1, 1, 1])  # a colour difference has either sign
         patch = np.rot90(patch.T if rng.random() < 0.5 else patch, int(rng.integers(4)))
         return np.array(patch, np.float32)
 
-    def _photographed(self, rng: Generator) -> Picture:
+    def _photographed(self, rng: Generator, side: int) -> Picture:
         """As it is, or turned and enlarged, as through a lens that is softer than the pixels."""
         picture = self.photographs[int(rng.integers(len(self.photographs)))]
-        if rng.random() < 0.6 or min(picture.shape) < 2 * SIDE:
-            return _cut(rng, picture, SIDE)
+        if rng.random() < 0.6 or min(picture.shape) < 2 * side:
+            return _cut(rng, picture, side)
         zoom = log_uniform(rng, 1, 2.4)
-        turned = Image.fromarray(_cut(rng, picture, 2 * SIDE))
+        turned = Image.fromarray(_cut(rng, picture, 2 * side))
         if rng.random() < 0.5:
             turned = turned.rotate(rng.uniform(0, 90), Image.Resampling.BICUBIC)
-        near, far = SIDE - SIDE / zoom / 2, SIDE + SIDE / zoom / 2
+        near, far = side - side / zoom / 2, side + side / zoom / 2
         box = (near, near, far, far)
-        patch = np.asarray(turned.resize((SIDE, SIDE), Image.Resampling.LANCZOS, box))
+        patch = np.asarray(turned.resize((side, side), Image.Resampling.LANCZOS, box))
         film = ndimage.gaussian_filter(rng.standard_normal(patch.shape), rng.uniform(0, 0.6))
         return np.asarray(patch + log_uniform(rng, 0.001, 0.02) * film, np.float32)
 
@@ -90,6 +90,8 @@ def _resized(picture: Picture, scale: float) -> Picture:
 
 
 def _cut(rng: Generator, picture: Picture, side: int) -> Picture:
+    if lacking := max(side - min(picture.shape), 0):
+        picture = np.pad(picture, (0, lacking), "symmetric")
     top, left = (rng.integers(length - side + 1) for length in picture.shape)
     return picture[top : top + side, left : left + side]
 

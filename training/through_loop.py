@@ -16,7 +16,8 @@ from torch import Tensor
 from blockcs.arrays import Array
 from blockcs.operators.blocks import dct, idct
 from blockcs.priors.belief import Denoised
-from blockcs.priors.unrolled import Unrolled, hints
+from blockcs.priors.network import view_of
+from blockcs.priors.refiners import Refiner, hints
 from blockcs.solvers.image_vamp.loop import MOMENTUM, Loop, State
 from training.episodes import Episode
 
@@ -27,7 +28,7 @@ _INVISIBLE = 1e-6  # a mean square
 def final_pictures(network: Callable[..., Tensor], episodes: Sequence[Episode]) -> Tensor:
     """(episodes, 1, height, width), after the closing step."""
     loops, states = [e.loop for e in episodes], [e.start for e in episodes]
-    schedules = [e.loop.levels(e.start, Unrolled, Unrolled.rounds) for e in episodes]
+    schedules = [e.loop.levels(e.start, Refiner, Refiner.rounds) for e in episodes]
     first = guess = estimate = _pictures(loops, [state.estimate for state in states])
     for turn, levels in enumerate(zip(*schedules, strict=True)):
         rounds = list(zip(loops, states, levels, strict=True))
@@ -38,11 +39,11 @@ def final_pictures(network: Callable[..., Tensor], episodes: Sequence[Episode]) 
         for episode, state, view in zip(episodes, states, views, strict=True):
             canvas, history = episode.loop.canvas, episode.loop.history(episode.start, state, view)
             sigma.append(canvas.planes(np.sqrt(view.variance)))
-            told.append(hints(view, history, canvas, turn)[:, 0])
+            told.append(hints(view, history, canvas)[:, 0])
         differences = torch.cat([guess, estimate, first], 1) - noisy
         conditions = torch.tensor(np.array(told))[:, differences.shape[1] :]
         inputs = noisy, torch.tensor(np.array(sigma)), torch.cat([differences, conditions], 1)
-        last, estimate = estimate, _on_view(network, inputs, 3 * turn % 8)
+        last, estimate = estimate, _on_view(network, inputs, view_of(turn))
         guess = estimate + MOMENTUM * (turn > 0) * (estimate - last)
         states = [
             loop.update(state, view, Denoised(_coefficients(loop, planes), np.ones(1)))
@@ -103,7 +104,7 @@ def _closed(loop: Loop, state: State, estimate: Array) -> Array:
 def _on_view(network: Callable[..., Tensor], inputs: Sequence[Tensor], view: int) -> Tensor:
     """Turned and mirrored, as `blockcs.priors.network` does it."""
     turned = [planes.rot90(view, (2, 3)) for planes in inputs]
-    answer = network(*(planes.mT if view >= 4 else planes for planes in turned))
+    answer = network(*(planes.mT if view >= 4 else planes for planes in turned))[0]
     return (answer.mT if view >= 4 else answer).rot90(-view, (2, 3))
 
 

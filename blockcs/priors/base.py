@@ -1,6 +1,9 @@
 """What the loop asks of a prior."""
 
+import sys
 from abc import ABC, abstractmethod
+
+import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.priors.bandwidth import bandwidth
@@ -20,6 +23,9 @@ class Prior(ABC):
     hand_over = 0.05
     """The same, if a dearer prior follows."""
 
+    most_rounds = sys.maxsize
+    """It stops after so many even if it has not settled."""
+
     rounds = 7
     """How many it takes where the errors are not white..."""
 
@@ -29,21 +35,37 @@ class Prior(ABC):
     needs_hedge = True
     """Whether its result there gains by a share of the LMMSE estimate."""
 
+    has_memory = False
+    """Whether it has a use for the loop's history."""
+
     @abstractmethod
     def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
         """``turn`` counts the rounds."""
 
     def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised:
-        """A round on a schedule."""
+        """The same, for one that has a memory."""
         return self.denoise(noisy, canvas, turn)
 
-    def on_schedule(self, is_noisy: bool = False) -> "Prior":
-        """The prior that stands for it where the errors are not white."""
+    def in_noise(self) -> "Prior":
+        """The prior that stands for it where the errors are not white, and much of them noise."""
         return self
 
     def chain(self) -> list["Prior"]:
         """Itself, after those that it starts from."""
         return [*(self.cheaper.chain() if self.cheaper else []), self]
+
+
+class PriorWithMemory(Prior):
+    """One that uses the loop's history, or hands it on."""
+
+    has_memory = True
+
+    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+        alone = History(np.zeros((3, *noisy.mean.shape), np.float32), 0.0, 0)
+        return self.refine(noisy, alone, canvas, turn)
+
+    @abstractmethod
+    def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised: ...
 
 
 class ImagePrior(Prior):

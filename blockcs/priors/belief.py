@@ -34,6 +34,7 @@ class Denoised(NamedTuple):
 
     mean: Array
     divergence: Array  # (blocks, channels, 1) the mean derivative of an output by its own input
+    slopes: Array | None = None  # each pixel's, if known, as planes that may be smaller
 
     def extrinsic(self, given: Belief) -> Belief:
         """What the denoiser adds to the belief that it was given (the Onsager correction)."""
@@ -43,11 +44,16 @@ class Denoised(NamedTuple):
 
 
 class History(NamedTuple):
-    """What the loop knows besides the belief, where the errors are not white."""
+    """What the loop knows besides the belief."""
 
     # From r to the guess z, to the last estimate and to the first: (3, blocks, channels, length).
     differences: Array
     noise: float  # v
+    rounds: int  # since the first
+
+    def channel(self, index: int) -> "History":
+        """That of one channel."""
+        return self._replace(differences=self.differences[:, :, [index]])
 
 
 def in_parts(workers: Workers, work: Callable[[slice], T], signal: Array) -> T:
@@ -62,7 +68,7 @@ def parts_of(signal: Array) -> list[slice]:
 
 
 def _joined(parts: list[Any]) -> Any:
-    if len(parts) == 1:
+    if len(parts) == 1 or parts[0] is None:
         return parts[0]
     if not isinstance(parts[0], tuple):
         return np.concatenate(parts)

@@ -40,7 +40,7 @@ class BlockDCT(Prior):
 def _denoise_tiles(planes: Array, variance: Array) -> tuple[Array, Array]:
     padded, spread = (to_planes(np.moveaxis(a, 0, 2), _TILE) for a in (planes, variance))
     levels = to_blocks(spread, _TILE).mean(axis=1, keepdims=True)
-    mean, divergence = _denoise(Belief(dct(to_blocks(padded, _TILE)), levels), _TILE)
+    mean, divergence, _ = _denoise(Belief(dct(to_blocks(padded, _TILE)), levels), _TILE)
     grid = block_view(padded, _TILE).shape[:3]
     denoised, slopes = (
         from_blocks(rows, grid)[:, : planes.shape[1], : planes.shape[2]]

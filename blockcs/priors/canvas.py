@@ -56,25 +56,51 @@ class Canvas:
         rows = to_blocks(planes, self.block)
         return rows.reshape(len(planes), -1, rows.shape[-1]).swapaxes(0, 1)
 
+    def picture(self, coefficients: Array, band: float = 1) -> Array:
+        """The planes of the lowest ``band`` of each axis's frequencies: a smaller picture."""
+        height, width = self._sides(band)
+        kept = coefficients.reshape(*self.grid, -1, *self.block)[..., :height, :width]
+        return self._tiled(idct_of_tiles(kept), band)
+
+    def spread(self, values: Array, band: float = 1) -> Array:
+        """Planes of that size, from one value for each block and channel."""
+        return self._tiled(values.reshape(*self.grid, -1, 1, 1), band)
+
     def denoise(
         self,
         denoiser: Callable[[Array, Array], tuple[Array, Array]],
         noisy: Belief,
         band: float = 1,
     ) -> Denoised:
-        """Keep the lowest ``band`` of each axis's frequencies, and denoise that smaller picture."""
-        height, width = (int(np.ceil(side * min(band, 1))) for side in self.block)
-        (rows, columns), channels = self.grid, noisy.mean.shape[1]
-        coefficients = noisy.mean.reshape(rows, columns, channels, *self.block)
+        """Denoise the `picture` of this band."""
+        height, width = self._sides(band)
+        answers = denoiser(self.picture(noisy.mean, band), self.spread(noisy.variance, band))
+        tiles, derivatives = (self._tiles(planes, band) for planes in answers)
+        mean = np.zeros((*tiles.shape[:3], *self.block), noisy.mean.dtype)
+        mean[..., :height, :width] = dct_of_tiles(tiles)
+        divergence = derivatives.sum(axis=(3, 4)) / noisy.mean.shape[-1]
+        return Denoised(
+            mean.reshape(noisy.mean.shape), divergence.reshape(noisy.variance.shape), answers[1]
+        )
 
-        def tiles(planes: Array) -> Array:
-            return np.moveaxis(block_view(planes, (height, width)), 0, 2)
+    def _sides(self, band: float) -> Block:
+        height, width = (math.ceil(side * min(band, 1)) for side in self.block)
+        return height, width
 
-        planes, variance = np.empty((2, channels, rows * height, columns * width), np.float32)
-        tiles(planes)[:] = idct_of_tiles(coefficients[..., :height, :width])
-        tiles(variance)[:] = noisy.variance.reshape(rows, columns, channels, 1, 1)
-        planes, derivatives = denoiser(planes, variance)
-        mean = np.zeros_like(coefficients)
-        mean[..., :height, :width] = dct_of_tiles(tiles(planes))
-        divergence = tiles(derivatives).sum(axis=(3, 4)) / noisy.mean.shape[-1]
-        return Denoised(mean.reshape(noisy.mean.shape), divergence.reshape(noisy.variance.shape))
+    def _tiles(self, planes: Array, band: float) -> Array:
+        """A view as (rows, columns, channels, height, width)."""
+        return np.moveaxis(block_view(planes, self._sides(band)), 0, 2)
+
+    def _tiled(self, tiles: Array, band: float) -> Array:
+        planes = np.empty((tiles.shape[2], *np.multiply(self.grid, self._sides(band))), np.float32)
+        self._tiles(planes, band)[:] = tiles
+        return planes
+
+
+def resampled(planes: Array, sides: tuple[int, ...]) -> Array:
+    """Smooth (channels, height, width) maps at another size: the nearest pixel will do."""
+    rows, columns = (
+        ((np.arange(new) + 0.5) * old / new).astype(int)
+        for old, new in zip(planes.shape[1:], sides, strict=True)
+    )
+    return planes[:, rows[:, None], columns]

@@ -10,8 +10,8 @@ from blockcs.priors.belief import Belief, Denoised
 from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.canvas import Canvas
 from blockcs.priors.custom import denoise_with
-from blockcs.priors.network import Network
-from blockcs.priors.unrolled import Unrolled
+from blockcs.priors.network import Network, view_of
+from blockcs.priors.refiners import PLAIN_ROUNDS, BlendedRefiner, Refiner
 
 PriorName = Literal["learned", "best", "block-dct", "sliding-dct", "non-local"]
 Function = Callable[[Array, float], Array]
@@ -20,48 +20,21 @@ _STEEPEST_TILT = 0.25
 _VIEWS = (0, 2, 5, 7, 1, 3, 4, 6)
 
 
-class Learned(ImagePrior):
-    """A network."""
+class PlainNetwork(ImagePrior):
+    """A network that knows only the picture and its noise."""
 
-    cheaper, tolerance, rounds, last_level = BlockDCT(), 0.035, 5, 0.3
+    cheaper, tolerance, rounds, last_level = BlockDCT(), 0.035, PLAIN_ROUNDS, Refiner.last_level
 
-    def __init__(self, network: Network | None = None) -> None:
-        """One that was trained through the loop serves only where the errors are not white."""
-        self._own = network
-        self.network = network if network and not network.model.takes_hints else Network.shipped()
-
-    def on_schedule(self, is_noisy: bool = False) -> Prior:
-        if self._own:
-            return self if self._own is self.network else Unrolled(self._own)
-        # The shipped one trusts the noise that was found, which real readings can belie.
-        return self if is_noisy else Unrolled(Network.shipped("unrolled"))
+    def __init__(self, network: Network) -> None:
+        self.network = network
 
     def denoise_planes(
         self, planes: Array, variance: Array, canvas: Canvas, band: float, turn: int
     ) -> tuple[Array, Array]:
         # A new view in each round averages out the network's whims, but would keep message passing
         # from settling. There a narrow band is a small picture, which affords several at once.
-        views = _VIEWS[: max(int(band**-2), 1)] if canvas.is_white else (3 * turn % 8,)
+        views = _VIEWS[: max(int(band**-2), 1)] if canvas.is_white else (view_of(turn),)
         return self.network.denoise(planes, variance, canvas.workers, views=views)
-
-
-class Best(ImagePrior):
-    """The network on four views, blended evenly with grouped patches, which err elsewhere."""
-
-    tolerance, last_level = 0.015, Learned.last_level
-
-    def __init__(self) -> None:
-        self.cheaper = self._learned = Learned()
-
-    def denoise_planes(
-        self, planes: Array, variance: Array, canvas: Canvas, band: float, turn: int
-    ) -> tuple[Array, Array]:
-        from blockcs.priors.non_local import FINE, denoise_non_local
-
-        guide = partial(self._learned.network.denoise, views=_VIEWS[:4])
-        return denoise_non_local(
-            planes, variance, canvas.workers, guide=guide, guide_share=0.5, grouping=FINE
-        )
 
 
 class SlidingDCT(ImagePrior):
@@ -105,8 +78,8 @@ class UsersFunction(Prior):
 
 
 _NAMED: dict[str, Callable[[], Prior]] = {
-    "learned": Learned,
-    "best": Best,
+    "learned": Refiner.shipped,
+    "best": BlendedRefiner.shipped,
     "block-dct": BlockDCT,
     "sliding-dct": SlidingDCT,
     "non-local": NonLocal,
@@ -117,4 +90,6 @@ def prior_of(choice: PriorName | Network | Function) -> Prior:
     """The prior for a value of the option."""
     if isinstance(choice, str):
         return _NAMED[choice]()
-    return Learned(choice) if isinstance(choice, Network) else UsersFunction(choice)
+    if not isinstance(choice, Network):
+        return UsersFunction(choice)
+    return Refiner.shipped(choice) if choice.model.takes_hints else PlainNetwork(choice)

@@ -69,13 +69,18 @@ class Network:
         (height, width), image, sigma = image.shape, _padded(image), _padded(sigma)
         outputs = self.model.outputs(image, sigma, None if hints is None else _padded(hints))
         if hints is not None:  # on a schedule, the divergence steers nothing
-            outputs["slope"] = np.ones_like(image)
+            outputs.setdefault("slope", np.ones_like(image))
         if "slope" not in outputs:
             signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), image.shape)
             nudge = _PROBE_SIZE * sigma * signs
             moved = self.model.outputs(image + nudge, sigma)["denoised"] - outputs["denoised"]
             outputs["slope"] = moved / nudge
         return outputs["denoised"][:height, :width], outputs["slope"][:height, :width]
+
+
+def view_of(turn: int) -> int:
+    """One for each round, and unlike the last."""
+    return 3 * turn % 8
 
 
 def _spans(length: int, longest: int) -> list[slice]:

@@ -4,7 +4,7 @@ import importlib
 import os
 import threading
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib import resources
 from pathlib import Path
 from types import ModuleType
@@ -21,7 +21,7 @@ MULTIPLE = 16
 """It divides the sides of every plane that a model gets."""
 
 HINTS = 5
-"""The planes of a model's optional third input; see `priors.unrolled.hints`."""
+"""The planes of a model's optional third input; see `priors.refiners.hints`."""
 
 _LOADING = threading.Lock()
 _INTERFACE = (
@@ -38,6 +38,7 @@ class OnnxModel:
     content: bytes = field(repr=False)
 
     @classmethod
+    @cache
     def shipped(cls, name: str = "learned") -> "OnnxModel":
         """Our own; see docs/learned-prior.md."""
         file = resources.files(__package__) / f"{name}.onnx"
@@ -57,6 +58,11 @@ class OnnxModel:
     def takes_hints(self) -> bool:
         """Whether it was trained through the loop."""
         return any(given.name == "hints" for given in self._loaded()[0].get_inputs())
+
+    @property
+    def gives_slope(self) -> bool:
+        """Whether it has that second output."""
+        return "slope" in self._loaded()[1]
 
     def _loaded(self) -> tuple[Any, list[str]]:
         try:

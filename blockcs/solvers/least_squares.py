@@ -19,7 +19,7 @@ from blockcs.solvers.screening import with_lone_means
 
 @options
 class Inverse(PreparedImageSolver):
-    """Least squares of least norm: the one-line inverse. Not robust to outliers.
+    """Least squares of least norm: the pseudo-inverse. Not robust to outliers.
 
     ``x = pinv(A) y``. For Walsh, DCT or Fourier patterns that is the inverse transform, with zeros
     for what was not measured.

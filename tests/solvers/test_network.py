@@ -12,7 +12,7 @@ import blockcs
 from blockcs.priors.network import Network
 from blockcs.priors.sliding_dct import denoise_sliding
 from blockcs.runtime.workers import IN_PLACE
-from tests.helpers import astronaut, camera, score
+from tests.helpers import ROOT, astronaut, camera, score
 from tests.onnx_models import BLUR, PLANE, save_model
 
 SHIPPED = Network.shipped()
@@ -63,8 +63,9 @@ def test_pieces_leave_no_seam_and_every_view_is_turned_back():
         assert worst_row < (0.03 if view else 0.003)
 
 
-def test_the_file_is_small():
-    assert len(SHIPPED.model.content) < 4e6
+def test_the_files_are_small():
+    sizes = [path.stat().st_size for path in (ROOT / "blockcs/priors").glob("*.onnx")]
+    assert len(sizes) == 3 and max(sizes) < 4e6
 
 
 @pytest.mark.parametrize("patterns", ["gaussian", "walsh"])
@@ -94,10 +95,13 @@ def test_threads_share_the_network():
     assert all(np.array_equal(first, other) for other in others)
 
 
-def test_a_copy_of_the_shipped_file_gives_the_default_picture(cli):
-    Path("my model.ONNX").write_bytes(SHIPPED.model.content)
-    cli("reconstruct", "scene.png", "-o", "default.npy")
-    cli("reconstruct", "scene.png", "-o", "own.npy", "--set", "prior=my model.ONNX")
+@pytest.mark.parametrize("name", ["recurrent", "unrolled"])
+@pytest.mark.parametrize("patterns", ["gaussian", "walsh"])
+def test_a_copy_of_a_shipped_refiner_gives_the_default_picture(cli, name, patterns):
+    Path("my model.ONNX").write_bytes(Network.shipped(name).model.content)
+    command = "reconstruct", "scene.png", "--patterns", patterns
+    cli(*command, "-o", "default.npy")
+    cli(*command, "-o", "own.npy", "--set", "prior=my model.ONNX")
     np.testing.assert_array_equal(np.load("own.npy"), np.load("default.npy"))
 
 
@@ -150,6 +154,12 @@ def test_noise_on_ordered_patterns_is_not_kept_as_texture():
         score(soft, s, patterns="walsh", **noisy_frame) for s in ("image-vamp", "linear")
     )
     assert default > linear + 1
+
+
+def test_one_block_far_brighter_than_the_rest_does_not_diverge():
+    scene = 1e-6 * CLEAN[:64, :64]
+    scene[:32, :32] = CLEAN[:32, :32]
+    assert score(scene, "image-vamp", ratio=0.25, noise="none") > 25
 
 
 def test_a_field_of_stars():

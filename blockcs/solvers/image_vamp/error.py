@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.solvers.image_vamp.error_features import CELL, Features, features_of
-from blockcs.solvers.image_vamp.loop import Loop, State
+from blockcs.solvers.image_vamp.error_features import CELL, Features
+from blockcs.solvers.image_vamp.loop import Loop
 from blockcs.solvers.problem import Problem
 
 WEIGHTS = Path(__file__).with_name("error_model.npz")
@@ -48,9 +48,12 @@ def cell_variances(features: Features) -> Array:
     return np.asarray(features.reference * np.exp(logs).reshape(features.reference.shape))
 
 
-def error_std(loop: Loop, start: State, state: State, blocks: Array, is_white: bool) -> Array:
-    """As (channels, height, width), in the caller's units. See `features_of`."""
-    variances = cell_variances(features_of(loop, start, state, blocks, is_white))
+def error_std(loop: Loop, features: Features, *, is_alone: bool = True) -> Array:
+    """As (channels, height, width), in the caller's units."""
+    variances = cell_variances(features)
+    if features.is_white and not is_alone:
+        # The fit never saw a channel that others have helped, so it only spreads the loop's figure.
+        variances = variances * (features.reference.mean() / variances.mean())
     if loop.canvas.rotation is not None:  # the errors along its axes are taken as independent
         variances = np.tensordot(np.square(loop.canvas.rotation), variances, (0, 0))
     deviations = loop.problem.scale * np.sqrt(variances, dtype=np.float64)

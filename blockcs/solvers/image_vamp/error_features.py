@@ -1,7 +1,7 @@
 """What a finished loop shows of its own error, for each cell of 4x4 pixels.
 
-None of it comes from inside the prior, so it serves for any. Every variance is taken over the
-loop's own figure for the block's error, so the picture's units and contrast do not matter.
+Of the prior it needs only the slopes, so it serves for any. Every variance is taken over the loop's
+own figure for the block's error, so the picture's units and contrast do not matter.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.noise.scales import SMALLEST_VARIANCE
 from blockcs.operators.blocks import dct, frequencies, from_blocks, idct, resized
+from blockcs.priors.canvas import resampled
 from blockcs.solvers.image_vamp.loop import Loop, State
 
 CELL = 4
@@ -40,6 +41,12 @@ def features_of(loop: Loop, start: State, state: State, blocks: Array, is_white:
     )
     by_block = _by_block(loop, start, state, is_white).swapaxes(1, 2)
     by_cell = by_block.reshape(*by_block.shape[:2], *grid)[:, :, down[:, None], across]
+    if state.slopes is not None:  # by Tweedie's formula, the error follows them within a block
+        slopes = resampled(state.slopes, energies.shape[2:]).clip(_FAINTEST)[None]
+        shares = slopes / _block_means(slopes, down, across)
+    else:
+        shares = np.ones_like(energies[:1])
+    energies = np.concatenate([energies, shares * by_cell[0]])
     local = np.concatenate([energies, _blurred(energies), _block_means(energies, down, across)])
     local /= by_cell[0]
     local += np.float32(_FAINTEST)
@@ -79,6 +86,7 @@ def _by_block(loop: Loop, start: State, state: State, is_white: bool) -> Array:
         # The posterior variance: the divergence times t^2.
         other = np.asarray(state.level, np.float64)[..., 0] + SMALLEST_VARIANCE
         reference = 1 / (1 / other + 1 / (state.guess.variance[..., 0] + SMALLEST_VARIANCE))
+        reference *= operator.pixels / math.prod(operator.visible)  # the black margin has none
     else:
         reference, other = first, first.mean(axis=0)
     ratio = (taken.sum(axis=-1) + 1) / math.prod(operator.visible)

@@ -48,9 +48,12 @@ class State(NamedTuple):
     probability: Array  # of each reading's being an outlier
     mixture: Mixture | None = None
     moved: float = np.inf  # the mean square of x's last move, over that of its error
+    error: float = np.inf  # the mean square of x's error, as the denoiser claims it
+    gained: float = np.inf  # by how much it fell in the last round, over what is left
     turn: int = 0
     level: Array | float = np.inf  # t^2
     damping: Array | float = 1.0  # the share of its update that each block takes
+    slopes: Array | None = None  # the denoiser's last
 
 
 @dataclass(frozen=True)
@@ -60,15 +63,26 @@ class Loop:
     problem: Problem
     canvas: Canvas
 
-    def run(self, state: State, prior: Prior, tolerance: float, most_rounds: int) -> State:
-        """With one prior: until it has settled, or else for its own number of rounds."""
-        tolerance, start, moves = self.scaled(tolerance), state, []
+    def run(
+        self,
+        state: State,
+        prior: Prior,
+        tolerance: float,
+        most_rounds: int,
+        start: State | None = None,
+    ) -> State:
+        """With one prior: until it has settled, or else for its own number of rounds.
+
+        Its history goes back to ``start``, if that is not the state itself.
+        """
+        tolerance, start = self.scaled(tolerance), start or state
+        moves: list[float] = []
         for level in self.levels(state, prior, most_rounds):
             view, state = self.observe(state, level)
-            history = None if level is None else self.history(start, state, view)
+            history = self.history(start, state, view) if prior.has_memory else None
             state = self.update(state, view, self.denoise(prior, view, state.turn, history))
             self.canvas.workers.report(1 - 0.8**state.turn)
-            moves.append(state.moved)
+            moves.append(progress(state, prior, is_first=not moves))
             if level is None and state.turn > 2 and has_settled(moves, tolerance):
                 break
         return state
@@ -82,7 +96,7 @@ class Loop:
     ) -> list[Array] | list[None]:
         """The variance t^2 that the denoiser is told in each round, unless it can be measured."""
         if self.canvas.is_white:
-            return [None] * most_rounds
+            return [None] * min(prior.most_rounds, most_rounds)
         shares = np.geomspace(_FIRST_LEVEL, prior.last_level, min(prior.rounds, most_rounds))
         noise = _NOISE_IN_THE_LEVEL * start.noise + SMALLEST_VARIANCE
         return [share * start.guess.variance + np.float32(noise) for share in shares.tolist()]
@@ -104,7 +118,7 @@ class Loop:
     def history(self, start: State, state: State, view: Belief) -> History:
         """For a prior that was trained through the loop."""
         earlier = np.stack([state.guess.mean, state.estimate, start.estimate])
-        return History(earlier - view.mean, state.noise)
+        return History(earlier - view.mean, state.noise, state.turn - start.turn)
 
     def denoise(
         self, prior: Prior, view: Belief, turn: int, history: History | None = None
@@ -118,14 +132,14 @@ class Loop:
 
         scene, canvas = view._replace(mean=cropped(view.mean)), replace(self.canvas, block=visible)
         if history is None:
-            mean, divergence = prior.denoise(scene, canvas, turn)
+            answer = prior.denoise(scene, canvas, turn)
         else:
             history = history._replace(differences=cropped(history.differences))
-            mean, divergence = prior.refine(scene, history, canvas, turn)
+            answer = prior.refine(scene, history, canvas, turn)
         if visible == block:
-            return Denoised(mean, divergence)
-        whole = dct(resized(idct(mean, visible), visible, block), block)
-        return Denoised(whole, divergence * (mean.size / whole.size))
+            return answer
+        whole = dct(resized(idct(answer.mean, visible), visible, block), block)
+        return Denoised(whole, answer.divergence * (answer.mean.size / whole.size), answer.slopes)
 
     def update(self, state: State, view: Belief, denoised: Denoised) -> State:
         """From the denoiser's answer to the next guess."""
@@ -144,7 +158,8 @@ class Loop:
         error = float(np.mean(denoised.divergence * view.variance)) + 1e-9
         moved = float(np.vdot(move, move)) / move.size / error
         state = state._replace(guess=guess, estimate=estimate, moved=moved, turn=state.turn + 1)
-        return state._replace(level=view.variance, damping=damping)
+        state = state._replace(error=error, gained=state.error / error - 1)
+        return state._replace(level=view.variance, damping=damping, slopes=denoised.slopes)
 
     def closed(self, state: State) -> Array:
         """The estimate, drawn to the readings as far as it misses them by more than noise."""
@@ -231,7 +246,7 @@ class Loop:
             energy = np.square(amounts, dtype=np.float32) @ (gains * is_white)
         # With few readings, the step's real size can be far above its expected one.
         size = np.maximum(energy[..., None] / unknowns, variance / share)
-        size = size.clip(max=LARGEST_VALUE)  # a block without readings would overflow
+        size = size.clip(max=LARGEST_VALUE**2)  # a block without readings would overflow
         level = np.maximum(size * (1 - share), SMALLEST_VARIANCE)
         if shows_level:
             # Orthogonal patterns show the noise only as what the claim leaves of the residual, and
@@ -244,6 +259,12 @@ class Loop:
     @cached_property
     def _witnesses(self) -> Array:
         return are_witnesses(self.problem.without_means()[1])
+
+
+def progress(state: State, prior: Prior, *, is_first: bool) -> float:
+    """That of the last round. A refiner's changing views keep the image astir, but an ideal
+    denoiser's error falls by just as much as its answer moves, so that stands in for the move."""
+    return state.gained if prior.has_memory and not is_first else state.moved
 
 
 def has_settled(moves: list[float], tolerance: float) -> bool:

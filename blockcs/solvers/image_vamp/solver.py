@@ -31,7 +31,7 @@ from blockcs.solvers.varied.windows import solve_in_windows
 
 @options
 class ImageVAMP(PreparedImageSolver):
-    """The default: learns the noise and its outliers, and knows what images look like.
+    """The default: learns the noise and its outliers, with an image prior.
 
     Alternates a linear step with a denoiser that works across block borders: by message passing
     on random patterns, and from the best linear estimate on all others.
@@ -46,7 +46,7 @@ class ImageVAMP(PreparedImageSolver):
     tolerance: float | None = option(
         None,
         "On random patterns, stop once a round moves the image by less than this share of its "
-        "error, in mean square: 0.2 for block-dct, 0.035 for a network, 0.015 for best, and "
+        "error, in mean square: 0.2 for block-dct, 0.04 for a network, 0.02 for best, and "
         "else 0.006.",
         at_least=0,
     )

@@ -18,6 +18,7 @@ from blockcs.runtime.workers import Workers
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.image_vamp import starts
 from blockcs.solvers.image_vamp.error import error_std
+from blockcs.solvers.image_vamp.error_features import features_of
 from blockcs.solvers.image_vamp.loop import Loop, State
 from blockcs.solvers.leftover import leftover
 from blockcs.solvers.problem import Problem
@@ -47,22 +48,23 @@ class Stages:
     def solve(self, problem: Problem) -> ImageSolution:
         """Screen and start, run the loop, and close on the readings."""
         loop, state, probability = self.begin(problem)
-        start, stages = state, self
-        if not loop.canvas.is_white:
-            is_noisy = state.noise > _NOISY * float(np.mean(state.guess.variance))
-            stages = replace(self, prior=self.prior.on_schedule(is_noisy))
-        for prior in self.prior.chain()[1:-1] if loop.canvas.is_white else []:
-            state = loop.run(state, prior, prior.hand_over, self.most_rounds)
-        if self.prior.cheaper or not loop.canvas.is_white:
-            state = loop.run(state, stages.prior, self.tolerance_of(self.prior), self.most_rounds)
+        start, stages = state, self.suited_to(loop, state)
+        for prior in self.prior.chain()[1:] if loop.canvas.is_white else [stages.prior]:
+            state = loop.run(state, prior, self.tolerance_of(prior), self.most_rounds, start)
         return stages.close(loop, start, state, probability)
+
+    def suited_to(self, loop: Loop, start: State) -> "Stages":
+        """With the prior for that much noise."""
+        return replace(self, prior=self.prior.in_noise()) if is_noisy(loop, start) else self
 
     def begin(self, problem: Problem) -> tuple[Loop, State, Array]:
         """The loop, its first state, and the outliers that screening has found."""
         return (self._begin_white if problem.operator.is_white else self._begin_coloured)(problem)
 
-    def close(self, loop: Loop, start: State, state: State, probability: Array) -> ImageSolution:
-        """From the last state to the picture."""
+    def close(
+        self, loop: Loop, start: State, state: State, probability: Array, *, is_alone: bool = True
+    ) -> ImageSolution:
+        """From the last state to the picture. It is alone unless denoised with other loops'."""
         problem, last, is_white = loop.problem, state, loop.canvas.is_white
         # On ordered patterns the LMMSE estimate adds nothing to the readings themselves.
         is_hedged = not (loop.canvas.is_white or problem.operator.is_ordered.all())
@@ -76,7 +78,7 @@ class Stages:
             if likelier is not state:
                 last, is_white = likelier, True
         last = last._replace(probability=np.maximum(probability, last.probability))
-        error = error_std(loop, start, last, blocks, is_white)
+        error = error_std(loop, features_of(loop, start, last, blocks, is_white), is_alone=is_alone)
         return problem.solution(blocks, last.noise, last.probability, error)
 
     def _begin_coloured(self, problem: Problem) -> tuple[Loop, State, Array]:
@@ -135,6 +137,11 @@ class Stages:
         if prior is not self.prior:
             return prior.hand_over
         return prior.tolerance if self.tolerance is None else self.tolerance
+
+
+def is_noisy(loop: Loop, start: State) -> bool:
+    """Whether the errors are not white, and the noise that was found matters beside them."""
+    return not loop.canvas.is_white and start.noise > _NOISY * float(np.mean(start.guess.variance))
 
 
 def hedged(state: State, lmmse: State) -> State:

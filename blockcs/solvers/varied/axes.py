@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.priors.base import Prior
-from blockcs.priors.belief import Belief, Denoised
+from blockcs.priors.base import Prior, PriorWithMemory
+from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.canvas import Canvas
 from blockcs.runtime.workers import IN_PLACE
@@ -18,47 +18,53 @@ _LOUD = 16.0  # the most that a frequency counts, since the lowest few leak into
 
 
 @dataclass(frozen=True)
-class AlongAxes(Prior):
+class AlongAxes(PriorWithMemory):
     """Each channel is first scaled by its error, so that the planes' errors are independent too."""
 
     prior: Prior
 
-    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+    def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised:
         levels = np.exp(np.log(noisy.variance).mean(axis=0) / 2)
         gains = (np.median(levels) / levels).astype(np.float32)
         even = Belief(noisy.mean * gains, noisy.variance * np.square(gains))
         axes = _principal_axes(even)
         shares = np.square(axes)
         planes = Belief(axes @ even.mean, shares @ even.variance)
+        history = history._replace(differences=axes @ (history.differences * gains))
         if len(axes) == COLOURS:
-            mean, divergence = self.prior.denoise(planes, replace(canvas, rotation=axes), turn)
+            answer = self.prior.refine(planes, history, replace(canvas, rotation=axes), turn)
         else:
-            mean, divergence = self._one_by_one(planes, canvas, turn)
-        return Denoised(axes.T @ mean / gains, shares.T @ divergence)
+            answer = self._one_by_one(planes, history, canvas, turn)
+        slopes = None if answer.slopes is None else np.tensordot(shares, answer.slopes, (0, 0))
+        return Denoised(axes.T @ answer.mean / gains, shares.T @ answer.divergence, slopes)
 
-    def _one_by_one(self, planes: Belief, canvas: Canvas, turn: int) -> Denoised:
+    def _one_by_one(self, planes: Belief, history: History, canvas: Canvas, turn: int) -> Denoised:
         energies = np.minimum(np.square(planes.mean) / planes.variance, _LOUD).mean(axis=(0, 2))
         edge = (1 + (len(energies) / planes.mean[:, 0].size) ** 0.5) ** 2  # Marchenko and Pastur's
         priors = [self.prior if energy > _FAINT * edge else BlockDCT() for energy in energies]
         unit = len(priors) ** 0.5  # the first plane adds up the channels' light
         dimmed = Belief(planes.mean / unit, planes.variance / unit**2)
-        mean, divergence = Apart(priors).denoise(dimmed, canvas, turn)
+        history = History(history.differences / unit, history.noise / unit**2, history.rounds)
+        mean, divergence, _ = Apart(priors).refine(dimmed, history, canvas, turn)
         return Denoised(mean * unit, divergence)
 
 
 @dataclass(frozen=True)
-class Apart(Prior):
+class Apart(PriorWithMemory):
     """Each channel as a grey picture, with a prior of its own."""
 
     priors: Sequence[Prior]
 
-    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+    def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised:
+        alone = replace(canvas, workers=IN_PLACE)
+
         def denoise_channel(index: int) -> Denoised:
             channel = Belief(noisy.mean[:, [index]], noisy.variance[:, [index]])
-            return self.priors[index].denoise(channel, replace(canvas, workers=IN_PLACE), turn)
+            return self.priors[index].refine(channel, history.channel(index), alone, turn)
 
         answers = canvas.workers.each(denoise_channel, range(len(self.priors)))
-        return Denoised._make(np.concatenate(field, 1) for field in zip(*answers, strict=True))
+        means, divergences, _ = zip(*answers, strict=True)
+        return Denoised(np.concatenate(means, 1), np.concatenate(divergences, 1))
 
 
 def _principal_axes(noisy: Belief) -> Array:

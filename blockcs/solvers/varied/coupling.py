@@ -52,6 +52,6 @@ def choose(loop: Loop, noisy: Belief, estimates: Array | None) -> Coupling:
 
 def _risks(loop: Loop, prior: Prior, noisy: Belief) -> Array:
     """Stein's unbiased estimate of each channel's squared error, over that of its input."""
-    mean, divergence = loop.denoise(prior, noisy, 0)
+    mean, divergence, _ = loop.denoise(prior, noisy, 0)
     misses = np.mean(np.square(mean - noisy.mean), axis=-1, keepdims=True) / noisy.variance
     return np.asarray(np.mean(misses + 2 * divergence - 1, axis=(0, 2)))

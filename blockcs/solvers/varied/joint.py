@@ -11,9 +11,9 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.operators.blocks import from_blocks, idct, resized
 from blockcs.priors.base import Prior
-from blockcs.priors.belief import Belief, Denoised
+from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.runtime.workers import Workers
-from blockcs.solvers.image_vamp.loop import Loop, State, has_settled
+from blockcs.solvers.image_vamp.loop import Loop, State, has_settled, progress
 from blockcs.solvers.image_vamp.stages import Stages
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
@@ -36,7 +36,7 @@ class Channel:
     def begun(cls, stages: Stages, problem: Problem) -> "Channel":
         """As if it were alone."""
         loop, state, screened = stages.begin(problem)
-        return cls(stages, loop, state, state, screened)
+        return cls(stages.suited_to(loop, state), loop, state, state, screened)
 
     def observe(self, level: Array | None) -> Belief:
         """The linear step."""
@@ -49,7 +49,7 @@ class Channel:
 
     def closed(self) -> ImageSolution:
         """Its picture."""
-        return self.stages.close(self.loop, self.start, self.state, self.screened)
+        return self.stages.close(self.loop, self.start, self.state, self.screened, is_alone=False)
 
 
 def solve_jointly(channels: list[Channel], workers: Workers) -> list[ImageSolution]:
@@ -78,12 +78,14 @@ class _Rounds:
 
     def run(self, prior: Prior) -> None:
         """With one prior, as `Loop.run` does."""
-        stages, moves = self.channels[0].stages, []
+        stages = self.channels[0].stages
+        moves: list[float] = []
         tolerance = self.loop.scaled(stages.tolerance_of(prior))
         schedules = [one.loop.levels(one.state, prior, stages.most_rounds) for one in self.channels]
         for levels in zip(*schedules, strict=False):
             self._round(prior, levels)
-            moves.append(float(np.mean([channel.state.moved for channel in self.channels])))
+            made = [progress(one.state, prior, is_first=not moves) for one in self.channels]
+            moves.append(float(np.mean(made)))
             is_settled = has_settled(moves, tolerance * self.coupling.cost)
             if self.is_white and self.done > 2 and is_settled:
                 break
@@ -97,14 +99,25 @@ class _Rounds:
             self.coupling = choose(self.loop, noisy, None)
         elif self.done in _CHOICES:
             self.coupling = choose(self.loop, noisy, self._estimates())
-        mean, divergence = self.loop.denoise(self.coupling.around(prior), noisy, self.done)
+        history = self._history(views) if prior.has_memory else None
+        coupled = self.coupling.around(prior)
+        mean, divergence, slopes = self.loop.denoise(coupled, noisy, self.done, history)
 
         def update(c: int) -> None:
-            channels[c].update(views[c], Denoised(mean[:, [c]] / self.units[c], divergence[:, [c]]))
+            own = None if slopes is None else slopes[[c]]
+            answer = Denoised(mean[:, [c]] / self.units[c], divergence[:, [c]], own)
+            channels[c].update(views[c], answer)
 
         self.workers.each(update, indices)
         self.done += 1
         self.workers.report(1 - 0.85**self.done)
+
+    def _history(self, views: list[Belief]) -> History:
+        pairs = zip(self.channels, views, strict=True)
+        pasts = [one.loop.history(one.start, one.state, view) for one, view in pairs]
+        differences = np.concatenate([past.differences for past in pasts], axis=2) * self.units
+        noise = np.mean([past.noise for past in pasts] * np.square(self.units[:, 0]))
+        return History(differences, float(noise), self.done)
 
     def _estimates(self) -> Array:
         """As (channels, height, width) planes."""

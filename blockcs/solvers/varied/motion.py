@@ -12,9 +12,9 @@ from scipy.ndimage import gaussian_filter
 
 from blockcs.arrays import Array
 from blockcs.operators.blocks import dct, idct
-from blockcs.priors.base import Prior
-from blockcs.priors.belief import Belief, Denoised
-from blockcs.priors.canvas import Canvas
+from blockcs.priors.base import Prior, PriorWithMemory
+from blockcs.priors.belief import Belief, Denoised, History
+from blockcs.priors.canvas import Canvas, resampled
 from blockcs.priors.sliding_dct import denoise_sliding
 from blockcs.runtime.workers import IN_PLACE
 from blockcs.solvers.varied.flow import Flows
@@ -25,14 +25,14 @@ _MISMATCH = 0.3  # over the errors' variance: where a neighbour's weight has fal
 
 
 @dataclass(frozen=True)
-class AlongMotion(Prior):
+class AlongMotion(PriorWithMemory):
     """A frame still costs one call of the prior, which is told the variance that is left."""
 
     prior: Prior
     flows: Flows
     frames: Sequence[int]  # those to denoise; the others pass through
 
-    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+    def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised:
         planes = canvas.planes(idct(noisy.mean, canvas.block))
         variances = canvas.planes(noisy.variance)
         splines = canvas.workers.each(splines_of, planes)
@@ -47,7 +47,9 @@ class AlongMotion(Prior):
             level, share = (blocks.mean(axis=-1, keepdims=True) for blocks in (variance, own))
             uneven = _Uneven(**plain, variance=variance / level, own=own / share)
             belief = Belief(dct(fused, canvas.block), level)
-            mean[:, [frame]], slope = self.prior.denoise(belief, uneven, turn)
+            past = history.channel(frame)
+            past.differences[:] += noisy.mean[:, [frame]] - belief.mean
+            mean[:, [frame]], slope, _ = self.prior.refine(belief, past, uneven, turn)
             divergence[:, [frame]] = slope * share
 
         canvas.workers.each(self.flows.onward, self.frames)  # first, or two workers find the same
@@ -93,17 +95,10 @@ class _Uneven(Canvas):
         band: float = 1,
     ) -> Denoised:
         def denoise_unevenly(planes: Array, variance: Array) -> tuple[Array, Array]:
-            spread, own = (_shrunk(self.planes(a), planes.shape) for a in (self.variance, self.own))
+            spread, own = (
+                resampled(self.planes(a), planes.shape[1:]) for a in (self.variance, self.own)
+            )
             denoised, slope = denoiser(planes, variance * spread)
             return denoised, slope * own
 
         return super().denoise(denoise_unevenly, noisy, band)
-
-
-def _shrunk(planes: Array, shape: tuple[int, ...]) -> Array:
-    """Smooth maps, so the nearest pixel will do."""
-    rows, columns = (
-        ((np.arange(new) + 0.5) * old / new).astype(int)
-        for old, new in zip(planes.shape[1:], shape[1:], strict=True)
-    )
-    return planes[:, rows[:, None], columns]
