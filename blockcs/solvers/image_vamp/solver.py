@@ -46,8 +46,8 @@ class ImageVAMP(PreparedImageSolver):
     tolerance: float | None = option(
         None,
         "On random patterns, stop once a round moves the image by less than this share of its "
-        "error, in mean square: 0.2 for block-dct, 0.04 for a network, 0.02 for best, and "
-        "else 0.006.",
+        "error, in mean square: 0.2 for block-dct, 0.04 for learned, 0.02 for best, 0.035 for "
+        "a plain ONNX denoiser, and else 0.006.",
         at_least=0,
     )
     max_iterations: int = option(40, "The most rounds with each prior.", at_least=1)
