@@ -82,6 +82,15 @@ def test_unrelated_frames_are_no_worse_than_one_by_one(patterns, kind):
     assert together < 1.01 * alone
 
 
+@pytest.mark.parametrize(("speed", "gain"), [(1, 0.2), (3, -0.05)])
+def test_a_pan_is_solved_together_only_if_it_is_slow(speed, gain):
+    whole = blockcs.read_image(SAMPLES / "camera.png") / 255
+    scene = np.dstack([whole[100:164, 150 + speed * step :][:, :64] for step in range(5)])
+    measured = blockcs.measure(scene, ratio=0.25, noise="none")
+    together = blockcs.reconstruct(measured).image
+    assert blockcs.psnr(scene, together) > blockcs.psnr(scene, apart(measured)) + gain
+
+
 def test_a_long_stack_comes_in_groups(monkeypatch):
     monkeypatch.setattr(tiles, "_VALUES_IN_A_TILE", (1, 12 * 48 * 48))
     seen = []

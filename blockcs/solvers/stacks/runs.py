@@ -10,8 +10,11 @@ import numpy as np
 from blockcs.arrays import Array, even_spans
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import mean_pixels
+from blockcs.solvers.varied.axes import COLOURS
 
-_ALIKE = 0.5  # a correlation
+# Correlations. Colours have their edges in the same places, however they differ. In a video a lower
+# correlation means that the edges have moved.
+_ALIKE_COLOURS, _ALIKE_FRAMES = 0.5, 0.8
 _MOST_BLOCKS = 64
 # Held to their median, readings speak in spite of many outliers; held less, so do the few large
 # ones of ordered patterns.
@@ -25,7 +28,8 @@ def related_runs(values: Array, flat: Array, longest: int) -> list[slice]:
     rows = _held(rows, 0.98) if np.count_nonzero(flat) > 1 else rows
     detail = rows - mean_pixels(rows, flat)[..., None] * flat
     likeness = np.max([_likeness(_held(detail, share)) for share in _LIMITS], axis=0)
-    cuts = [0, *(np.flatnonzero(likeness < _ALIKE) + 1).tolist(), len(values)]
+    least = _ALIKE_COLOURS if len(values) == COLOURS else _ALIKE_FRAMES
+    cuts = [0, *(np.flatnonzero(likeness < least) + 1).tolist(), len(values)]
     return [
         slice(start + span.start, start + span.stop)
         for start, stop in itertools.pairwise(cuts)
