@@ -76,6 +76,17 @@ def from_blocks(blocks: Array, grid: tuple[int, ...], block: Block | None = None
     return split.reshape(channels, rows * height, columns * width)
 
 
+def channels_of(planes: Array, block: Block) -> Array:
+    """(channels, height, width) planes as (blocks, channels, pixels)."""
+    return to_blocks(planes, block).reshape(len(planes), -1, math.prod(block)).swapaxes(0, 1)
+
+
+def planes_of(blocks: Array, grid: tuple[int, ...], block: Block) -> Array:
+    """Undo `channels_of`, given the (rows, columns) of blocks. One value may stand for a block."""
+    rows = np.broadcast_to(blocks, (*blocks.shape[:2], math.prod(block))).swapaxes(0, 1)
+    return from_blocks(rows, (len(rows), *grid), block)
+
+
 def resized(blocks: Array, block: Block, size: Block) -> Array:
     """Rows of pixels cut to their top left corner of this size, or extended to it by zeros."""
     if size == block:

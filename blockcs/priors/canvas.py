@@ -10,11 +10,11 @@ from blockcs.arrays import Array
 from blockcs.operators.blocks import (
     Block,
     block_view,
+    channels_of,
     dct_of_tiles,
-    from_blocks,
     idct,
     idct_of_tiles,
-    to_blocks,
+    planes_of,
 )
 from blockcs.priors.belief import Belief, Denoised
 from blockcs.runtime.workers import Workers
@@ -48,13 +48,11 @@ class Canvas:
 
     def planes(self, blocks: Array) -> Array:
         """(channels, height, width), from (blocks, channels) rows of pixels or of one value."""
-        rows = np.broadcast_to(blocks, (*blocks.shape[:2], math.prod(self.block))).swapaxes(0, 1)
-        return from_blocks(rows, (len(rows), *self.grid), self.block)
+        return planes_of(blocks, self.grid, self.block)
 
     def blocks(self, planes: Array) -> Array:
         """The inverse of `planes`."""
-        rows = to_blocks(planes, self.block)
-        return rows.reshape(len(planes), -1, rows.shape[-1]).swapaxes(0, 1)
+        return channels_of(planes, self.block)
 
     def picture(self, coefficients: Array, band: float = 1) -> Array:
         """The planes of the lowest ``band`` of each axis's frequencies: a smaller picture."""

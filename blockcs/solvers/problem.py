@@ -10,7 +10,7 @@ from blockcs.arrays import Array
 from blockcs.noise.lattice import lattice_step
 from blockcs.noise.scales import LARGEST_VALUE, row_quantile, weighted_medians
 from blockcs.operators.base import Operator
-from blockcs.operators.blocks import from_blocks, resized, to_blocks
+from blockcs.operators.blocks import channels_of, planes_of, resized
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
 
 _RESOLUTION = 1e-9
@@ -57,14 +57,11 @@ class Problem:
 
     def planes(self, blocks: Array) -> Array:
         """(blocks, channels, N) pixels as (channels, height, width)."""
-        return from_blocks(
-            blocks.swapaxes(0, 1), (blocks.shape[1], *self.grid), self.operator.block
-        )
+        return planes_of(blocks, self.grid, self.operator.block)
 
     def blocks(self, planes: Array) -> Array:
         """The inverse of `planes`."""
-        rows = to_blocks(planes, self.operator.block)
-        return rows.reshape(len(planes), -1, self.operator.pixels).swapaxes(0, 1)
+        return channels_of(planes, self.operator.block)
 
     def without_means(self) -> tuple[Array, Array]:
         """Each block's first coefficient by least squares, and the rest of the readings taken."""
@@ -96,8 +93,8 @@ class Problem:
         deviation = float(np.sqrt(noise)) * self.scale * self.operator.unit
         probability = outliers.swapaxes(0, 1).reshape(blocks.shape[1], *self.grid, -1)
         visible = self.operator.visible
-        rows = resized(blocks, self.operator.block, visible).swapaxes(0, 1).astype(np.float64)
-        planes = self.scale * from_blocks(rows, (len(rows), *self.grid), visible)
+        rows = resized(blocks, self.operator.block, visible).astype(np.float64)
+        planes = self.scale * planes_of(rows, self.grid, visible)
         found = NoiseEstimate(deviation, probability.astype(np.float32))
         return ImageSolution(planes, found, error_std)
 
