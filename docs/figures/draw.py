@@ -1,4 +1,4 @@
-"""Draws patterns.png and wrong-flags.png. Run it in the project's folder."""
+"""Draws patterns.png, wrong-flags.png and error-map.png. Run it in the project's folder."""
 
 import warnings
 from pathlib import Path
@@ -65,7 +65,25 @@ def draw_wrong_flags():
     save(figure, "wrong-flags.png")
 
 
+def draw_error_map():
+    scene = blockcs.read_image("sample_images/camera.png")[48:304, 128:384] / 255
+    result = blockcs.reconstruct(blockcs.measure(scene, ratio=0.1, noise="none"))
+    cells = np.square(result.image - scene).reshape(SIDE, 4, SIDE, 4).mean(axis=(1, 3))
+    worst = np.percentile(result.error_std, 99.8)
+    pictures = {
+        "the result": (result.image, 1),
+        "its expected error": (result.error_std, worst),
+        "its true error": (np.sqrt(cells), worst),
+    }
+    figure, panels = plt.subplots(1, len(pictures), figsize=(8.1, 3), layout="constrained")
+    for axes, (title, (picture, white)) in zip(panels, pictures.items(), strict=True):
+        axes.imshow(picture, cmap="gray", vmin=0, vmax=white, interpolation="nearest")
+        axes.set(title=title, xticks=[], yticks=[])
+    save(figure, "error-map.png")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", blockcs.BlockcsWarning)  # the wrong flags get notes
     draw_patterns()
     draw_wrong_flags()
+    draw_error_map()
