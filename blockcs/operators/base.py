@@ -79,6 +79,11 @@ class Operator(ABC):
         """N."""
         return self.block[0] * self.block[1]
 
+    @property
+    def can_show_points(self) -> bool:
+        """Whether a few readings can tell where a few bright pixels lie."""
+        return self.is_incoherent
+
     def extended(self) -> "Operator":
         """One on a larger block, if that has exact solves. The pixels that it adds are black."""
         return self

@@ -69,8 +69,16 @@ class DenseOperator(Operator):
 
     @cached_property
     def is_incoherent(self) -> bool:  # type: ignore[override]
-        uses = np.quantile(np.count_nonzero(self.patterns, axis=0), 0.1)
-        return bool(uses >= _FEWEST_USES and self._is_flat)
+        return self._mixes_pixels and self._is_flat
+
+    @cached_property
+    def can_show_points(self) -> bool:
+        """A bench's simple generator sees the frequencies unevenly, but it sees them all. Rows
+        that are orthogonal but for their means are a transform's, and each sees only a few."""
+        columns = np.square(self._single[:, 1:]).sum(axis=0)
+        sees_all = np.quantile(columns, 0.1) > _WEAK_GAIN * columns.mean()
+        is_spread = self._mixes_pixels and sees_all and self.count < self.pixels
+        return self.is_incoherent or bool(is_spread and not _are_orthogonal(self.matrix[:, 1:]))
 
     @cached_property
     def is_white(self) -> bool:  # type: ignore[override]
@@ -95,15 +103,16 @@ class DenseOperator(Operator):
         return np.asarray(np.abs(self.patterns).sum(axis=1, dtype=np.float64) / (2 * self.unit))
 
     @cached_property
+    def _mixes_pixels(self) -> bool:
+        return bool(np.quantile(np.count_nonzero(self.patterns, axis=0), 0.1) >= _FEWEST_USES)
+
+    @cached_property
     def _is_flat(self) -> bool:
         return has_flat_spectra(self._single)
 
     @cached_property
     def _is_orthogonal(self) -> bool:
-        """Judged by a random mix of the patterns, which spares their Gram matrix."""
-        mix = np.random.default_rng(0).standard_normal(self.count)
-        overlaps = self.matrix @ (mix @ self.matrix) - self.energies * mix
-        return bool(np.abs(overlaps).max() < 1e-5 and self.energies.min() > 1e-12)
+        return _are_orthogonal(self.matrix) and bool(self.energies.min() > 1e-12)
 
     def _like(self, rows: Array) -> Array:
         return self._single if rows.dtype == np.float32 else self.matrix
@@ -116,6 +125,12 @@ def has_flat_spectra(matrix: Array) -> bool:
     are_even = columns.var() <= (_UNEVEN + 6 / count) * columns.mean() ** 2
     chance = 2 * np.log(length) * squares.mean(axis=1)
     return bool(are_even and np.median(squares.max(axis=1) - _PEAKED * chance) <= 0)
+
+
+def _are_orthogonal(rows: Array) -> bool:
+    """Judged by a random mix of them, which spares their Gram matrix."""
+    mix = np.random.default_rng(0).standard_normal(len(rows))
+    return bool(np.abs(rows @ (mix @ rows) - np.vecdot(rows, rows) * mix).max() < 1e-5)
 
 
 def _are_peaked(matrix: Array) -> Array:

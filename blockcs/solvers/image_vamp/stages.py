@@ -154,11 +154,11 @@ def hedged(state: State, lmmse: State) -> State:
 def may_be_points(problem: Problem) -> bool:
     """Whether message passing could find them, in a frame that is small or mostly dark."""
     operator = problem.operator
-    if not operator.is_incoherent:
-        return False
     if len(problem.values) * operator.pixels <= _SMALL_FRAME:
-        return True
+        return operator.can_show_points
+    if not operator.is_white:
+        return False
     means, detail = problem.robust_means
-    return operator.is_white and bool(
+    return bool(
         np.mean(np.square(means)) / operator.pixels < np.mean(np.square(robust_deviation(detail)))
     )
