@@ -14,8 +14,8 @@ from blockcs.errors import BlockcsError, InputError
 from blockcs.io.files import check_distinct, check_output
 from training import onnx_file
 from training.fitting import Plan, Run
-from training.lessons import LESSONS, Through
-from training.network import Denoiser, Recurrent, Refiner
+from training.lessons import LESSONS
+from training.network import DESIGNS, Through
 from training.patches import Patches
 from training.pictures import read_pictures
 
@@ -29,7 +29,7 @@ def train(
     start: Annotated[Path | None, typer.Option(help="A trained ONNX file to fine-tune.")] = None,
     through: Annotated[
         Through | None,
-        typer.Option(help="Train inside the solver: white is for random and multiscale patterns."),
+        typer.Option(help="Train inside the solver: white and best are for random patterns."),
     ] = None,
     steps: Annotated[int, typer.Option(min=1, help="Each is about 60,000 pixels.")] = 32_000,
     learning_rate: Annotated[
@@ -56,7 +56,7 @@ def train(
     digest = hashlib.sha256(b"".join(picture.tobytes() for picture in pictures)).hexdigest()
     rate = (0.002 if start else 0.008) if learning_rate is None else learning_rate
     plan = Plan(digest, seed, steps, rate, synthetic_share, through and through.value)
-    network = {None: Denoiser, Through.coloured: Refiner, Through.white: Recurrent}[through]()
+    network = DESIGNS[through]()
     run = Run(plan, onnx_file.load(start, network) if start else network)
     if checkpoint.exists():
         run.resume(checkpoint)
@@ -69,7 +69,7 @@ def train(
     unseen = Patches.of(for_validation, held_out, min(scenes, 100), synthetic_share)
     lessons = LESSONS[through](patches, unseen, for_validation, steps)
     for step in run.train(lessons, _STEPS_BETWEEN_CHECKPOINTS):
-        gains = lessons.gains(run.average)
+        gains = lessons.gains(run.average.module)
         reached = sum(gains.values())
         if reached > run.best_gain:
             onnx_file.export(run.average.module, output)

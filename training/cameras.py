@@ -9,7 +9,7 @@ from scipy import linalg, ndimage
 
 from blockcs.arrays import Array
 from blockcs.operators.base import Operator
-from blockcs.operators.kinds import operator_of
+from blockcs.operators.camera import Camera
 from blockcs.operators.named import NamedPatterns
 from blockcs.simulation.acquisition import Acquisition, patterns_of
 from training.scenes import log_uniform
@@ -21,7 +21,7 @@ _WHITE_RATIOS = (0.12, 0.8, 0.08)
 _WHITE_KINDS = {"multiscale": 0.4, "gaussian": 0.4, "binary": 0.1, "hadamard": 0.1}
 
 
-def coloured_camera(rng: Generator, frame: int) -> Operator:
+def coloured_camera(rng: Generator, frame: int) -> Camera:
     """One whose errors are not white, with blocks that tile a square of this side."""
     while True:
         is_ordered = rng.random() < _ORDERED_SHARE
@@ -30,11 +30,11 @@ def coloured_camera(rng: Generator, frame: int) -> Operator:
         ratio = rng.choice([log_uniform(rng, 0.01, 0.1), log_uniform(rng, 0.08, 0.6), 1], p=_RATIOS)
         count = max(round(ratio * side * side), 6)
         patterns = (_ordered if is_ordered else _other)(rng, side, count)
-        if not (operator := operator_of(patterns, (side, side))).is_white:
-            return operator
+        if not (camera := Camera(patterns, (side, side))).operator.is_white:
+            return camera
 
 
-def white_camera(rng: Generator, frame: int) -> Operator:
+def white_camera(rng: Generator, frame: int) -> Camera:
     """One for message passing: random blocks, or a multiscale frame."""
     while True:
         kind = str(rng.choice(list(_WHITE_KINDS), p=list(_WHITE_KINDS.values())))
@@ -42,9 +42,9 @@ def white_camera(rng: Generator, frame: int) -> Operator:
         ranges = (0.01, 0.04), (0.035, 0.55), (0.5, 0.9)
         count = max(round(log_uniform(rng, *rng.choice(ranges, p=_WHITE_RATIOS)) * side * side), 6)
         settings = {"patterns": kind, "n_measurements": count, "seed": int(rng.integers(2**31))}
-        camera = Acquisition(block_size=side, **settings)  # type: ignore[arg-type]
-        if (operator := operator_of(patterns_of(camera), (side, side)).extended()).is_white:
-            return operator
+        patterns = patterns_of(Acquisition(block_size=side, **settings))  # type: ignore[arg-type]
+        if (camera := Camera(patterns, (side, side))).operator.is_white:
+            return camera
 
 
 def spoilt(rng: Generator, values: Array, contrast: float, operator: Operator) -> Array:

@@ -19,7 +19,7 @@ from training.cameras import coloured_camera, spoilt, white_camera
 from training.patches import Patches
 
 _CAMERAS = 600
-_MOST_ROUNDS = 40
+MOST_ROUNDS = 40
 _KEPT, _USES = 240, 3
 
 
@@ -47,20 +47,20 @@ class Episodes:
         self._seeds = rng.integers(2**32, size=_CAMERAS)
         draw = white_camera if is_white else coloured_camera
         self._camera = cache(lambda seed: draw(np.random.default_rng(seed), side))
-        self._laws = cache(lambda seed: PowerLaws.of(self._camera(seed)))
         self._numbered = lru_cache(2 * _KEPT)(
             lambda number: self.draw_for_refiner(np.random.default_rng([self._seeds[0], number]))
         )
 
     def draw(self, rng: Generator) -> Episode:
         """The noise and the outliers are found, not told."""
-        seed = int(rng.choice(self._seeds))
-        operator, clean = self._camera(seed), self._patches.patch(rng, self._side)[None]
+        camera = self._camera(int(rng.choice(self._seeds)))
+        operator, clean = camera.operator, self._patches.patch(rng, self._side)[None]
         values = operator.forward(to_blocks(clean.astype(np.float64), operator.block))
         values = spoilt(rng, values, float(clean.std()) + 0.01, operator)
         grid = 2 * (self._side // operator.block[0],)
         problem = Problem.of(operator, operator.unit * values.reshape(1, *grid, -1))
-        stages = Stages(partial(self._laws, seed), BlockDCT(), None, _MOST_ROUNDS, IN_PLACE)
+        laws = partial(camera.derived, PowerLaws.of)
+        stages = Stages(laws, BlockDCT(), None, MOST_ROUNDS, IN_PLACE)
         loop, start, _ = stages.begin(problem)
         return Episode((clean / problem.scale).astype(np.float32), loop, start)
 

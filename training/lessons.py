@@ -1,29 +1,23 @@
-"""The three ways to train: each gives the loss of a step, and judges by held-out pictures."""
+"""The ways to train: each gives the loss of a step, and judges by held-out pictures."""
 
 from abc import ABC, abstractmethod
-from enum import StrEnum
 
 import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 
+from blockcs.priors.refiners import NonLocalRefiner, Refiner
 from training.episodes import Episodes
 from training.iterates import Iterates, first_rounds
 from training.losses import denoising_loss, log_error
 from training.message_passing import Rounds, passing_gain
+from training.network import Through
 from training.patches import Batch, Patches
 from training.through_loop import log_error_left
 
 VALIDATION_PATCHES = 256
 _DECIBELS = 10 / np.log(10)
-
-
-class Through(StrEnum):
-    """The loop to train in, by the errors that it meets."""
-
-    white = "white"
-    coloured = "coloured"
 
 
 class Lessons(ABC):
@@ -98,9 +92,11 @@ class ScheduledRounds(Lessons):
 class MessagePassing(Lessons):
     """Single rounds. Most frames are of 128x128, the least that has large multiscale cells."""
 
+    kind = Refiner
+
     def __init__(self, patches: Patches, unseen: Patches, rng: Generator, steps: int) -> None:
         large, small = (Episodes(patches, rng, side, is_white=True) for side in (128, 64))
-        self._rounds = Rounds([large, large, large, small])
+        self._rounds = Rounds([large, large, large, small], self.kind)
         episodes = Episodes(unseen, rng, 128, is_white=True)
         self._held_out = [episodes.draw(rng) for _ in range(VALIDATION_PATCHES // 4)]
 
@@ -108,16 +104,23 @@ class MessagePassing(Lessons):
         return self._rounds.loss(network, rng)
 
     def gains(self, network: nn.Module) -> dict[str, float]:
-        return {"the loop": passing_gain(network, self._held_out)}
+        return {"the loop": passing_gain(network, self._held_out, self.kind)}
 
     def forget(self) -> None:
         self._rounds.forget()
+
+
+class LastRounds(MessagePassing):
+    """Those of ``prior=best``, which follow the default's."""
+
+    kind = NonLocalRefiner
 
 
 LESSONS: dict[Through | None, type[Lessons]] = {
     None: Denoising,
     Through.coloured: ScheduledRounds,
     Through.white: MessagePassing,
+    Through.best: LastRounds,
 }
 
 

@@ -18,7 +18,7 @@ from blockcs.operators.blocks import dct
 from blockcs.priors.network import Network
 from blockcs.priors.onnx_model import OnnxModel
 from blockcs.priors.refiners import Refiner
-from training.episodes import Episode, Episodes
+from training.episodes import MOST_ROUNDS, Episode, Episodes
 from training.losses import denoising_loss
 from training.spectra import STRIDE
 
@@ -32,10 +32,8 @@ _LOST = 4.0  # the error of one that is given up, over that of its start
 class _Pupil:
     """Stands in for the ONNX model, and keeps the loss and the size of each of its answers."""
 
-    takes_hints = True
-
     def __init__(self, network: nn.Module) -> None:
-        self.network = network
+        self.network, self.hints = network, network.hints
         self.losses: list[Tensor] = []
         self.pixels: list[int] = []
 
@@ -53,17 +51,19 @@ class _Pupil:
 
 
 class Passing:
-    """One reconstruction under way."""
+    """One reconstruction under way, from where the cheaper priors have left it."""
 
-    def __init__(self, episode: Episode) -> None:
-        self.episode, self.state = episode, episode.start
+    def __init__(self, episode: Episode, kind: type[Refiner]) -> None:
+        self.episode, self.state, self._kind = episode, episode.start, kind
+        for prior in kind.shipped().chain()[1:-1]:
+            self.state = episode.loop.run(self.state, prior, prior.hand_over, MOST_ROUNDS)
         canvas = episode.loop.canvas
         self._clean = dct(canvas.blocks(episode.clean), canvas.block)
 
     def advance(self, pupil: _Pupil) -> None:
         """By one round."""
         loop, network = self.episode.loop, Network(cast(OnnxModel, pupil))
-        prior = Refiner(network, network)
+        prior = self._kind(network, network)
         view, state = loop.observe(self.state, None)
         history = loop.history(self.episode.start, state, view)
         differences = np.concatenate([[self._clean - view.mean], history.differences])
@@ -80,8 +80,8 @@ class Passing:
 class Rounds:
     """Keeps many reconstructions under way, so that each step meets several scenes and rounds."""
 
-    def __init__(self, episodes: list[Episodes]) -> None:
-        self._episodes = episodes
+    def __init__(self, episodes: list[Episodes], kind: type[Refiner]) -> None:
+        self._episodes, self._kind = episodes, kind
         self._under_way: dict[int, tuple[Passing, int]] = {}
 
     def loss(self, network: nn.Module, rng: Generator) -> Tensor:
@@ -105,18 +105,19 @@ class Rounds:
 
     def _begun(self, rng: Generator) -> tuple[Passing, int]:
         episodes = self._episodes[int(rng.integers(len(self._episodes)))]
-        return Passing(episodes.draw(rng)), int(rng.choice(_ROUNDS))
+        return Passing(episodes.draw(rng), self._kind), int(rng.choice(_ROUNDS))
 
 
-def passed(network: nn.Module, episode: Episode, rounds: int = _ROUNDS_TO_JUDGE) -> Passing:
+def passed(network: nn.Module, episode: Episode, kind: type[Refiner], rounds: int) -> Passing:
     """After so many rounds."""
-    passing = Passing(episode)
+    passing = Passing(episode, kind)
     with torch.no_grad():
         for _ in range(rounds):
             passing.advance(_Pupil(network))
     return passing
 
 
-def passing_gain(network: nn.Module, episodes: Iterable[Episode]) -> float:
+def passing_gain(network: nn.Module, episodes: Iterable[Episode], kind: type[Refiner]) -> float:
     """The mean over the episodes of how far the network lowers the start's error, in dB."""
-    return float(np.mean([-10 * np.log10(passed(network, e).error_left()) for e in episodes]))
+    left = [passed(network, episode, kind, _ROUNDS_TO_JUDGE).error_left() for episode in episodes]
+    return float(-10 * np.mean(np.log10(left)))

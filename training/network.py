@@ -5,12 +5,14 @@ of pixels, over the noise's deviation. So the result follows any change of units
 exactly, and corrections stay of the noise's size however strong the picture is.
 """
 
+from enum import StrEnum
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from blockcs.priors.onnx_model import HINTS
 from training.spectra import (
     FREQUENCIES,
     STRIDE,
@@ -23,7 +25,15 @@ from training.spectra import (
 
 # Channels at a half, a quarter and an eighth of the resolution.
 _FINE, _MIDDLE, _COARSE = 24, 48, 96
-_DIFFERENCES, _CONDITIONS = 3, 2
+_CONDITIONS = 2  # the last hints; the others are estimates, less the image
+
+
+class Through(StrEnum):
+    """The loop to train in: by the errors that it meets, or that of ``prior=best``."""
+
+    white = "white"
+    coloured = "coloured"
+    best = "best"
 
 
 class _Seen(NamedTuple):
@@ -39,13 +49,15 @@ class _Seen(NamedTuple):
 class Denoiser(nn.Module):
     """From (batch, 1, height, width) pixels and deviations, with sides that 8 divides."""
 
+    is_deep = False
+
     def __init__(self) -> None:
         super().__init__()
         self.spectra = Spectra()
         self.first = _Gains(FREQUENCIES, FREQUENCIES)
         self.link = _conv(_COARSE, _COARSE, 1)
         self.shading = _conv(1, _COARSE)
-        self.unet = _UNet()
+        self.unet = _UNet(self.is_deep)
         self.second = _Gains(2 * FREQUENCIES, 2 * FREQUENCIES)
         self.slope = _conv(_COARSE, 1, 1, starts_small=True)
 
@@ -90,27 +102,27 @@ class Refiner(Denoiser):
     Its new parts start at zero, so that it begins as the denoiser.
     """
 
-    is_white = False
+    is_white, hints = False, HINTS
 
     def __init__(self) -> None:
         super().__init__()
         self.level = _zeroed(_conv(_CONDITIONS, 1, 1))
         self.conditions = _zeroed(_conv(_CONDITIONS, _COARSE, 1))
-        self.differences = _zeroed(_conv(4 * _DIFFERENCES, _FINE))
-        self.gates = _zeroed(_conv(_FINE, _DIFFERENCES, 1))
+        self.differences = _zeroed(_conv(4 * (self.hints - _CONDITIONS), _FINE))
+        self.gates = _zeroed(_conv(_FINE, self.hints - _CONDITIONS, 1))
 
     def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
         """The next estimate, and the logit of its slope."""
         seen, conditions = self._conditioned(image, sigma, hints)
         pilot, context = self._pilot(seen, *self.first(seen.energy))
-        apart = hints[:, :_DIFFERENCES]
+        apart = hints[:, :-_CONDITIONS]
         held = self.differences(fold(apart * torch.rsqrt(seen.sigma**2 + apart * apart / 16), 2))
         denoised, slope, last = self._finish(seen, pilot, context + conditions, held)
         return denoised + self._gated(apart, last), slope
 
     def _conditioned(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[_Seen, Tensor]:
         """With the deviation corrected for the round, and the round's features."""
-        conditions = functional.avg_pool2d(hints[:, _DIFFERENCES:], STRIDE)
+        conditions = functional.avg_pool2d(hints[:, -_CONDITIONS:], STRIDE)
         sigma = sigma * functional.interpolate(self.level(conditions).exp(), scale_factor=STRIDE)
         return self._see(image, sigma), self.conditions(conditions)
 
@@ -124,26 +136,42 @@ class Recurrent(Refiner):
     are compared with the network's own, and they also steer its first filter."""
 
     is_white = True
+    scenes: tuple[int, ...] = (1,)  # the estimates whose spectra it sees
 
     def __init__(self) -> None:
         super().__init__()
-        self.recall = _zeroed(_conv(2 * FREQUENCIES, _COARSE, 1))
+        self.recall = _zeroed(_conv((1 + len(self.scenes)) * FREQUENCIES, _COARSE, 1))
         self.trust = nn.Parameter(torch.zeros(1, FREQUENCIES, 1, 1))
 
     def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
         seen, conditions = self._conditioned(image, sigma, hints)
-        earlier = image + hints[:, :_DIFFERENCES]
+        earlier = image + hints[:, :-_CONDITIONS]
         # The step's spectrum shows where the errors lie, and the last estimate's the scene.
         step = log_energy(self.spectra.of(hints[:, :1]), seen.variance)
-        scene = log_energy(self.spectra.of(earlier[:, 1:2]), seen.variance / 4)
-        recalled = self.recall(torch.cat([step, scene], 1) / 2) + conditions
+        spectra = (self.spectra.of(earlier[:, at : at + 1]) for at in self.scenes)
+        scenes = [log_energy(spectrum, seen.variance / 4) for spectrum in spectra]
+        recalled = self.recall(torch.cat([step, *scenes], 1) / 2) + conditions
         logits, context = self.first(seen.energy, recalled)
-        pilot, context = self._pilot(seen, logits - self.trust * scene, context)
+        pilot, context = self._pilot(seen, logits - self.trust * scenes[0], context)
 
         apart = earlier - pilot
         held = self.differences(fold(2 * apart * torch.rsqrt(seen.sigma**2 + apart * apart / 4), 2))
         denoised, slope, last = self._finish(seen, pilot, context, held)
         return denoised + self._gated(earlier - denoised, last), slope
+
+
+class Large(Recurrent):
+    """With a U-Net of more than twice the depth, and the non-local estimate as a fourth."""
+
+    is_deep, hints, scenes = True, HINTS + 1, (1, 3)
+
+
+DESIGNS: dict[Through | None, type[Denoiser]] = {
+    None: Denoiser,
+    Through.coloured: Refiner,
+    Through.white: Recurrent,
+    Through.best: Large,
+}
 
 
 class _Gains(nn.Module):
@@ -164,7 +192,7 @@ class _Gains(nn.Module):
 class _UNet(nn.Module):
     """Gives a correction, its part of the slope's logit, and its coarsest and its last features."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_deep: bool) -> None:
         super().__init__()
         self.fine_in = nn.Sequential(_conv(16, _FINE), _Residual(_FINE))
         self.middle_in = nn.Sequential(nn.Conv2d(_FINE, _MIDDLE, 2, 2), _Residual(_MIDDLE))
@@ -175,14 +203,16 @@ class _UNet(nn.Module):
         self.fine_up = nn.Sequential(_conv(_MIDDLE, 4 * _FINE, 1), nn.PixelShuffle(2))
         self.fine_out = _Residual(_FINE)
         self.out = _conv(_FINE, 5, starts_small=True)
+        more = (_FINE, 1), (_MIDDLE, 2), (_COARSE, 2), (_MIDDLE, 2), (_FINE, 1)
+        self.deeper = nn.ModuleList(_idle(channels, count * is_deep) for channels, count in more)
 
     def forward(self, features: Tensor, context: Tensor, more: Tensor | None) -> tuple[Tensor, ...]:
         fine = self.fine_in[0](fold(features, 2))
-        fine = self.fine_in[1](fine if more is None else fine + more)
-        middle = self.middle_in(fine)
-        coarse = self.coarse(self.coarse_in(middle) + context)
-        middle = self.middle_out(middle + self.middle_up(coarse))
-        out = self.out(last := self.fine_out(fine + self.fine_up(middle)))
+        fine = self.deeper[0](self.fine_in[1](fine if more is None else fine + more))
+        middle = self.deeper[1](self.middle_in(fine))
+        coarse = self.deeper[2](self.coarse(self.coarse_in(middle) + context))
+        middle = self.deeper[3](self.middle_out(middle + self.middle_up(coarse)))
+        out = self.out(last := self.deeper[4](self.fine_out(fine + self.fine_up(middle))))
         slope = functional.avg_pool2d(out[:, 4:], STRIDE // 2)
         return functional.pixel_shuffle(out[:, :4], 2), slope, coarse, last
 
@@ -208,6 +238,14 @@ def _conv(inputs: int, outputs: int, side: int = 3, *, starts_small: bool = Fals
 def _zeroed(layer: nn.Conv2d) -> nn.Conv2d:
     layer.weight.data.zero_()
     return layer
+
+
+def _idle(channels: int, count: int) -> nn.Sequential:
+    """Residual blocks that change nothing at first, so that a trained network can grow by them."""
+    blocks = [_Residual(channels) for _ in range(count)]
+    for block in blocks:
+        _zeroed(block.second)
+    return nn.Sequential(*blocks)
 
 
 def _features(image: Tensor, pilot: Tensor, sigma: Tensor) -> Tensor:

@@ -13,8 +13,7 @@ from torch.nn import functional
 
 from blockcs.errors import InputError
 from blockcs.io.files import check_input, reading, writing
-from blockcs.priors.onnx_model import HINTS
-from training.network import Denoiser, Refiner
+from training.network import DESIGNS, Denoiser, Refiner, Through
 from training.spectra import STRIDE
 
 
@@ -39,8 +38,8 @@ def export(network: nn.Module, path: Path) -> None:
     plain = _Exported(copy.deepcopy(network)).eval()
     for weight in [*plain.parameters(), *plain.buffers()]:
         weight.data = weight.data.clone(memory_format=torch.contiguous_format)
-    is_refiner = isinstance(network, Refiner)
-    inputs = {"image": 1, "sigma": 1} | ({"hints": HINTS} if is_refiner else {})
+    inputs = {"image": 1, "sigma": 1}
+    inputs |= {"hints": network.hints} if isinstance(network, Refiner) else {}
     sides = {2: STRIDE * torch.export.Dim("rows"), 3: STRIDE * torch.export.Dim("columns")}
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"):
@@ -66,20 +65,28 @@ def export(network: nn.Module, path: Path) -> None:
 
 
 def load(path: Path, network: Denoiser) -> Denoiser:
-    """The network, with the weights of a file that `export` wrote, or of a plain denoiser."""
+    """The network, with the weights of a file of its design, or of one that it grows from."""
     with reading(check_input(path), "an ONNX model"):
         found = _weights(onnx.load(path).graph)
         if "link.bias" in found:  # these two learn alike, and the exporter stores equals once
             found.setdefault("shading.bias", found["link.bias"])
         due = {k for k in Denoiser().state_dict() if _gives_slope(network) or k[:6] != "slope."}
-        is_refiner = "gates.weight" in found
-        loop = "white" if "slope.weight" in found else "coloured"
-        is_alike = isinstance(network, Refiner) and network.is_white == (loop == "white")
-        if not found.keys() >= due or (is_refiner and not is_alike):
-            cure = f"add --through {loop}" if is_refiner else "name one that this trained"
+        loop = _loop_of(found)
+        if not (isinstance(network, DESIGNS[loop]) and found.keys() >= due):
+            cure = f"add --through {loop}" if loop else "name one that this trained"
             raise InputError(f"{path} is another design of network; {cure}")
-        network.load_state_dict({k: found.get(k, v) for k, v in network.state_dict().items()})
+        for name, weights in network.state_dict().items():
+            if name in found:  # a grown layer has more inputs or outputs, which stay at zero
+                weights[tuple(map(slice, found[name].shape))] = found[name]
     return network
+
+
+def _loop_of(weights: dict[str, Tensor]) -> Through | None:
+    if "gates.weight" not in weights:
+        return None
+    if "slope.weight" not in weights:
+        return Through.coloured
+    return Through.best if any(".deeper." in name for name in weights) else Through.white
 
 
 def _weights(graph: onnx.GraphProto) -> dict[str, Tensor]:

@@ -15,9 +15,9 @@ import typer
 from blockcs.arrays import Array
 from blockcs.errors import BlockcsError, InputError
 from blockcs.io.files import check_distinct, check_output, writing
+from blockcs.priors.catalogue import prior_of
 from blockcs.priors.network import Network
 from blockcs.priors.onnx_model import OnnxModel
-from blockcs.priors.refiners import Refiner
 from blockcs.runtime.blas import one_blas_thread
 from training.episodes import Episodes
 from training.patches import Patches
@@ -62,7 +62,7 @@ def quantise(
     layers = [
         node for node in graph.graph.node if node.input[1:] and node.input[1].endswith(_BRANCHES)
     ]
-    if not (model.takes_hints and layers):
+    if not (model.hints and layers):
         raise InputError(f"{start} is not as training with --through writes it; name such a file")
     outputs = {node.output[0] for node in layers}
     layers += [n for n in graph.graph.node if n.op_type == "Relu" and n.input[0] in outputs]
@@ -86,12 +86,14 @@ def quantise(
 
 def _calls(model: _Recorded, sources: list[Path], cases: int) -> list[dict[str, Array]]:
     """The model's inputs in simulated solves."""
-    rng, prior = np.random.default_rng(0), Refiner(Network(model), Network(model))
+    rng, prior = np.random.default_rng(0), prior_of(Network(model))
     patches = Patches.of(rng, read_pictures(sources)[0], _SCENES, _SYNTHETIC_SHARE)
     episodes = Episodes(patches, rng, is_white=model.gives_slope)
     with one_blas_thread():
         for episode in (episodes.draw_for_refiner(rng) for _ in range(cases)):
-            episode.loop.run(episode.start, prior, 0.0, prior.rounds)
+            state = episode.start
+            for stage in prior.chain()[1:]:
+                state = episode.loop.run(state, stage, 0.0, prior.rounds, episode.start)
     return model.calls
 
 

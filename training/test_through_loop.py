@@ -8,44 +8,47 @@ import torch
 
 import blockcs
 from blockcs.operators.blocks import idct
-from blockcs.priors import refiners
+from blockcs.priors.catalogue import prior_of
 from blockcs.priors.network import Network
 from blockcs.priors.onnx_model import OnnxModel
 from tests.helpers import SAMPLES, camera, score
 from training import __main__ as command
 from training import lessons, onnx_file
-from training.episodes import Episodes
+from training.episodes import MOST_ROUNDS, Episodes
 from training.message_passing import passed
-from training.network import Recurrent, Refiner
+from training.network import DESIGNS, Through
 from training.patches import Patches
 from training.quantise import quantise
 from training.through_loop import final_pictures, log_error_left
 
 PRIORS = Path(blockcs.__file__).parent / "priors"
-SHIPPED = {"white": PRIORS / "recurrent.onnx", "coloured": PRIORS / "unrolled.onnx"}
-PATTERNS = {"white": "gaussian", "coloured": "walsh"}
+FILES = {"white": "recurrent", "coloured": "unrolled", "best": "large"}
+SHIPPED = {loop: PRIORS / f"{name}.onnx" for loop, name in FILES.items()}
+PATTERNS = {"white": "gaussian", "coloured": "walsh", "best": "gaussian"}
 
 
 def episodes_of(errors):
     rng = np.random.default_rng(0)
     patches = Patches.of(rng, [np.float32(camera(200, 200) / 255)], 1, 0.0)
-    drawn = Episodes(patches, rng, is_white=errors == "white")
+    drawn = Episodes(patches, rng, is_white=errors != "coloured")
     return [drawn.draw(rng) for _ in range(6)]
 
 
 @pytest.mark.parametrize("errors", SHIPPED)
 def test_it_ends_with_the_solvers_picture(errors, tmp_path):
-    network = onnx_file.load(SHIPPED[errors], Recurrent() if errors == "white" else Refiner())
+    network = onnx_file.load(SHIPPED[errors], DESIGNS[Through(errors)]())
     onnx_file.export(network, tmp_path / "floats.onnx")
-    prior = refiners.Refiner.shipped(Network.of_file(tmp_path / "floats.onnx"))
+    prior = prior_of(Network.of_file(tmp_path / "floats.onnx"))
     for episode in episodes_of(errors):
         loop = episode.loop
-        state = loop.run(episode.start, prior, -np.inf, prior.rounds)
+        state = episode.start
+        for cheaper in prior.chain()[1:-1]:
+            state = loop.run(state, cheaper, cheaper.hand_over, MOST_ROUNDS)
+        state = loop.run(state, prior, -np.inf, prior.rounds, episode.start)
         expected = loop.canvas.planes(idct(loop.closed(state)))
-        if errors == "white":
-            ours = loop.canvas.planes(
-                idct(loop.closed(passed(network, episode, prior.rounds).state))
-            )
+        if errors != "coloured":
+            state = passed(network, episode, type(prior), prior.rounds).state
+            ours = loop.canvas.planes(idct(loop.closed(state)))
         else:
             ours = final_pictures(network, [episode]).detach().numpy()[0]
         np.testing.assert_allclose(ours, expected, atol=2e-3)
@@ -70,9 +73,9 @@ def test_the_gradient_is_that_of_the_whole_loop():
 def test_a_tuned_and_quantised_file_serves_its_own_errors(errors, others, tmp_path, monkeypatch):
     monkeypatch.setattr(lessons, "VALIDATION_PATCHES", 8)
     own, small = tmp_path / "own.onnx", tmp_path / "small.onnx"
-    command.train([SAMPLES], own, start=SHIPPED[errors], through=lessons.Through(errors), steps=2)
+    command.train([SAMPLES], own, start=SHIPPED[errors], through=Through(errors), steps=2)
     quantise([SAMPLES], own, small, cases=8)
-    assert OnnxModel.of_file(small).takes_hints
+    assert OnnxModel.of_file(small).hints == 5
     assert small.stat().st_size < 0.7 * own.stat().st_size
 
     def gain(path, kind):
@@ -80,11 +83,24 @@ def test_a_tuned_and_quantised_file_serves_its_own_errors(errors, others, tmp_pa
         return np.subtract(*(score(camera(), s, patterns=PATTERNS[kind]) for s in solvers))
 
     assert 0 < abs(gain(own, errors)) < 0.3 and 0 < abs(gain(small, errors)) < 0.3
-    assert gain(own, others) == 0
+    with pytest.warns(blockcs.BlockcsWarning, match="other kind"):
+        assert gain(own, others) == 0
+
+
+def test_the_large_network_begins_as_the_one_that_it_grows_from():
+    small, large = (
+        onnx_file.load(SHIPPED["white"], DESIGNS[Through(k)]()) for k in ("white", "best")
+    )
+    image, hints = torch.rand(1, 1, 32, 32), 0.1 * torch.rand(1, 6, 32, 32)
+    sigma = torch.full_like(image, 0.1)
+    expected = small(image, sigma, hints[:, [0, 1, 2, 4, 5]])
+    torch.testing.assert_close(large(image, sigma, hints), expected)
 
 
 def test_the_wrong_kind_of_file_is_told_the_cure(tmp_path):
     with pytest.raises(blockcs.InputError, match="add --through white"):
         command.train([SAMPLES], tmp_path / "own.onnx", start=SHIPPED["white"], steps=1)
+    with pytest.raises(blockcs.InputError, match="add --through best"):
+        command.train([SAMPLES], tmp_path / "own.onnx", SHIPPED["best"], Through.white, steps=1)
     with pytest.raises(blockcs.InputError, match="not as training with --through writes it"):
         quantise([SAMPLES], PRIORS / "learned.onnx", tmp_path / "small.onnx")

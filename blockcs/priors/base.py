@@ -3,8 +3,6 @@
 import sys
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from blockcs.arrays import Array
 from blockcs.priors.bandwidth import bandwidth
 from blockcs.priors.belief import Belief, Denoised, History
@@ -53,19 +51,6 @@ class Prior(ABC):
     def chain(self) -> list["Prior"]:
         """Itself, after those that it starts from."""
         return [*(self.cheaper.chain() if self.cheaper else []), self]
-
-
-class PriorWithMemory(Prior):
-    """One that uses the loop's history, or hands it on."""
-
-    has_memory = True
-
-    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
-        alone = History(np.zeros((3, *noisy.mean.shape), np.float32), 0.0, 0)
-        return self.refine(noisy, alone, canvas, turn)
-
-    @abstractmethod
-    def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised: ...
 
 
 class ImagePrior(Prior):

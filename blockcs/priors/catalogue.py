@@ -11,7 +11,8 @@ from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.canvas import Canvas
 from blockcs.priors.custom import denoise_with
 from blockcs.priors.network import Network, view_of
-from blockcs.priors.refiners import PLAIN_ROUNDS, BlendedRefiner, Refiner
+from blockcs.priors.onnx_model import HINTS
+from blockcs.priors.refiners import PLAIN_ROUNDS, NonLocalRefiner, Refiner
 
 PriorName = Literal["learned", "best", "block-dct", "sliding-dct", "non-local"]
 Function = Callable[[Array, float], Array]
@@ -79,7 +80,7 @@ class UsersFunction(Prior):
 
 _NAMED: dict[str, Callable[[], Prior]] = {
     "learned": Refiner.shipped,
-    "best": BlendedRefiner.shipped,
+    "best": NonLocalRefiner.shipped,
     "block-dct": BlockDCT,
     "sliding-dct": SlidingDCT,
     "non-local": NonLocal,
@@ -92,4 +93,6 @@ def prior_of(choice: PriorName | Network | Function) -> Prior:
         return _NAMED[choice]()
     if not isinstance(choice, Network):
         return UsersFunction(choice)
-    return Refiner.shipped(choice) if choice.model.takes_hints else PlainNetwork(choice)
+    if not choice.model.hints:
+        return PlainNetwork(choice)
+    return (Refiner if choice.model.hints == HINTS else NonLocalRefiner).shipped(choice)

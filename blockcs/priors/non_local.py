@@ -46,31 +46,38 @@ def denoise_non_local(
 ) -> tuple[Array, Array]:
     """See `ImagePrior.denoise_planes`. Patches are matched in, and blended with, the ``guide``."""
     local, local_slope = guide(planes, variance, workers)
+    if (grouped := denoise_groups(planes, variance, local, workers, grouping)) is None:
+        return local, local_slope
+    pixels, slopes = grouped
+    share = 1 - guide_share
+    return share * pixels + guide_share * local, share * slopes + guide_share * local_slope
+
+
+def denoise_groups(
+    planes: Array, variance: Array, guide: Array, workers: Workers, grouping: Grouping
+) -> tuple[Array, Array] | None:
+    """Pixels and slopes from patches that are alike in the guide, unless the planes are tiny."""
     channels, height, width = planes.shape
     side, members, step = grouping
     if min(height, width) < 2 * side:
-        return local, local_slope
+        return None
     tops, lefts = (np.unique(np.r_[: size - side : step, size - side]) for size in (height, width))
 
     def denoise_strip(strip: slice) -> tuple[slice, Array]:
         rows = slice(max(tops[strip][0] - _REACH, 0), tops[strip][-1] + _REACH + side)
-        noisy, clean, noise = (np.ascontiguousarray(a[:, rows]) for a in (planes, local, variance))
+        noisy, clean, noise = (np.ascontiguousarray(a[:, rows]) for a in (planes, guide, variance))
         corners = tops[strip] - rows.start, lefts
-        return rows, _denoise_groups(noisy, clean[0], noise, *corners, side, members)
+        return rows, _weighted_sums(noisy, clean[0], noise, *corners, side, members)
 
     sums = np.zeros((3, channels, height, width), np.float32)
     for rows, strip_sums in workers.each(denoise_strip, spans(len(tops), _GROUP_ROWS_PER_STRIP)):
         sums[:, :, rows] += strip_sums
     pixels, slopes, weights = sums
-    share = (1 - guide_share) / weights
-    return (
-        share * pixels + guide_share * local,
-        _SLOPE_FACTOR * share * slopes + guide_share * local_slope,
-    )
+    return pixels / weights, _SLOPE_FACTOR * slopes / weights
 
 
 @kernel
-def _denoise_groups(
+def _weighted_sums(
     noisy: Array, guide: Array, variance: Array, tops: Array, lefts: Array, side: int, members: int
 ) -> Array:
     """Weighted sums of the patches' pixels, slopes and weights."""

@@ -21,7 +21,8 @@ MULTIPLE = 16
 """It divides the sides of every plane that a model gets."""
 
 HINTS = 5
-"""The planes of a model's optional third input; see `priors.refiners.hints`."""
+"""The planes of a model's optional third input; see `priors.refiners.hints`. A model that declares
+one more also gets the non-local estimate."""
 
 _LOADING = threading.Lock()
 _INTERFACE = (
@@ -49,15 +50,15 @@ class OnnxModel:
         """A user's, which has been tried on a small picture."""
         model = cls(str(path), _with_weights(path))
         image, sigma = trial.noisy_picture()
-        hints = np.zeros((HINTS, *image.shape), np.float32) if model.takes_hints else None
-        outputs = model.outputs(image, sigma, hints)
+        outputs = model.outputs(image, sigma, trial.hints(model.hints) if model.hints else None)
         trial.judge(model.name, outputs["denoised"], outputs.get("slope"))
         return model
 
     @property
-    def takes_hints(self) -> bool:
-        """Whether it was trained through the loop."""
-        return any(given.name == "hints" for given in self._loaded()[0].get_inputs())
+    def hints(self) -> int:
+        """How many planes of them it takes: none, unless it was trained through the loop."""
+        shapes = {given.name: given.shape for given in self._loaded()[0].get_inputs()}
+        return HINTS + (shapes["hints"][1:2] == [HINTS + 1]) if "hints" in shapes else 0
 
     @property
     def gives_slope(self) -> bool:
@@ -121,7 +122,7 @@ def _with_weights(path: Path) -> bytes:
         raise InputError(f"{path} is too large; a model and its weights must fit 2 GB") from error
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def _session(content: bytes) -> tuple[Any, list[str]]:
     """And the names of its outputs. It runs in the calling thread, and in several at once."""
     STOPWATCH.pause()

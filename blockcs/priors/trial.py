@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blockcs.arrays import Array
+from blockcs.arrays import Array, running_sum
 from blockcs.errors import InputError
 
 _SHAPE = (32, 48)
@@ -15,6 +15,13 @@ def noisy_picture() -> tuple[Array, Array]:
     """A plane that any denoiser can improve, and its noise's deviation at each pixel."""
     noise = np.random.default_rng(0).standard_normal(_SHAPE)
     return (_clean() + _SIGMA * noise).astype(np.float32), np.full(_SHAPE, _SIGMA, np.float32)
+
+
+def hints(count: int) -> Array:
+    """So many planes for `noisy_picture`, as if every earlier estimate were its 3x3 mean."""
+    noisy = noisy_picture()[0]
+    sums, sizes = (running_sum(running_sum(a, 3, 0), 3, 1) for a in (noisy, np.ones_like(noisy)))
+    return np.stack([*(count - 2) * [sums / sizes - noisy], *2 * [np.zeros_like(noisy)]])
 
 
 def judge(name: str, denoised: Array, slope: Array | None = None) -> None:

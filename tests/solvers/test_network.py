@@ -65,7 +65,7 @@ def test_pieces_leave_no_seam_and_every_view_is_turned_back():
 
 def test_the_files_are_small():
     sizes = [path.stat().st_size for path in (ROOT / "blockcs/priors").glob("*.onnx")]
-    assert len(sizes) == 3 and max(sizes) < 4e6
+    assert len(sizes) == 4 and max(sizes) < 4e6 and sum(sizes) < 12e6
 
 
 @pytest.mark.parametrize("patterns", ["gaussian", "walsh"])
@@ -103,6 +103,24 @@ def test_a_copy_of_a_shipped_refiner_gives_the_default_picture(cli, name, patter
     cli(*command, "-o", "default.npy")
     cli(*command, "-o", "own.npy", "--set", "prior=my model.ONNX")
     np.testing.assert_array_equal(np.load("own.npy"), np.load("default.npy"))
+
+
+def test_a_copy_of_the_large_network_gives_the_best_picture(tmp_path):
+    (path := tmp_path / "own.onnx").write_bytes(Network.shipped("large").model.content)
+    assert score(camera(), vamp(path)) == score(camera(), vamp("best"))
+
+
+@pytest.mark.parametrize(("name", "patterns"), [("recurrent", "walsh"), ("unrolled", "gaussian")])
+def test_a_refiner_for_other_patterns_gets_a_note(tmp_path, name, patterns):
+    (path := tmp_path / "own.onnx").write_bytes(Network.shipped(name).model.content)
+    with pytest.warns(blockcs.BlockcsWarning, match="own.onnx was trained for the other kind"):
+        score(camera(), vamp(path), patterns=patterns)
+
+
+def test_best_serves_a_frame_too_small_for_groups():
+    tiny = {"block_size": 8, "ratio": 0.5, "noise": "none"}
+    best, default = (score(CLEAN[:8, 40:104], vamp(p), **tiny) for p in ("best", "learned"))
+    assert best > default - 0.5
 
 
 def test_a_model_without_a_slope_is_probed(tmp_path):
@@ -160,6 +178,15 @@ def test_one_block_far_brighter_than_the_rest_does_not_diverge():
     scene = 1e-6 * CLEAN[:64, :64]
     scene[:32, :32] = CLEAN[:32, :32]
     assert score(scene, "image-vamp", ratio=0.25, noise="none") > 25
+
+
+def test_points_are_found_with_patterns_that_favour_some_frequencies():
+    rng, scene = np.random.default_rng(0), np.zeros((10, 10))
+    scene[[2, 4, 5, 8], [7, 4, 4, 1]] = 1, 0.8, 0.6, 0.9
+    patterns = np.cumprod(rng.choice([-1.0, 1.0], (50, 100), p=[0.7, 0.3]), axis=1)
+    values = patterns @ scene.ravel() + rng.normal(0, 0.3, 50)
+    image = blockcs.reconstruct(blockcs.Measurements(patterns, values[None], scene.shape)).image
+    assert np.corrcoef(image.ravel(), scene.ravel())[0, 1] > 0.99
 
 
 def test_a_field_of_stars():

@@ -10,12 +10,13 @@ from typing import ClassVar
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.errors import note
 from blockcs.operators.blocks import Block
 from blockcs.operators.camera import Camera, camera_of
 from blockcs.operators.kinds import Patterns
 from blockcs.options import option, options
 from blockcs.priors.base import Prior
-from blockcs.priors.catalogue import PriorName, prior_of
+from blockcs.priors.catalogue import Function, PriorName, prior_of
 from blockcs.priors.network import Network
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import IN_PLACE, Workers
@@ -69,7 +70,14 @@ class ImageVAMP(PreparedImageSolver):
     def prepare_image(
         self, patterns: Patterns, workers: Workers, block: Block | None = None
     ) -> TileSolver:
-        prepared = _Prepared(self, self._prior(), camera_of(patterns, block))
+        choice, camera = self._choice(), camera_of(patterns, block)
+        if isinstance(choice, Network) and not choice.serves(is_white=camera.operator.is_white):
+            loop = "white" if camera.operator.is_white else "coloured"
+            note(
+                f"{choice.model.name} was trained for the other kind of patterns, so the shipped "
+                f"network runs in its place; for these, train one with --through {loop}"
+            )
+        prepared = _Prepared(self, prior_of(choice), camera)
         if not prepared.camera.operator.is_white:
             prepared.laws()  # now, so that workers elsewhere do not each repeat it
         return prepared
@@ -82,7 +90,7 @@ class ImageVAMP(PreparedImageSolver):
         block: Block | None = None,
     ) -> ImageSolution:
         """Solve (channels, rows, columns, M) values, of which each channel has its own patterns."""
-        prior = self._prior()
+        prior = prior_of(self._choice())
 
         def begin(channel: int) -> Channel | ImageSolution:
             camera = Camera(patterns[channel], block)
@@ -94,8 +102,8 @@ class ImageVAMP(PreparedImageSolver):
             begin, len(values), values[0, ..., 0].size * pixels, matrix, workers
         )
 
-    def _prior(self) -> Prior:
-        return prior_of(Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior)
+    def _choice(self) -> PriorName | Network | Function:
+        return Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior
 
 
 def self_contained(solver: Solver) -> Solver:

@@ -48,14 +48,14 @@ class Stages:
     def solve(self, problem: Problem) -> ImageSolution:
         """Screen and start, run the loop, and close on the readings."""
         loop, state, probability = self.begin(problem)
-        start, stages = state, self.suited_to(loop, state)
+        start, stages = state, self.in_noise() if is_noisy(loop, state) else self
         for prior in self.prior.chain()[1:] if loop.canvas.is_white else [stages.prior]:
             state = loop.run(state, prior, self.tolerance_of(prior), self.most_rounds, start)
         return stages.close(loop, start, state, probability)
 
-    def suited_to(self, loop: Loop, start: State) -> "Stages":
-        """With the prior for that much noise."""
-        return replace(self, prior=self.prior.in_noise()) if is_noisy(loop, start) else self
+    def in_noise(self) -> "Stages":
+        """With the prior for a problem that `is_noisy`."""
+        return replace(self, prior=self.prior.in_noise())
 
     def begin(self, problem: Problem) -> tuple[Loop, State, Array]:
         """The loop, its first state, and the outliers that screening has found."""

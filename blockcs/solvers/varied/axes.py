@@ -1,12 +1,13 @@
 """Denoises channels along their principal axes, where a few planes hold nearly all the detail."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.priors.base import Prior, PriorWithMemory
+from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.canvas import Canvas
@@ -17,8 +18,19 @@ _FAINT = 1.05  # a plane's energy over that of errors alone, below which the che
 _LOUD = 16.0  # the most that a frequency counts, since the lowest few leak into every plane
 
 
+class Coupled(Prior):
+    """A denoiser of all channels, which hands the loop's history on to a prior on one picture."""
+
+    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+        nothing = History(np.empty((0, *noisy.mean.shape), np.float32), 0.0, 0)
+        return self.refine(noisy, nothing, canvas, turn)
+
+    @abstractmethod
+    def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised: ...
+
+
 @dataclass(frozen=True)
-class AlongAxes(PriorWithMemory):
+class AlongAxes(Coupled):
     """Each channel is first scaled by its error, so that the planes' errors are independent too."""
 
     prior: Prior
@@ -50,7 +62,7 @@ class AlongAxes(PriorWithMemory):
 
 
 @dataclass(frozen=True)
-class Apart(PriorWithMemory):
+class Apart(Coupled):
     """Each channel as a grey picture, with a prior of its own."""
 
     priors: Sequence[Prior]

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import from_blocks, idct, resized
+from blockcs.operators.blocks import idct, planes_of, resized
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.image_vamp.loop import Loop, State, has_settled, progress
-from blockcs.solvers.image_vamp.stages import Stages
+from blockcs.solvers.image_vamp.stages import Stages, is_noisy
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
 from blockcs.solvers.varied.coupling import Coupling, choose
@@ -36,7 +36,7 @@ class Channel:
     def begun(cls, stages: Stages, problem: Problem) -> "Channel":
         """As if it were alone."""
         loop, state, screened = stages.begin(problem)
-        return cls(stages.suited_to(loop, state), loop, state, state, screened)
+        return cls(stages, loop, state, state, screened)
 
     def observe(self, level: Array | None) -> Belief:
         """The linear step."""
@@ -54,6 +54,8 @@ class Channel:
 
 def solve_jointly(channels: list[Channel], workers: Workers) -> list[ImageSolution]:
     """Each channel's solution."""
+    if np.mean([is_noisy(one.loop, one.start) for one in channels]) > 0.5:
+        channels = [replace(one, stages=one.stages.in_noise()) for one in channels]
     rounds, prior = _Rounds(channels, workers), channels[0].stages.prior
     for stage in prior.chain()[1:-1] if rounds.is_white else []:
         rounds.run(stage)
@@ -124,5 +126,4 @@ class _Rounds:
         blocks = np.concatenate([channel.state.estimate for channel in self.channels], axis=1)
         operator = self.loop.problem.operator
         scene = resized(idct(blocks * self.units, operator.block), operator.block, operator.visible)
-        grid = (len(self.channels), *self.loop.problem.grid)
-        return from_blocks(scene.swapaxes(0, 1), grid, operator.visible)
+        return planes_of(scene, self.loop.problem.grid, operator.visible)

@@ -12,11 +12,12 @@ from scipy.ndimage import gaussian_filter
 
 from blockcs.arrays import Array
 from blockcs.operators.blocks import dct, idct
-from blockcs.priors.base import Prior, PriorWithMemory
+from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.priors.canvas import Canvas, resampled
 from blockcs.priors.sliding_dct import denoise_sliding
 from blockcs.runtime.workers import IN_PLACE
+from blockcs.solvers.varied.axes import Coupled
 from blockcs.solvers.varied.flow import Flows
 from blockcs.solvers.varied.warp import sampled, splines_of
 
@@ -25,7 +26,7 @@ _MISMATCH = 0.3  # over the errors' variance: where a neighbour's weight has fal
 
 
 @dataclass(frozen=True)
-class AlongMotion(PriorWithMemory):
+class AlongMotion(Coupled):
     """A frame still costs one call of the prior, which is told the variance that is left."""
 
     prior: Prior
