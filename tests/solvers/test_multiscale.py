@@ -41,3 +41,11 @@ def test_linear_beats_the_inverse_on_exact_readings_of_an_odd_frame():
     settings = {"patterns": "multiscale", "noise": "none"}
     linear, inverse = (score(camera(51, 67), s, **settings) for s in ("linear", "inverse"))
     assert linear > inverse + 3
+
+
+@pytest.mark.parametrize("shape", [(128, 128), (131, 150)])
+def test_the_coarse_cells_leave_no_mosaic(shape):
+    measured = blockcs.measure(camera(*shape), patterns="multiscale", ratio=0.04, noise="none")
+    steps = np.abs(np.diff(blockcs.reconstruct(measured).image, axis=1))
+    at_borders, within_cells = (np.median(steps[:, first::8]) for first in (7, 3))
+    assert at_borders < 1.8 * within_cells

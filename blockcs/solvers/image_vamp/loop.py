@@ -22,6 +22,7 @@ from blockcs.operators.covariance import Covariance
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, History, in_parts
 from blockcs.priors.canvas import Canvas
+from blockcs.solvers.image_vamp.closing import has_cells, smooth_step
 from blockcs.solvers.problem import Problem
 
 _DAMPING, _LEAST_DAMPING = 0.92, 0.1
@@ -171,7 +172,11 @@ class Loop:
         else:
             excess = _CLOSING_LEVEL * (state.guess.variance - _NOISE_IN_THE_LEVEL * state.noise)
         covariance = self._covariance(np.maximum(excess, SMALLEST_VARIANCE), state)
-        return np.asarray(state.estimate + covariance.lmmse(residual, STEP_TOLERANCE))
+        if self.canvas.is_white and has_cells(self.problem.operator):
+            step = smooth_step(covariance, residual, self.canvas, state.slopes)
+        else:
+            step = covariance.lmmse(residual, STEP_TOLERANCE)
+        return np.asarray(state.estimate + step)
 
     def residual(self, coefficients: Array) -> Array:
         """``y - A x``."""
