@@ -13,6 +13,7 @@ _FEWEST_USES = 4  # of a pixel, by the patterns
 _UNEVEN = 0.15  # the relative variance of the columns' energies, beyond chance
 _PEAKED = 3.0  # a row's largest square, over that of a Gaussian row
 _WEAK_GAIN = 0.05  # over the typical one; random patterns sink to it at a ratio of about 95%
+_UNSEEN = 0.05  # the patterns' energy at a frequency, over its mean
 
 
 class DenseOperator(Operator):
@@ -75,10 +76,13 @@ class DenseOperator(Operator):
     def can_show_points(self) -> bool:
         """A bench's simple generator sees the frequencies unevenly, but it sees them all. Rows
         that are orthogonal but for their means are a transform's, and each sees only a few."""
+        if self.is_incoherent:
+            return True
+        if not self._mixes_pixels or self.count >= self.pixels:
+            return False
         columns = np.square(self._single[:, 1:]).sum(axis=0)
-        sees_all = np.quantile(columns, 0.1) > _WEAK_GAIN * columns.mean()
-        is_spread = self._mixes_pixels and sees_all and self.count < self.pixels
-        return self.is_incoherent or bool(is_spread and not _are_orthogonal(self.matrix[:, 1:]))
+        sees_all = np.quantile(columns, 0.1) > _UNSEEN * columns.mean()
+        return bool(sees_all) and not _are_orthogonal(self.matrix[:, 1:])
 
     @cached_property
     def is_white(self) -> bool:  # type: ignore[override]

@@ -5,6 +5,7 @@ import math
 from blockcs.arrays import shape_text
 from blockcs.errors import InputError
 
+COLOURS = 3  # any other number of channels makes a stack
 MAX_PIXELS = 150_000_000
 MIN_BLOCK_SIZE = 4
 MAX_BLOCK_SIZE = 128  # of simulated random patterns, and in format 1
@@ -31,7 +32,7 @@ def check_image_shape(shape: tuple[int, ...]) -> None:
 
 def is_stack(shape: tuple[int, ...]) -> bool:
     """Whether it has bands or frames. Three are taken for red, green and blue."""
-    return len(shape) == 3 and shape[2] != 3
+    return len(shape) == 3 and shape[2] != COLOURS
 
 
 def check_padded_size(shape: tuple[int, ...], block: tuple[int, int]) -> None:

@@ -34,7 +34,8 @@ class Refiner(Prior):
 
     @classmethod
     def shipped(cls, own: Network | None = None) -> Self:
-        """A user's own takes the place of its kind."""
+        """A user's own takes the place of its kind. One for coloured errors then runs in noise
+        too, unless it is a copy of the shipped one, which was not trained for that."""
         white, coloured, plain = map(Network.shipped, (cls._white_file, "unrolled", "learned"))
         if own is None or own.model.content == coloured.model.content:
             return cls(white, coloured, plain)

@@ -10,7 +10,7 @@ import numpy as np
 from blockcs.arrays import Array, even_spans
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import mean_pixels
-from blockcs.solvers.varied.axes import COLOURS
+from blockcs.operators.limits import COLOURS
 
 # Correlations. Colours have their edges in the same places, however they differ. In a video a lower
 # correlation means that the edges have moved.

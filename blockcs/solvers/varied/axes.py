@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.operators.limits import COLOURS
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.canvas import Canvas
 from blockcs.runtime.workers import IN_PLACE
 
-COLOURS = 3
 _FAINT = 1.05  # a plane's energy over that of errors alone, below which the cheapest prior will do
 _LOUD = 16.0  # the most that a frequency counts, since the lowest few leak into every plane
 

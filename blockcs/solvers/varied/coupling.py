@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.operators.limits import COLOURS
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief
 from blockcs.priors.block_dct import BlockDCT
 from blockcs.solvers.image_vamp.loop import Loop
-from blockcs.solvers.varied.axes import COLOURS, AlongAxes, Apart
+from blockcs.solvers.varied.axes import AlongAxes, Apart
 
 _TRIED_FRAMES = 4  # since the flow is dear, and wasted on a stack of bands
 _SMALLEST_FILM = 16  # pixels a side
