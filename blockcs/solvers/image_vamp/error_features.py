@@ -48,9 +48,10 @@ def features_of(loop: Loop, start: State, state: State, blocks: Array, is_white:
         shares = np.ones_like(energies[:1])
     energies = np.concatenate([energies, shares * by_cell[0]])
     local = np.concatenate([energies, _blurred(energies), _block_means(energies, down, across)])
-    local /= by_cell[0]
-    local += np.float32(_FAINTEST)
-    return Features(np.concatenate([np.log(local, out=local), by_cell[1:]]), by_cell[0], is_white)
+    # In logarithms, since the ratio can overflow where the loop is sure of a wild picture.
+    local += np.float32(_FAINTEST) * by_cell[0]
+    relative = np.log(local, out=local) - np.log(by_cell[0])
+    return Features(np.concatenate([relative, by_cell[1:]]), by_cell[0], is_white)
 
 
 def halved(planes: Array) -> Array:
