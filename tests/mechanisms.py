@@ -130,7 +130,8 @@ MECHANISMS = {
         {f"{_STAGES}._HEDGE": 0.0}, case(GRAVEL[:32, :32], "raster", 0.25, 0, side=8), PLAIN
     ),
     "closing step": Mechanism(
-        {f"{_LOOP}.Loop.closed": lambda _, state: state.estimate}, case(CHART, "walsh", 0.5, 0)
+        {f"{_LOOP}.Loop.closed": lambda _, state, **__: state.estimate},
+        case(CHART, "walsh", 0.5, 0),
     ),
     "momentum": Mechanism({f"{_LOOP}.MOMENTUM": 0.0}, case(CHART, "dct", 0.25, 0)),
     "damping": Mechanism(

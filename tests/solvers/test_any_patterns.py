@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from PIL import Image
+from skimage import data
 
 import blockcs
 from tests.helpers import SAMPLES, astronaut, camera
@@ -129,3 +130,9 @@ def test_a_symmetric_scene_is_not_taken_for_outliers(kind):
     scene = np.pad(SCENE[:64, :64], (0, 64), "symmetric")
     measured = blockcs.measure(scene, patterns=kind, block_size=128, ratio=0.25, noise="none")
     assert quality(scene, measured) > quality(scene, measured, "linear")
+
+
+@pytest.mark.parametrize("kind", ["walsh", "dct"])
+def test_a_grain_that_was_measured_is_kept(kind):
+    soft = data.retina()[600:696, 200:296, 1] / 255
+    assert gain_over_linear(soft, patterns_of(kind, 16, 205, None), 0, 0, RNG(0)) > -0.3

@@ -162,15 +162,17 @@ class Loop:
         state = state._replace(error=error, gained=state.error / error - 1)
         return state._replace(level=view.variance, damping=damping, slopes=denoised.slopes)
 
-    def closed(self, state: State) -> Array:
-        """The estimate, drawn to the readings as far as it misses them by more than noise."""
-        residual = self.residual(state.estimate)
-        if self.canvas.is_white:
-            kept = self._kept(state)
-            squares = np.square(self.canvas.mixed(residual * kept)).sum(axis=-1, keepdims=True)
-            excess = squares / kept.sum(axis=-1, keepdims=True).clip(1) - state.noise
-        else:
-            excess = _CLOSING_LEVEL * (state.guess.variance - _NOISE_IN_THE_LEVEL * state.noise)
+    def closed(self, state: State, *, trusts_misses: bool = False) -> Array:
+        """The estimate, drawn to the readings as far as it misses them by more than noise.
+
+        With coloured errors that is on a schedule, unless the misses are larger and are trusted.
+        """
+        residual, kept = self.residual(state.estimate), self._kept(state)
+        squares = np.square(self.canvas.mixed(residual * kept)).sum(axis=-1, keepdims=True)
+        excess = squares / kept.sum(axis=-1, keepdims=True).clip(1) - state.noise
+        if not self.canvas.is_white:
+            scheduled = _CLOSING_LEVEL * (state.guess.variance - _NOISE_IN_THE_LEVEL * state.noise)
+            excess = np.maximum(excess, scheduled) if trusts_misses else scheduled
         covariance = self._covariance(np.maximum(excess, SMALLEST_VARIANCE), state)
         if self.canvas.is_white and has_cells(self.problem.operator):
             step = smooth_step(covariance, residual, self.canvas, state.slopes)

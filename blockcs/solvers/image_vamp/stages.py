@@ -70,7 +70,9 @@ class Stages:
         is_hedged = not (loop.canvas.is_white or problem.operator.is_ordered.all())
         if is_hedged and self.prior.needs_hedge:
             state = hedged(state, start)
-        blocks = loop.canvas.pixels(loop.closed(state))
+        # A prior may smooth away a grain that was measured. Under much noise, misses are more
+        # often bursts of that noise.
+        blocks = loop.canvas.pixels(loop.closed(state, trusts_misses=not is_noisy(loop, start)))
         if isinstance(problem.operator, ScanOperator):
             blocks = blocks + leftover(problem, blocks)
         if may_be_points(loop.problem):
