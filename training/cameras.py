@@ -16,8 +16,9 @@ from training.scenes import log_uniform
 
 _ORDERED_SHARE = 0.62
 _MOST_STORED = 400
-_RATIOS = (0.14, 0.76, 0.1)  # the shares of cameras with few readings, some, and all
-_WHITE_RATIOS = (0.12, 0.8, 0.08)
+# The share of the cameras in each range of ratios.
+_RATIOS = {(0.01, 0.1): 0.13, (0.08, 0.6): 0.71, (0.5, 1): 0.12, (1, 1): 0.04}
+_WHITE_RATIOS = {(0.01, 0.04): 0.12, (0.035, 0.55): 0.8, (0.5, 0.9): 0.08}
 _WHITE_KINDS = {"multiscale": 0.4, "gaussian": 0.4, "binary": 0.1, "hadamard": 0.1}
 
 
@@ -27,9 +28,7 @@ def coloured_camera(rng: Generator, frame: int) -> Camera:
         is_ordered = rng.random() < _ORDERED_SHARE
         side = int(rng.choice([8, 16, 32, 32, 32, 32, 64, 64, 64] if is_ordered else [16, 32, 32]))
         side = min(side, frame)
-        ratio = rng.choice([log_uniform(rng, 0.01, 0.1), log_uniform(rng, 0.08, 0.6), 1], p=_RATIOS)
-        count = max(round(ratio * side * side), 6)
-        patterns = (_ordered if is_ordered else _other)(rng, side, count)
+        patterns = (_ordered if is_ordered else _other)(rng, side, _count(rng, side, _RATIOS))
         if not (camera := Camera(patterns, (side, side))).operator.is_white:
             return camera
 
@@ -39,8 +38,7 @@ def white_camera(rng: Generator, frame: int) -> Camera:
     while True:
         kind = str(rng.choice(list(_WHITE_KINDS), p=list(_WHITE_KINDS.values())))
         side = frame if kind == "multiscale" else int(rng.choice([16, 32, 32, 32]))
-        ranges = (0.01, 0.04), (0.035, 0.55), (0.5, 0.9)
-        count = max(round(log_uniform(rng, *rng.choice(ranges, p=_WHITE_RATIOS)) * side * side), 6)
+        count = _count(rng, side, _WHITE_RATIOS)
         settings = {"patterns": kind, "n_measurements": count, "seed": int(rng.integers(2**31))}
         patterns = patterns_of(Acquisition(block_size=side, **settings))  # type: ignore[arg-type]
         if (camera := Camera(patterns, (side, side))).operator.is_white:
@@ -71,6 +69,11 @@ def spoilt(rng: Generator, values: Array, contrast: float, operator: Operator) -
     if fault < 0.3 and operator.is_ordered.all() and len(values) > 1:
         return np.where(np.arange(values.shape[1]) < _uneven_counts(rng, values), values, np.nan)
     return np.asarray(values)
+
+
+def _count(rng: Generator, side: int, ratios: dict[tuple[float, float], float]) -> int:
+    low, high = rng.choice(list(ratios), p=list(ratios.values()))
+    return max(round(log_uniform(rng, low, high) * side * side), 6)
 
 
 def _uneven_counts(rng: Generator, values: Array) -> Array:

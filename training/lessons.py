@@ -14,7 +14,7 @@ from training.losses import denoising_loss, log_error
 from training.message_passing import Rounds, passing_gain
 from training.network import Through
 from training.patches import Batch, Patches
-from training.through_loop import log_error_left
+from training.through_loop import log_errors_left
 
 VALIDATION_PATCHES = 256
 _DECIBELS = 10 / np.log(10)
@@ -82,11 +82,13 @@ class ScheduledRounds(Lessons):
             episodes, first, count = self._tiny, 8 * tiny_steps, 8
         else:
             episodes, first, count = self._usual, 4 * (step - tiny_steps), 4
-        return log_error_left(network, episodes.replayed(rng, range(first, first + count)))
+        left = log_errors_left(network, episodes.replayed(rng, range(first, first + count)))
+        return (left + left.relu()).mean()  # to end below the linear estimate counts double
 
     def gains(self, network: nn.Module) -> dict[str, float]:
         with torch.no_grad():
-            return {"the loop": float(-_DECIBELS * log_error_left(network, self._held_out))}
+            left = log_errors_left(network, self._held_out)
+        return {"the loop": float(-_DECIBELS * left.mean())}
 
 
 class MessagePassing(Lessons):

@@ -49,7 +49,7 @@ class _Seen(NamedTuple):
 class Denoiser(nn.Module):
     """From (batch, 1, height, width) pixels and deviations, with sides that 8 divides."""
 
-    is_deep = False
+    is_deep, gives_slope = False, True
 
     def __init__(self) -> None:
         super().__init__()
@@ -97,12 +97,15 @@ class Denoiser(nn.Module):
 
 
 class Refiner(Denoiser):
-    """For plug-and-play, with the loop's hints as a third input: `blockcs.priors.refiners.hints`.
+    """With the loop's hints as a third input: `blockcs.priors.refiners.hints`.
 
-    Its new parts start at zero, so that it begins as the denoiser.
+    The input is often far noisier than the earlier estimates are, so they are compared with the
+    network's own, and they also steer its first filter. The new parts start at zero, so that it
+    begins as the denoiser.
     """
 
-    is_white, hints = False, HINTS
+    hints = HINTS
+    scenes: tuple[int, ...] = (1,)  # the estimates whose spectra it sees
 
     def __init__(self) -> None:
         super().__init__()
@@ -110,40 +113,11 @@ class Refiner(Denoiser):
         self.conditions = _zeroed(_conv(_CONDITIONS, _COARSE, 1))
         self.differences = _zeroed(_conv(4 * (self.hints - _CONDITIONS), _FINE))
         self.gates = _zeroed(_conv(_FINE, self.hints - _CONDITIONS, 1))
-
-    def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
-        """The next estimate, and the logit of its slope."""
-        seen, conditions = self._conditioned(image, sigma, hints)
-        pilot, context = self._pilot(seen, *self.first(seen.energy))
-        apart = hints[:, :-_CONDITIONS]
-        held = self.differences(fold(apart * torch.rsqrt(seen.sigma**2 + apart * apart / 16), 2))
-        denoised, slope, last = self._finish(seen, pilot, context + conditions, held)
-        return denoised + self._gated(apart, last), slope
-
-    def _conditioned(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[_Seen, Tensor]:
-        """With the deviation corrected for the round, and the round's features."""
-        conditions = functional.avg_pool2d(hints[:, -_CONDITIONS:], STRIDE)
-        sigma = sigma * functional.interpolate(self.level(conditions).exp(), scale_factor=STRIDE)
-        return self._see(image, sigma), self.conditions(conditions)
-
-    def _gated(self, differences: Tensor, features: Tensor) -> Tensor:
-        gates = functional.interpolate(torch.tanh(self.gates(features)), scale_factor=2)
-        return (gates * differences).sum(1, keepdim=True)
-
-
-class Recurrent(Refiner):
-    """For message passing. There the input is far noisier than the earlier estimates are, so they
-    are compared with the network's own, and they also steer its first filter."""
-
-    is_white = True
-    scenes: tuple[int, ...] = (1,)  # the estimates whose spectra it sees
-
-    def __init__(self) -> None:
-        super().__init__()
         self.recall = _zeroed(_conv((1 + len(self.scenes)) * FREQUENCIES, _COARSE, 1))
         self.trust = nn.Parameter(torch.zeros(1, FREQUENCIES, 1, 1))
 
     def forward(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        """The next estimate, and the logit of its slope."""
         seen, conditions = self._conditioned(image, sigma, hints)
         earlier = image + hints[:, :-_CONDITIONS]
         # The step's spectrum shows where the errors lie, and the last estimate's the scene.
@@ -157,10 +131,23 @@ class Recurrent(Refiner):
         apart = earlier - pilot
         held = self.differences(fold(2 * apart * torch.rsqrt(seen.sigma**2 + apart * apart / 4), 2))
         denoised, slope, last = self._finish(seen, pilot, context, held)
-        return denoised + self._gated(earlier - denoised, last), slope
+        gates = functional.interpolate(torch.tanh(self.gates(last)), scale_factor=2)
+        return denoised + (gates * (earlier - denoised)).sum(1, keepdim=True), slope
+
+    def _conditioned(self, image: Tensor, sigma: Tensor, hints: Tensor) -> tuple[_Seen, Tensor]:
+        """With the deviation corrected for the round, and the round's features."""
+        conditions = functional.avg_pool2d(hints[:, -_CONDITIONS:], STRIDE)
+        sigma = sigma * functional.interpolate(self.level(conditions).exp(), scale_factor=STRIDE)
+        return self._see(image, sigma), self.conditions(conditions)
 
 
-class Large(Recurrent):
+class Unrolled(Refiner):
+    """For plug-and-play, which needs no slope."""
+
+    gives_slope = False
+
+
+class Large(Refiner):
     """With a U-Net of more than twice the depth, and the non-local estimate as a fourth."""
 
     is_deep, hints, scenes = True, HINTS + 1, (1, 3)
@@ -168,8 +155,8 @@ class Large(Recurrent):
 
 DESIGNS: dict[Through | None, type[Denoiser]] = {
     None: Denoiser,
-    Through.coloured: Refiner,
-    Through.white: Recurrent,
+    Through.coloured: Unrolled,
+    Through.white: Refiner,
     Through.best: Large,
 }
 

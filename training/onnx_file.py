@@ -25,12 +25,7 @@ class _Exported(nn.Module):
     def forward(self, image: Tensor, sigma: Tensor, hints: Tensor | None = None) -> Any:
         denoised, logit = self.network(image, sigma, *([] if hints is None else [hints]))
         slope = functional.interpolate(torch.sigmoid(logit), scale_factor=STRIDE)
-        return (denoised, slope) if _gives_slope(self.network) else denoised
-
-
-def _gives_slope(network: nn.Module) -> bool:
-    """Only message passing needs it."""
-    return not isinstance(network, Refiner) or network.is_white
+        return (denoised, slope) if self.network.gives_slope else denoised
 
 
 def export(network: nn.Module, path: Path) -> None:
@@ -47,7 +42,7 @@ def export(network: nn.Module, path: Path) -> None:
             plain,
             tuple(torch.ones(1, planes, 48, 64) for planes in inputs.values()),
             input_names=list(inputs),
-            output_names=["denoised", "slope"][: 1 + _gives_slope(network)],
+            output_names=["denoised", "slope"][: 1 + bool(network.gives_slope)],
             dynamic_shapes=(sides,) * len(inputs),
             opset_version=18,
             verbose=False,
@@ -70,7 +65,7 @@ def load(path: Path, network: Denoiser) -> Denoiser:
         found = _weights(onnx.load(path).graph)
         if "link.bias" in found:  # these two learn alike, and the exporter stores equals once
             found.setdefault("shading.bias", found["link.bias"])
-        due = {k for k in Denoiser().state_dict() if _gives_slope(network) or k[:6] != "slope."}
+        due = {k for k in Denoiser().state_dict() if network.gives_slope or k[:6] != "slope."}
         loop = _loop_of(found)
         if not (isinstance(network, DESIGNS[loop]) and found.keys() >= due):
             cure = f"add --through {loop}" if loop else "name one that this trained"

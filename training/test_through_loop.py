@@ -19,7 +19,7 @@ from training.message_passing import passed
 from training.network import DESIGNS, Through
 from training.patches import Patches
 from training.quantise import quantise
-from training.through_loop import final_pictures, log_error_left
+from training.through_loop import final_pictures, log_errors_left
 
 PRIORS = Path(blockcs.__file__).parent / "priors"
 FILES = {"white": "recurrent", "coloured": "unrolled", "best": "large"}
@@ -62,7 +62,7 @@ def test_the_gradient_is_that_of_the_whole_loop():
             blurred = torch.nn.functional.avg_pool2d(image, 3, 1, 1, count_include_pad=False)
             return image + weight * (blurred - image + hints[:, 1:2] / 2), None
 
-        return log_error_left(blurring, episodes)
+        return log_errors_left(blurring, episodes).mean()
 
     weight = torch.tensor(0.6, requires_grad=True)
     loss(weight).backward()

@@ -54,15 +54,15 @@ def final_pictures(network: Callable[..., Tensor], episodes: Sequence[Episode]) 
     return _linear_step(estimate, loops, [loop.closed(state) for loop, state in ends], steps)
 
 
-def log_error_left(network: Callable[..., Tensor], episodes: Sequence[Episode]) -> Tensor:
-    """The mean logarithm of the final squared error over that of the start."""
+def log_errors_left(network: Callable[..., Tensor], episodes: Sequence[Episode]) -> Tensor:
+    """For each, the logarithm of the final squared error over that of the start."""
     clean = torch.tensor(np.array([episode.clean for episode in episodes]))
     start = _pictures([e.loop for e in episodes], [e.start.estimate for e in episodes])
     before, after = (
         (pictures - clean).square().mean((1, 2, 3)) + _INVISIBLE
         for pictures in (start, final_pictures(network, episodes))
     )
-    return torch.log(after / before + _LEAST_ERROR).mean()
+    return torch.log(after / before + _LEAST_ERROR)
 
 
 class _Given(torch.autograd.Function):
