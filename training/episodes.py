@@ -8,7 +8,10 @@ import numpy as np
 from numpy.random import Generator
 
 from blockcs.arrays import Array
+from blockcs.operators.base import Operator
 from blockcs.operators.blocks import idct, to_blocks
+from blockcs.operators.camera import Camera
+from blockcs.priors.base import Prior
 from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import IN_PLACE
@@ -54,14 +57,9 @@ class Episodes:
     def draw(self, rng: Generator) -> Episode:
         """The noise and the outliers are found, not told."""
         camera = self._camera(int(rng.choice(self._seeds)))
-        operator, clean = camera.operator, self._patches.patch(rng, self._side)[None]
-        values = operator.forward(to_blocks(clean.astype(np.float64), operator.block))
-        values = spoilt(rng, values, float(clean.std()) + 0.01, operator)
-        grid = 2 * (self._side // operator.block[0],)
-        problem = Problem.of(operator, operator.unit * values.reshape(1, *grid, -1))
-        laws = partial(camera.derived, PowerLaws.of)
-        stages = Stages(laws, BlockDCT(), None, MOST_ROUNDS, IN_PLACE)
-        loop, start, _ = stages.begin(problem)
+        clean = self._patches.patch(rng, self._side)[None]
+        problem = simulated(rng, camera.operator, clean)
+        loop, start, _ = stages_of(camera, BlockDCT()).begin(problem)
         return Episode((clean / problem.scale).astype(np.float32), loop, start)
 
     def draw_for_refiner(self, rng: Generator) -> Episode:
@@ -73,3 +71,16 @@ class Episodes:
     def replayed(self, rng: Generator, places: Iterable[int]) -> list[Episode]:
         """For places in an endless series, in which each comes a few times: they are dear."""
         return [self._numbered(place // _USES + int(rng.integers(_KEPT))) for place in places]
+
+
+def simulated(rng: Generator, operator: Operator, clean: Array) -> Problem:
+    """The spoilt readings of one square plane."""
+    values = operator.forward(to_blocks(clean.astype(np.float64), operator.block))
+    values = spoilt(rng, values, float(clean.std()) + 0.01, operator)
+    grid = 2 * (clean.shape[-1] // operator.block[0],)
+    return Problem.of(operator, operator.unit * values.reshape(1, *grid, -1))
+
+
+def stages_of(camera: Camera, prior: Prior) -> Stages:
+    """As the solver sets them up."""
+    return Stages(partial(camera.derived, PowerLaws.of), prior, None, MOST_ROUNDS, IN_PLACE)

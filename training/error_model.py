@@ -93,7 +93,7 @@ def _gradients(model: Perceptron, rows: Array, references: Array, errors: Array)
 def train(
     sources: Annotated[list[Path], typer.Argument(help="Pictures, or folders of them.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")] = WEIGHTS,
-    cases: Annotated[int, typer.Option(min=1, help="Reconstructions to learn from.")] = 720,
+    cases: Annotated[int, typer.Option(min=1, help="Reconstructions to learn from.")] = 1200,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
     """Fit the error map to the default solver as it now is. Every ninth picture is left out,
@@ -102,7 +102,7 @@ def train(
     rng = np.random.default_rng(seed)
     patches = Patches.of(rng, read_pictures(sources)[0], _SCENES, _SYNTHETIC_SHARE)
     with one_blas_thread():
-        drawn = [case for _ in range(cases) if (case := draw_case(rng, patches))]
+        drawn = [draw_case(rng, patches, is_white=case % 2 == 1) for case in range(cases)]
         groups = [[c for c in drawn if c.features.is_white == kind] for kind in (False, True)]
         if not all(groups):
             raise InputError(f"{cases} cases do not cover both kinds of round; raise --cases")

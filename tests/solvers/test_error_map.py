@@ -113,7 +113,7 @@ def test_the_seconds_include_the_calibration(monkeypatch):
 def test_training_finds_a_law_that_was_planted_in_its_cases(monkeypatch):
     monkeypatch.setattr(error_model, "_STEPS", 400)
     rng = np.random.default_rng(0)
-    features = draw_case(rng, Patches([np.tile(GREY, (2, 2))], [], 0), "ordered").features
+    features = draw_case(rng, Patches([np.tile(GREY, (2, 2))], [], 0), is_white=False).features
     law = np.exp(0.3 * features.rows[0] - 1)
     cases = [Case(features, law * rng.gamma(8, 1 / 8, law.shape)) for _ in range(8)]
     model = error_model.fit(rng, cases)
