@@ -83,7 +83,7 @@ class ScheduledRounds(Lessons):
         else:
             episodes, first, count = self._usual, 4 * (step - tiny_steps), 4
         left = log_errors_left(network, episodes.replayed(rng, range(first, first + count)))
-        return (left + left.relu()).mean()  # to end below the linear estimate counts double
+        return (left + left.relu()).mean()  # a loss against the LMMSE estimate counts twice
 
     def gains(self, network: nn.Module) -> dict[str, float]:
         with torch.no_grad():

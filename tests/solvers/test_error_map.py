@@ -11,8 +11,10 @@ import blockcs
 from blockcs.pipeline import image as pipeline
 from blockcs.pipeline import tiles
 from blockcs.solvers.image_vamp import error
+from blockcs.solvers.image_vamp.error_features import features_of
 from blockcs.studies.pictures import reconstruction_figure
 from training import error_model
+from training.episodes import Episodes
 from training.error_cases import Case, draw_case
 from training.patches import Patches
 
@@ -108,6 +110,15 @@ def test_the_seconds_include_the_calibration(monkeypatch):
     monkeypatch.setattr(pipeline.STOPWATCH, "now", lambda: clock[0])
     monkeypatch.setattr(pipeline, "calibrated", slow)
     assert blockcs.reconstruct(blockcs.measure(GREY, patterns="walsh"), "inverse").seconds == 7
+
+
+def test_a_wild_picture_that_the_loop_is_sure_of_does_not_overflow():
+    rng = np.random.default_rng(0)
+    episode = Episodes(Patches([GREY], [], 0), rng).draw(rng)
+    loop, guess = episode.loop, episode.start.guess
+    sure = episode.start._replace(guess=guess._replace(variance=0 * guess.variance))
+    wild = 1e15 * loop.canvas.pixels(sure.estimate)
+    assert np.isfinite(features_of(loop, sure, sure, wild, False).rows).all()
 
 
 def test_training_finds_a_law_that_was_planted_in_its_cases(monkeypatch):
