@@ -14,6 +14,7 @@ from blockcs.priors.canvas import Canvas
 
 _EM_STEPS = 6
 _DENSITIES = (0.02, 0.2)  # at the start, and at most
+_FAINTEST = 1e-3  # of the brightest point, which is well above rounding
 
 
 class Points(Prior):
@@ -47,3 +48,9 @@ class Points(Prior):
         doubt = is_point * (gain * noise + (1 - is_point) * np.square(size))
         denoised = dct(background + is_point * size, canvas.block).astype(np.float32)
         return Denoised(denoised, (doubt.mean(axis=-1, keepdims=True) / noise).astype(np.float32))
+
+
+def count_points(pixels: Array, noise: Array | float) -> int:
+    """Those that stand out from the background, in (blocks, channels, N) denoised pixels."""
+    heights = np.abs(pixels - np.median(pixels, axis=(0, 2), keepdims=True))
+    return int(np.sum(heights > np.maximum(3 * np.sqrt(noise), _FAINTEST * heights.max())))

@@ -1,5 +1,7 @@
 """The default solver on multiscale patterns."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -49,3 +51,11 @@ def test_the_coarse_cells_leave_no_mosaic(shape):
     steps = np.abs(np.diff(blockcs.reconstruct(measured).image, axis=1))
     at_borders, within_cells = (np.median(steps[:, first::8]) for first in (7, 3))
     assert at_borders < 1.8 * within_cells
+
+
+def test_a_small_photograph_is_not_taken_for_points():
+    photograph = camera(256, 256)
+    for top, left in itertools.product(range(0, 192, 64), repeat=2):
+        scene = photograph[top : top + 32, left : left + 32]
+        settings = {"patterns": "multiscale", "ratio": 0.2, "noise": "none"}
+        assert score(scene, "image-vamp", **settings) > score(scene, "linear", **settings) - 1

@@ -9,10 +9,11 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.scales import SMALLEST_VARIANCE, robust_deviation
+from blockcs.operators.blocks import idct, resized
 from blockcs.operators.sampling import ScanOperator
 from blockcs.priors.base import Prior
 from blockcs.priors.canvas import Canvas
-from blockcs.priors.points import Points
+from blockcs.priors.points import Points, count_points
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.gaussian import GaussianModel
@@ -113,13 +114,16 @@ class Stages:
 
     def _or_points(self, loop: Loop, state: State, blocks: Array) -> tuple[Array, State]:
         """Blended with a scene of points, by the chance that it predicts the readings better."""
-        problem = loop.problem
+        problem, operator = loop.problem, loop.problem.operator
+        other, points = self._from_means(problem, Points())
+        scene = resized(idct(points.estimate, operator.block), operator.block, operator.visible)
+        if count_points(scene, points.level) >= problem.taken.sum():
+            return blocks, state  # so many fit any readings, and predict none
         if loop.canvas.is_white:
             misses = loop.residual(state.guess.mean)
         else:
             model = GaussianModel.fit(self.laws(), problem)
             misses = model.covariance.leave_one_out(model.detail)[0]
-        other, points = self._from_means(problem, Points())
         ours, theirs = (
             math.log(np.quantile(np.abs(found[problem.taken]), 0.8) + 1e-30)
             for found in (misses, other.residual(points.guess.mean))
