@@ -18,7 +18,7 @@ _SAMPLE = 64
 
 def bandwidth(noisy: Belief, block: Block) -> float:
     """The frequency at which the busier blocks sink into their noise, over the highest one."""
-    spectrum = power_laws(block)[USUAL].astype(np.float32)
+    spectrum = power_laws(block, USUAL).astype(np.float32)
     mean, variance = (array[:: len(array) // _SAMPLE | 1, 0] for array in noisy)
     energy = np.minimum(np.square(mean) / variance, 1e15)
     # The likeliest c for energies of c S + 1; see noise/likelihood.py.
