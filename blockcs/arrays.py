@@ -1,6 +1,8 @@
 """The array type, and the check that every array from outside goes through."""
 
 import math
+import threading
+from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
@@ -11,7 +13,7 @@ from blockcs.errors import InputError
 Array = NDArray[Any]
 
 _MOST_ENTRIES = 2**30
-_COLUMNS_AT_ONCE = 256
+_ONE_CALLER = threading.RLock()
 
 
 def real_array(data: ArrayLike, name: str, *, gaps: bool = False) -> Array:
@@ -56,7 +58,11 @@ def _dense(data: Any, name: str) -> Array:
             raise InputError(
                 f"{name} is {shape_text(data.shape)}, which is too large to hold as a dense array"
             )
-        return np.asarray(data.toarray()) if hasattr(data, "toarray") else _matrix_of(data)
+        if hasattr(data, "toarray"):
+            return np.asarray(data.toarray())
+        return matrix_by_columns(
+            lambda unit: real_array(product_of(data.matvec, unit), name), np.empty(data.shape)
+        )
     if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
         return cast(Array, np.ma.stack(data))
     array: Array = np.asanyarray(data)
@@ -65,11 +71,25 @@ def _dense(data: Any, name: str) -> Array:
     return array
 
 
-def _matrix_of(operator: Any) -> Array:
-    length = operator.shape[1]
-    parts = spans(length, _COLUMNS_AT_ONCE)
-    units = (np.eye(length, part.stop - part.start, -part.start) for part in parts)
-    return np.hstack([np.asarray(operator.matmat(columns)) for columns in units])
+def matrix_by_columns(product: Callable[[Array], Array], matrix: Array) -> Array:
+    """Fills the matrix from flat unit vectors, which are all that many functions work on."""
+    for index, column in enumerate(matrix.T):
+        column[:] = product(np.eye(1, matrix.shape[1], index)[0])
+    return matrix
+
+
+def product_of(function: Callable[[Array], Any], vector: Array) -> Array:
+    """A user's matvec or rmatvec, which may overwrite its argument and reuse its result."""
+    with _ONE_CALLER:
+        return np.ravel(real_if_close(np.array(function(vector.astype(np.float64)))))
+
+
+def real_if_close(numbers: Any) -> Any:
+    """Without an imaginary part that is only rounding, as a Fourier transform and back leaves."""
+    if isinstance(numbers, np.ndarray) and numbers.dtype.kind == "c":
+        real, imaginary = (np.nanmax(np.abs(p), initial=0) for p in (numbers.real, numbers.imag))
+        return numbers.real if imaginary <= 1e-5 * real else numbers
+    return numbers
 
 
 def _bad_entries(name: str, is_bad: Array, fault: str) -> InputError:
@@ -101,6 +121,15 @@ def even_spans(count: int, longest: int) -> list[slice]:
 def times(rows: Array, matrix: Array) -> Array:
     """``rows @ matrix`` as one product, however many axes the rows have."""
     return np.reshape(rows.reshape(-1, len(matrix)) @ matrix, (*rows.shape[:-1], -1))
+
+
+def principal_axes(rows: Array) -> tuple[Array, Array]:
+    """Of a row for each channel: the energies, falling, and the axes as columns."""
+    if len(rows) > rows.shape[1]:
+        axes, sizes, _ = np.linalg.svd(rows, full_matrices=False)
+        return np.square(sizes), axes
+    energies, axes = np.linalg.eigh((rows @ rows.T).astype(np.float64))
+    return energies[::-1].clip(0), axes[:, ::-1]
 
 
 def running_sum(array: Array, length: int, axis: int) -> Array:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from blockcs.arrays import Array, float_array, shape_text
+from blockcs.arrays import Array, float_array, real_if_close, shape_text
 from blockcs.errors import InputError
 from blockcs.intensity import DataRange, checked_range
 from blockcs.operators.blocks import Block, block_grid, checked_block
-from blockcs.operators.kinds import Patterns, are_named, is_user_operator
-from blockcs.operators.limits import block_of, check_image_shape
-from blockcs.operators.varied import VariedMultiscale, are_varied, of_channel
+from blockcs.operators.kinds import Patterns, are_blank, kind_of
+from blockcs.operators.limits import block_of, check_image_shape, check_not_snapshot
+from blockcs.operators.varied import are_varied, of_channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +54,17 @@ class Measurements:
     block_shape: Block | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", float_array(self.values, "values", gaps=True))
+        patterns: Any = self.patterns
+        stated, kind = self.block_shape, kind_of(self.patterns)
+        values = real_if_close(self.values) if kind == "own" else self.values
+        object.__setattr__(self, "values", float_array(values, "values", gaps=True))
         object.__setattr__(self, "shape", tuple(int(side) for side in self.shape))
-        patterns, stated = self.patterns, self.block_shape
-        if is_user_operator(patterns):
+        if kind == "own":
             patterns, stated = self._checked_operator()
-        if isinstance(patterns, VariedMultiscale):
-            stated, is_blank = patterns.like.block, False
-        elif are_named(patterns):
-            stated, is_blank = patterns.block, not patterns.energies.any()
-        elif is_user_operator(patterns):
-            is_blank = False
-        else:
+        elif kind == "stored":
             patterns = float_array(patterns, "patterns")
-            is_blank = not patterns.any()
+        else:
+            stated = patterns.block
         if are_varied(patterns):
             check_channels(patterns.shape, self.shape)
             patterns = patterns if len(patterns) > 1 else patterns[0]
@@ -76,7 +73,7 @@ class Measurements:
         block = block_of(of_channel(patterns, 0).shape, stated)
         object.__setattr__(self, "block_shape", None if block[0] == block[1] else block)
         check_sizes(self.n_measurements, block, self.values.shape, self.shape)
-        if is_blank:
+        if are_blank(patterns):
             raise InputError("the patterns are all zero, so they measure nothing")
         if np.isnan(self.values).all():
             raise InputError("every reading is missing (NaN), so they measure nothing")
@@ -97,6 +94,8 @@ class Measurements:
             side = math.isqrt(pixels)
             rows = math.prod(block_grid(self.shape, side)) if side**2 == pixels else None
             is_on_frame = frame == (side, side) or self.values.shape[:1] != (rows,)
+        if self.values.shape[:-1] in ((), (1,)):
+            check_not_snapshot(pixels, self.shape)
         if is_on_frame and pixels == math.prod(frame):
             return frame_operator(self.patterns, frame), frame
         return dense_operator(self.patterns, frame), self.block_shape

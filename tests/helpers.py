@@ -6,6 +6,9 @@ import numpy as np
 from PIL import Image
 
 import blockcs
+from blockcs.calibration.calibrated import calibrated
+from blockcs.operators.blocks import as_block
+from blockcs.operators.kinds import operator_of
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_images"
@@ -42,3 +45,11 @@ def sparse_problem(length=1000, count=300, sparsity=40, problems=4, outlier_rate
 
 def squared_errors(estimates, signals):
     return np.square(estimates - signals).sum(axis=-1)
+
+
+def calibration_of(measured, finds_baseline=True):
+    """As `reconstruct` makes it, with a row of values for each block."""
+    operator = operator_of(measured.patterns, as_block(measured.block_size))
+    values = measured.values.reshape(*measured.grid, -1)
+    found = calibrated(operator, values, finds_baseline=finds_baseline)
+    return found._replace(values=found.values.reshape(len(measured.values), -1))

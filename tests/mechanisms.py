@@ -123,31 +123,33 @@ def _fitted_error(model):
 PLAIN = blockcs.get_solver("image-vamp", prior=ROOT / "blockcs/priors/learned.onnx")
 
 _VAMP, _SCREENING, _GAUSSIAN = "solvers.image_vamp", "solvers.screening", "solvers.gaussian"
-_LOOP, _STAGES = f"{_VAMP}.loop", f"{_VAMP}.stages"
+_PASSING, _PLUGGED = f"{_VAMP}.message_passing", f"{_VAMP}.plug_and_play"
 
 MECHANISMS = {
-    "hedge": Mechanism(
-        {f"{_STAGES}._HEDGE": 0.0}, case(GRAVEL[:32, :32], "raster", 0.25, 0, side=8), PLAIN
+    "shrinkage to the LMMSE estimate": Mechanism(
+        {f"{_PLUGGED}._SHRINKAGE": 0.0}, case(GRAVEL[:32, :32], "raster", 0.25, 0, side=8), PLAIN
     ),
     "closing step": Mechanism(
-        {f"{_LOOP}.Loop.closed": lambda _, state, **__: state.estimate},
+        {f"{_PLUGGED}.PlugAndPlay.closed": lambda _, state, **__: state.estimate},
         case(CHART, "walsh", 0.5, 0),
     ),
-    "momentum": Mechanism({f"{_LOOP}.MOMENTUM": 0.0}, case(CHART, "dct", 0.25, 0)),
+    "momentum": Mechanism({f"{_PLUGGED}.MOMENTUM": 0.0}, case(CHART, "dct", 0.25, 0)),
     "damping": Mechanism(
-        {f"{_LOOP}._DAMPING": 1.0, f"{_LOOP}._CAUTION": (1, 1)}, case(BRICK, "gaussian", 0.1, 0)
+        {f"{_PASSING}._DAMPING": 1.0, f"{_PASSING}._CAUTION": (1, 1)},
+        case(BRICK, "gaussian", 0.1, 0),
     ),
     "noise in the level": Mechanism(
-        {f"{_LOOP}._NOISE_IN_THE_LEVEL": 0.0}, case(BRICK, "walsh", 0.8, 0.05)
+        {f"{_PLUGGED}._NOISE_IN_THE_LEVEL": 0.0}, case(BRICK, "walsh", 0.8, 0.05)
     ),
     "bandwidth": Mechanism(
-        {"priors.base.bandwidth": giving(math.inf)}, case(BRICK, "gaussian", 0.02, 0, side=32)
+        {f"priors.{user}.bandwidth": giving(math.inf) for user in ("base", "refiners")},
+        case(BRICK, "gaussian", 0.02, 0, side=32),
     ),
     "points prior": Mechanism(
-        {f"{_STAGES}.may_be_points": giving(False)}, case(STARS, "gaussian", 0.15, 0.005)
+        {f"{_VAMP}.tile.may_be_points": giving(False)}, case(STARS, "gaussian", 0.15, 0.005)
     ),
     "outliers in the loop": Mechanism(
-        {f"{_LOOP}.Loop._with_outliers": lambda _, residual, state: state},
+        {f"{_PASSING}.MessagePassing._with_outliers": lambda _, residual, state: state},
         case(FACE, "gaussian", 0.5, fault=outliers(0.05)),
     ),
     "screening by smoothness": Mechanism(
@@ -159,7 +161,7 @@ MECHANISMS = {
         case(FACE, "raster", 0.5, fault=outliers(0.02)),
     ),
     "screening by the picture": Mechanism(
-        {f"{_STAGES}.screened_by_picture": giving(None)}, hadamard(outliers(0.2, 10))
+        {f"{_PASSING}.screened_by_picture": giving(None)}, hadamard(outliers(0.2, 10))
     ),
     "absurd readings": Mechanism(
         {f"{_SCREENING}._ABSURD": math.inf}, hadamard(setting((5, 0), 1e7))
@@ -182,7 +184,7 @@ MECHANISMS = {
         {f"{_SCREENING}.commonest": giving(np.nan)}, case(CHART, "raster", 0.5, 0)
     ),
     "rates of each pattern": Mechanism(
-        {f"{_LOOP}.Loop._rates": lambda _, state, mixture: mixture.rate},
+        {f"{_PASSING}.MessagePassing._rates": lambda _, state, mixture: mixture.rate},
         case(FACE, "gaussian", 0.5, fault=setting(np.s_[:, ::8], 0)),
     ),
     "scales of each pattern": Mechanism(
@@ -193,7 +195,7 @@ MECHANISMS = {
         {f"{_VAMP}.solver.noise_bound": giving(math.inf)}, case(FACE, "walsh", 1, 0)
     ),
     "witnesses of the noise": Mechanism(
-        {f"{_LOOP}.are_witnesses": _all_heard, f"{_GAUSSIAN}.are_witnesses": _all_heard},
+        {f"{_PASSING}.are_witnesses": _all_heard, f"{_GAUSSIAN}.are_witnesses": _all_heard},
         case(FACE, "walsh", 0.8, 0.05, fault=setting(5, 0)),
     ),
     "fitted exponent's say": Mechanism(
@@ -202,15 +204,16 @@ MECHANISMS = {
     "usual exponent's say": Mechanism(
         {f"{_GAUSSIAN}.GaussianModel.error": _fitted_error}, case(CHART, "blurred", 0.25, 0), PLAIN
     ),
-    "growth rule": Mechanism({f"{_LOOP}._NEARLY": 1}, case(BRICK, "gaussian", 0.1, 0)),
+    "growth rule": Mechanism({f"{_VAMP}.driver._NEARLY": 1}, case(BRICK, "gaussian", 0.1, 0)),
     "rounding floor": Mechanism(
         {"solvers.problem.lattice_step": giving(0.0)}, case(BRICK, "walsh", 0.5, 0, step=0.1)
     ),
     "colour axes": Mechanism(
-        {f"{_VAMP}.starts.colour_axes": _plain_axes}, case(COLOUR, "walsh", 0.5, 0.05)
+        {f"{step}.colour_axes": _plain_axes for step in (_PASSING, _PLUGGED)},
+        case(COLOUR, "walsh", 0.5, 0.05),
     ),
     "spare readings": Mechanism(
-        {f"{_LOOP}.spare_evidence": lambda evidence, *_: evidence},
+        {f"{_PASSING}.spare_evidence": lambda evidence, *_: evidence},
         case(RNG(0).random((32, 32)), "repeated", 1, 0.1),
     ),
     "noise among many gaps": Mechanism(

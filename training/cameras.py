@@ -9,7 +9,7 @@ from scipy import linalg, ndimage
 
 from blockcs.arrays import Array
 from blockcs.operators.base import Operator
-from blockcs.operators.camera import Camera
+from blockcs.operators.kinds import operator_of
 from blockcs.operators.named import NamedPatterns
 from blockcs.simulation.acquisition import Acquisition, patterns_of
 from training.scenes import log_uniform
@@ -22,18 +22,18 @@ _WHITE_RATIOS = {(0.01, 0.04): 0.12, (0.035, 0.55): 0.8, (0.5, 0.9): 0.08}
 _WHITE_KINDS = {"multiscale": 0.4, "gaussian": 0.4, "binary": 0.1, "hadamard": 0.1}
 
 
-def coloured_camera(rng: Generator, frame: int) -> Camera:
+def coloured_camera(rng: Generator, frame: int) -> Operator:
     """One whose errors are not white, with blocks that tile a square of this side."""
     while True:
         is_ordered = rng.random() < _ORDERED_SHARE
         side = int(rng.choice([8, 16, 32, 32, 32, 32, 64, 64, 64] if is_ordered else [16, 32, 32]))
         side = min(side, frame)
         patterns = (_ordered if is_ordered else _other)(rng, side, _count(rng, side, _RATIOS))
-        if not (camera := Camera(patterns, (side, side))).operator.is_white:
+        if not (camera := operator_of(patterns, (side, side)).extended()).is_white:
             return camera
 
 
-def white_camera(rng: Generator, frame: int) -> Camera:
+def white_camera(rng: Generator, frame: int) -> Operator:
     """One for message passing: random blocks, or a multiscale frame."""
     while True:
         kind = str(rng.choice(list(_WHITE_KINDS), p=list(_WHITE_KINDS.values())))
@@ -41,7 +41,7 @@ def white_camera(rng: Generator, frame: int) -> Camera:
         count = _count(rng, side, _WHITE_RATIOS)
         settings = {"patterns": kind, "n_measurements": count, "seed": int(rng.integers(2**31))}
         patterns = patterns_of(Acquisition(block_size=side, **settings))  # type: ignore[arg-type]
-        if (camera := Camera(patterns, (side, side))).operator.is_white:
+        if (camera := operator_of(patterns, (side, side)).extended()).is_white:
             return camera
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.random import Generator
@@ -10,33 +10,34 @@ from numpy.random import Generator
 from blockcs.arrays import Array
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import idct, to_blocks
-from blockcs.operators.camera import Camera
-from blockcs.priors.base import Prior
-from blockcs.priors.block_dct import BlockDCT
-from blockcs.priors.power_law import PowerLaws
+from blockcs.priors.network import Network
 from blockcs.runtime.workers import IN_PLACE
-from blockcs.solvers.image_vamp.loop import Loop, State
-from blockcs.solvers.image_vamp.stages import Stages, is_noisy
+from blockcs.solvers.image_vamp.driver import Driver
+from blockcs.solvers.image_vamp.linear_step import LinearStep
+from blockcs.solvers.image_vamp.schedule import MOST_ROUNDS, PriorName, Schedule, schedule_of
+from blockcs.solvers.image_vamp.tile import steps_for
 from blockcs.solvers.problem import Problem
 from training.cameras import coloured_camera, spoilt, white_camera
 from training.patches import Patches
 
 _CAMERAS = 600
-MOST_ROUNDS = 40
 _KEPT, _USES = 240, 3
 
 
 @dataclass(frozen=True)
 class Episode:
-    """The scene as one plane in the loop's units, and the loop at its first state."""
+    """The scene as one plane in the loop's units, and the solver's step for its readings."""
 
     clean: Array
-    loop: Loop
-    start: State
+    step: LinearStep
+
+    def driver(self) -> Driver[LinearStep]:
+        """A new one, at the start."""
+        return Driver(self.step, self.step.start)
 
     def error(self, coefficients: Array) -> float:
         """The mean square error of an estimate."""
-        planes = self.loop.canvas.planes(idct(coefficients, self.loop.canvas.block))
+        planes = self.step.canvas.planes(idct(coefficients, self.step.canvas.block))
         return float(np.mean(np.square(planes - self.clean)))
 
 
@@ -58,13 +59,13 @@ class Episodes:
         """The noise and the outliers are found, not told."""
         camera = self._camera(int(rng.choice(self._seeds)))
         clean = self._patches.patch(rng, self._side)[None]
-        problem = simulated(rng, camera.operator, clean)
-        loop, start, _ = stages_of(camera, BlockDCT()).begin(problem)
-        return Episode((clean / problem.scale).astype(np.float32), loop, start)
+        problem = simulated(rng, camera, clean)
+        (step,) = steps_for([problem], solver_schedule("block-dct"), IN_PLACE)
+        return Episode((clean / problem.scale).astype(np.float32), step)
 
     def draw_for_refiner(self, rng: Generator) -> Episode:
         """One that the solver would not leave to the plain denoiser."""
-        while is_noisy((episode := self.draw(rng)).loop, episode.start):
+        while getattr((episode := self.draw(rng)).step, "is_noisy", False):
             pass
         return episode
 
@@ -81,6 +82,6 @@ def simulated(rng: Generator, operator: Operator, clean: Array) -> Problem:
     return Problem.of(operator, operator.unit * values.reshape(1, *grid, -1))
 
 
-def stages_of(camera: Camera, prior: Prior) -> Stages:
-    """As the solver sets them up."""
-    return Stages(partial(camera.derived, PowerLaws.of), prior, None, MOST_ROUNDS, IN_PLACE)
+def solver_schedule(choice: PriorName | Network) -> Schedule:
+    """As the solver sets it up."""
+    return schedule_of(choice).limited(MOST_ROUNDS)

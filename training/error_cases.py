@@ -7,12 +7,12 @@ import numpy as np
 from numpy.random import Generator
 
 from blockcs.arrays import Array
-from blockcs.priors.block_dct import BlockDCT
-from blockcs.priors.refiners import Refiner
+from blockcs.runtime.workers import IN_PLACE
 from blockcs.solvers.image_vamp import error
 from blockcs.solvers.image_vamp.error_features import Features, halved
+from blockcs.solvers.image_vamp.tile import solve_tile
 from training.cameras import coloured_camera, white_camera
-from training.episodes import simulated, stages_of
+from training.episodes import simulated, solver_schedule
 from training.patches import Patches
 
 _SMALL, _LARGE = 64, 128  # from the second, multiscale patterns have their larger cells
@@ -30,7 +30,7 @@ def draw_case(rng: Generator, patches: Patches, *, is_white: bool) -> Case:
     """Mostly with the default prior."""
     scene = _scene(rng, patches, _LARGE if rng.random() < _LARGE_SHARE else _SMALL)
     camera = (white_camera if is_white else coloured_camera)(rng, len(scene))
-    prior = BlockDCT() if rng.random() < _CHEAP_SHARE else Refiner.shipped()
+    schedule = solver_schedule("block-dct" if rng.random() < _CHEAP_SHARE else "learned")
     seen: list[Features] = []
 
     def reference_alone(features: Features) -> Array:
@@ -38,7 +38,7 @@ def draw_case(rng: Generator, patches: Patches, *, is_white: bool) -> Case:
         return features.reference
 
     with mock.patch.object(error, "cell_variances", reference_alone):
-        solution = stages_of(camera, prior).solve(simulated(rng, camera.operator, scene[None]))
+        solution = solve_tile(simulated(rng, camera, scene[None]), schedule, IN_PLACE)
     excess = np.square((solution.planes[0] - scene) / solution.error_std)
     return Case(seen[0], halved(halved(excess)))
 

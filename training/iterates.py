@@ -13,8 +13,7 @@ from numpy.random import Generator
 from blockcs.arrays import Array
 from blockcs.operators.blocks import dct
 from blockcs.priors.belief import Denoised
-from blockcs.priors.catalogue import PlainNetwork
-from training.episodes import Episode, Episodes
+from training.episodes import Episode, Episodes, solver_schedule
 from training.patches import Batch
 
 _UNDER_WAY = 120
@@ -26,24 +25,25 @@ class _Reconstruction:
     """The solver's own loop, held where it would call its prior."""
 
     def __init__(self, episode: Episode) -> None:
-        self._clean, self._loop, start = episode.clean, episode.loop, episode.start
-        self._levels = self._loop.levels(start, PlainNetwork, PlainNetwork.rounds)
-        self._view, self._state = self._loop.observe(start, self._levels[0])
+        self._clean, self._driver = episode.clean, episode.driver()
+        self._levels = solver_schedule("learned").noisy.levels
+        self._view = self._driver.observe(next(self._levels))
 
     def example(self) -> Array:
         """The clean pixels, the solver's, and their deviations."""
-        noisy = self._loop.canvas.pixels(self._view.mean)
+        canvas = self._driver.method.canvas
+        noisy = canvas.pixels(self._view.mean)
         sigma = np.broadcast_to(np.sqrt(self._view.variance).clip(_LEAST_SIGMA), noisy.shape)
-        return np.stack([self._clean, *map(self._loop.problem.planes, (noisy, sigma))])
+        return np.stack([self._clean, *map(canvas.planes, (noisy, sigma))])
 
     def goes_on_from(self, denoised: Array) -> bool:
-        loop, view = self._loop, self._view
+        driver, view = self._driver, self._view
         # On a schedule, the divergence steers nothing.
-        answer = Denoised(dct(loop.problem.blocks(denoised)), np.ones_like(view.variance))
-        state = loop.update(self._state, view, answer)
-        if goes_on := state.turn < len(self._levels):
-            self._view, self._state = loop.observe(state, self._levels[state.turn])
-        return goes_on
+        mean = dct(driver.method.canvas.blocks(denoised))
+        driver.update(view, Denoised(mean, np.ones_like(view.variance)))
+        if level := next(self._levels, None):
+            self._view = driver.observe(level)
+        return bool(level)
 
 
 class Iterates:

@@ -18,7 +18,7 @@ from blockcs.operators.blocks import dct
 from blockcs.priors.network import Network
 from blockcs.priors.onnx_model import OnnxModel
 from blockcs.priors.refiners import Refiner
-from training.episodes import MOST_ROUNDS, Episode, Episodes
+from training.episodes import Episode, Episodes, solver_schedule
 from training.losses import denoising_loss
 from training.spectra import STRIDE
 
@@ -54,27 +54,24 @@ class Passing:
     """One reconstruction under way, from where the cheaper priors have left it."""
 
     def __init__(self, episode: Episode, kind: type[Refiner]) -> None:
-        self.episode, self.state, self._kind = episode, episode.start, kind
-        for prior in kind.shipped().chain()[1:-1]:
-            self.state = episode.loop.run(self.state, prior, prior.hand_over, MOST_ROUNDS)
-        canvas = episode.loop.canvas
+        self.episode, self.driver, self._kind = episode, episode.driver(), kind
+        self.driver.run(*solver_schedule("learned" if kind is Refiner else "best").passing[1:-1])
+        canvas = episode.step.canvas
         self._clean = dct(canvas.blocks(episode.clean), canvas.block)
 
     def advance(self, pupil: _Pupil) -> None:
         """By one round."""
-        loop, network = self.episode.loop, Network(cast(OnnxModel, pupil))
-        prior = self._kind(network, network)
-        view, state = loop.observe(self.state, None)
-        history = loop.history(self.episode.start, state, view)
+        driver, prior = self.driver, self._kind(Network(cast(OnnxModel, pupil)))
+        history = driver.history(view := driver.observe())
         differences = np.concatenate([[self._clean - view.mean], history.differences])
         history = history._replace(differences=differences)
-        self.state = loop.update(state, view, loop.denoise(prior, view, state.turn, history))
+        driver.update(view, driver.method.denoise(prior, view, history))
 
     def error_left(self) -> float:
         """Over that of the start."""
-        episode = self.episode
-        before, after = (episode.loop.closed(state) for state in (episode.start, self.state))
-        return (episode.error(after) + 1e-6) / (episode.error(before) + 1e-6)
+        episode, states = self.episode, (self.driver.start, self.driver.state)
+        before, after = (episode.error(episode.step.closed(state)) + 1e-6 for state in states)
+        return after / before
 
 
 class Rounds:
@@ -91,8 +88,8 @@ class Rounds:
             is_taken = place in self._under_way
             passing, left = self._under_way.pop(place) if is_taken else self._begun(rng)
             passing.advance(pupil)
-            error, start = passing.episode.error, passing.episode.start
-            if left > 1 and error(passing.state.estimate) < _LOST * error(start.estimate):
+            error, start = passing.episode.error, passing.driver.start
+            if left > 1 and error(passing.driver.state.estimate) < _LOST * error(start.estimate):
                 self._under_way[place] = passing, left - 1
             if sum(pupil.pixels) >= _PIXELS_PER_STEP:
                 break

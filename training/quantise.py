@@ -15,11 +15,10 @@ import typer
 from blockcs.arrays import Array
 from blockcs.errors import BlockcsError, InputError
 from blockcs.io.files import check_distinct, check_output, writing
-from blockcs.priors.catalogue import prior_of
 from blockcs.priors.network import Network
 from blockcs.priors.onnx_model import OnnxModel
 from blockcs.runtime.blas import one_blas_thread
-from training.episodes import Episodes
+from training.episodes import Episodes, solver_schedule
 from training.patches import Patches
 from training.pictures import read_pictures
 
@@ -86,14 +85,15 @@ def quantise(
 
 def _calls(model: _Recorded, sources: list[Path], cases: int) -> list[dict[str, Array]]:
     """The model's inputs in simulated solves."""
-    rng, prior = np.random.default_rng(0), prior_of(Network(model))
+    rng, schedule = np.random.default_rng(0), solver_schedule(Network(model))
     patches = Patches.of(rng, read_pictures(sources)[0], _SCENES, _SYNTHETIC_SHARE)
     episodes = Episodes(patches, rng, is_white=model.gives_slope)
     with one_blas_thread():
         for episode in (episodes.draw_for_refiner(rng) for _ in range(cases)):
-            state = episode.start
-            for stage in prior.chain()[1:]:
-                state = episode.loop.run(state, stage, 0.0, prior.rounds, episode.start)
+            stages = episode.step.stages(schedule.limited(schedule.plugged.rounds))
+            episode.driver().run(
+                *(stage._replace(tolerance=min(stage.tolerance, 0)) for stage in stages)
+            )
     return model.calls
 
 

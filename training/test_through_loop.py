@@ -8,13 +8,12 @@ import torch
 
 import blockcs
 from blockcs.operators.blocks import idct
-from blockcs.priors.catalogue import prior_of
 from blockcs.priors.network import Network
 from blockcs.priors.onnx_model import OnnxModel
 from tests.helpers import SAMPLES, camera, score
 from training import __main__ as command
 from training import lessons, onnx_file
-from training.episodes import MOST_ROUNDS, Episodes
+from training.episodes import Episodes, solver_schedule
 from training.message_passing import passed
 from training.network import DESIGNS, Through
 from training.patches import Patches
@@ -38,17 +37,15 @@ def episodes_of(errors):
 def test_it_ends_with_the_solvers_picture(errors, tmp_path):
     network = onnx_file.load(SHIPPED[errors], DESIGNS[Through(errors)]())
     onnx_file.export(network, tmp_path / "floats.onnx")
-    prior = prior_of(Network.of_file(tmp_path / "floats.onnx"))
+    schedule = solver_schedule(Network.of_file(tmp_path / "floats.onnx"))
+    *cheaper, last = [schedule.plugged] if errors == "coloured" else schedule.passing[1:]
     for episode in episodes_of(errors):
-        loop = episode.loop
-        state = episode.start
-        for cheaper in prior.chain()[1:-1]:
-            state = loop.run(state, cheaper, cheaper.hand_over, MOST_ROUNDS)
-        state = loop.run(state, prior, -np.inf, prior.rounds, episode.start)
-        expected = loop.canvas.planes(idct(loop.closed(state)))
+        step = episode.step
+        state = episode.driver().run(*cheaper, last._replace(rounds=4, tolerance=-np.inf))
+        expected = step.canvas.planes(idct(step.closed(state)))
         if errors != "coloured":
-            state = passed(network, episode, type(prior), prior.rounds).state
-            ours = loop.canvas.planes(idct(loop.closed(state)))
+            state = passed(network, episode, type(last.prior), 4).driver.state
+            ours = step.canvas.planes(idct(step.closed(state)))
         else:
             ours = final_pictures(network, [episode]).detach().numpy()[0]
         np.testing.assert_allclose(ours, expected, atol=2e-3)

@@ -5,7 +5,6 @@ light, and any offset. Without that term they are solved as the signed patterns 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from blockcs.calibration.spread import Spread
 from blockcs.noise.outliers import MEDIAN_SQUARE
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import Operator
-from blockcs.operators.kinds import Patterns, are_named
+from blockcs.operators.kinds import signed_of
 
 _FEWEST = 8  # readings, to fit the term
 _STEPS = 3
@@ -28,27 +27,18 @@ _VALUES_AT_ONCE = 2**20
 class Signed:
     """The masks less their constant. A flat pattern is added at the end if they lack one."""
 
-    patterns: Patterns
+    camera: Operator
     shares: Array  # what each reads of a uniform scene, over what the flat one does
     energies: Array  # likewise their squared norms
 
     @classmethod
-    def of(cls, masks: Patterns) -> "Signed | None":
+    def of(cls, masks: Operator) -> "Signed | None":
         """None if the masks are not of this kind."""
-        if are_named(masks) and masks.kind == "unpaired":
-            half, patterns = masks.scale / 2, masks.named.with_scale(masks.scale / 2)
-            sums, energies = patterns.forward(np.ones(masks.shape[1])), patterns.energies
-        elif isinstance(masks, np.ndarray) and masks.ndim == 2 and _are_shifted(masks):
-            patterns = np.subtract(masks, half := float(masks.max()) / 2)
-            sums = patterns.sum(axis=1, dtype=np.float64)
-            energies = np.einsum("ij,ij->i", patterns, patterns, dtype=np.float64)
-        else:
+        if (camera := signed_of(masks)) is None:
             return None
-        shares, energies = sums / (half * masks.shape[1]), energies / (half**2 * masks.shape[1])
-        if not (shares > 1 - 1e-6).any():
-            patterns = _with_flat(patterns, half)
-            shares, energies = np.r_[shares, 1], np.r_[energies, 1]
-        return cls(patterns, shares, np.where(energies > 1e-9, energies, 0))
+        sums = camera.forward(np.ones((1, camera.pixels)))[0]
+        energies = camera.energies / camera.energies.max()
+        return cls(camera, sums / sums.max(), np.where(energies > 1e-9, energies, 0))
 
     @property
     def is_flat(self) -> Array:
@@ -73,8 +63,8 @@ class Signed:
         )
         return np.where(self.is_flat & taken, term[..., None], self._less(values, term, term))
 
-    def fitted(self, operator: Operator, values: Array, *, has_offset: bool) -> tuple[Array, Array]:
-        """The signed readings, and each channel's offset. ``operator`` is that of `patterns`.
+    def fitted(self, values: Array, *, has_offset: bool) -> tuple[Array, Array]:
+        """The signed readings, and each channel's offset.
 
         The flat mask tells the term too: exactly if there is no noise or offset, and else far worse
         than all the others do together. How well the two agree decides between them.
@@ -83,7 +73,7 @@ class Signed:
             return self.plain(values), np.zeros(len(values))
         has_flat = ~np.isnan(values[..., self.is_flat]).all(axis=-1)
         whole = np.where(has_flat, row_quantile(values[..., self.is_flat], 0.5), np.nan)
-        term, doubt, least = self._from_the_others(operator, values, whole)
+        term, doubt, least = self._from_the_others(values, whole)
         gaps = (2 * term - whole).clip(-_LARGEST, _LARGEST)
         count = has_flat.sum(axis=1, keepdims=True).clip(1)
         offsets = _median(gaps)
@@ -97,11 +87,11 @@ class Signed:
         values = np.where(self.is_flat & ~is_sound[..., None], np.nan, values)
         return self._less(values, term, term - offsets), offsets[:, 0]
 
-    def _from_the_others(self, operator: Operator, values: Array, whole: Array) -> Array:
+    def _from_the_others(self, values: Array, whole: Array) -> Array:
         """Their robust mean, its variance, and that of the quietest reading, for each block."""
         others = np.flatnonzero(~self.is_flat)
         rows, shares = values.reshape(-1, len(self.shares)), self.shares[others]
-        found, spread = np.zeros((3, len(rows))), Spread(operator, others)
+        found, spread = np.zeros((3, len(rows))), Spread(self.camera.extended(), others)
         for span in spans(len(rows), max(_VALUES_AT_ONCE // len(others), 1)):
             part, light = rows[span][:, others], whole.ravel()[span]
             light = np.where(np.isnan(light), 2 * row_quantile(part, 0.5), light)
@@ -122,24 +112,3 @@ class Signed:
 
 def _median(rows: Array) -> Array:
     return row_quantile(rows, 0.5)[:, None]
-
-
-def _are_shifted(masks: Array) -> bool:
-    """Judged by a random mix of the signed patterns, which spares their Gram matrix."""
-    if not 2 <= len(masks) <= masks.shape[1] + 4 or masks.min() < 0:
-        return False
-    some = masks[:: -(-len(masks) // 32)] / np.float64(masks.max()) - 0.5
-    energies, mix = np.vecdot(some, some), np.random.default_rng(0).standard_normal(len(masks))
-    blend = np.einsum("i,ij->j", mix, masks, dtype=np.float64) / masks.max() - mix.sum() / 2
-    overlaps = some @ blend - energies * mix[:: -(-len(masks) // 32)]
-    return bool(np.abs(overlaps).max() < 1e-5 * energies.max())
-
-
-def _with_flat(patterns: Any, level: float) -> Patterns:
-    if isinstance(patterns, np.ndarray):
-        return np.pad(patterns, ((0, 1), (0, 0)), constant_values=level)
-    if patterns.kind == "multiscale":
-        sequence = {"seed": patterns.seed, "channel": patterns.channel, "scale": level}
-        return type(patterns)(patterns.block, np.r_[patterns.positions, 0], **sequence)
-    listed = np.r_[patterns.frequencies, [[0, 0]]], np.r_[patterns.is_sine, False]
-    return type(patterns)(patterns.kind, patterns.block, *listed, level)

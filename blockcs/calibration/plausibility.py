@@ -12,8 +12,7 @@ from blockcs.arrays import Array
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block, frequencies
-from blockcs.operators.dense import DenseOperator
-from blockcs.operators.sampling import ScanOperator
+from blockcs.operators.kinds import matrix_of
 
 _MOST_BLOCKS = 16
 _FEWEST_READINGS = 48  # of a block; with fewer, an image may well pass for chance
@@ -38,26 +37,34 @@ def show_an_image(operator: Operator, values: Array) -> bool:
         return True
     # Clipped, the readings speak in spite of outliers; unclipped, so do a few honest large ones.
     scores = _standardised(np.r_[rows, rows.clip(-limits, limits)])
-    if isinstance(operator, ScanOperator):
-        along = scores[:, np.argsort(operator.positions)]
+    if operator.points is not None:
+        along = scores[:, np.lexsort(operator.points.T[::-1])]
         alike = np.vecdot(along[:, 1:], along[:, :-1]).max() / math.sqrt(operator.count)
         waves = _standardised(operator.adjoint_dct(scores))  # a faint lattice is a few of them
         return bool(alike > _plainly(scores)) or any(map(_hold_points, (scores, waves, -waves)))
-    if not isinstance(operator, DenseOperator):
+    if operator.matrix is None:
         variances = np.log(operator.variances((frequencies(operator.block) + 1) ** -2.0) + 1e-30)
         return (
             _follow_variance(np.abs(rows), variances)
             or _exceed_chance(scores[:, np.argsort(-variances)[:4]])
             or _hold_points(_standardised(operator.adjoint(scores)))
+            or (operator.is_incoherent and _hold_waves(operator, scores))
         )
-    lowest = _lowest_frequencies(operator.matrix, operator.block)
+    lowest = _lowest_frequencies(operator.matrix, operator.block, operator.count)
     basis = np.linalg.qr(np.c_[np.ones(len(lowest)), lowest])[0][:, 1:]
     return (
         any(_exceed_chance(scores @ basis[:, :count]) for count in (1, 4, None))
         or _follow_variance(np.abs(rows), np.linalg.norm(lowest, axis=1))
-        or _hold_points(_correlations(scores, operator.patterns))
+        or _hold_points(_correlations(scores, matrix_of(operator.patterns)))
         or _stands_out(np.abs(_correlations(scores, operator.matrix)))  # a wave, as in cloth
     )
+
+
+def _hold_waves(operator: Operator, scores: Array) -> bool:
+    """Whether the lowest frequencies stand out of the back-projection, or any one does."""
+    waves = _standardised(operator.adjoint_dct(scores))
+    lowest = _lowest_frequencies(waves, operator.block, operator.count)
+    return any(_exceed_chance(lowest[:, :n]) for n in (1, 4, None)) or _stands_out(np.abs(waves))
 
 
 def _correlations(scores: Array, matrix: Array) -> Array:
@@ -71,9 +78,9 @@ def _standardised(rows: Array) -> Array:
     return np.asarray(centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-12))
 
 
-def _lowest_frequencies(matrix: Array, block: Block) -> Array:
+def _lowest_frequencies(matrix: Array, block: Block, count: int) -> Array:
     """Their columns of the matrix, the mean first."""
-    side = min(max(math.isqrt(len(matrix) // 8), 2), 6)
+    side = min(max(math.isqrt(count // 8), 2), 6)
     corner = matrix.reshape(-1, *block)[:, :side, :side]
     order = np.argsort(np.add.outer(*map(np.arange, corner.shape[1:])), axis=None, kind="stable")
     return corner.reshape(len(matrix), -1)[:, order]

@@ -8,7 +8,6 @@ from blockcs.arrays import Array
 from blockcs.noise.scales import row_quantile, weighted_medians
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import frequencies
-from blockcs.operators.dense import DenseOperator
 
 DEGREES = (0, 1, 2, 3, 5, 8)
 _PLAINLY = 36.0  # the fall in chi-square that a fault must bring...
@@ -34,7 +33,7 @@ class Regression:
         self.operator, self.used, self.terms = operator, used, terms
         spectrum = (frequencies(operator.block) + 1) ** -3.0
         lowest, self.picture = np.zeros(1, int), operator.visible_flat[used, None]
-        if isinstance(operator, DenseOperator):
+        if operator.matrix is not None:
             # A lone frame has no others to average its detail with.
             most = min(len(used) // 4, len(spectrum) // 2, 256 if blocks < 8 else 16)
             lowest = np.argsort(-spectrum, kind="stable")[:most]
@@ -131,7 +130,7 @@ class Regression:
 
     def _inflation(self, weights: Array) -> Array:
         """Neighbouring readings of a scan are alike, and so pass for a drift."""
-        if not isinstance(self.operator, DenseOperator):
+        if self.operator.matrix is None:
             return np.full(weights.shape[1], 2.0)  # orthogonal, but a corner varies more
         weights = weights / (np.abs(weights).max(axis=0) + 1e-300)
         seen = np.square(weights.T @ self.operator.matrix[self.used])

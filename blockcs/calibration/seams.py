@@ -9,6 +9,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import dct, idct
+from blockcs.operators.kinds import kind_of
 from blockcs.operators.varied import of_channel
 
 _MOST_BLOCKS_A_SIDE = 32
@@ -19,7 +20,7 @@ _PLAINLY = 0.8
 def joins_better_transposed(measured: Measurements) -> bool:
     """Whether the other pixel order plainly leaves smaller steps between blocks."""
     side, patterns = measured.block_size, of_channel(measured.patterns, 0)
-    if isinstance(side, tuple) or not isinstance(patterns, np.ndarray):
+    if isinstance(side, tuple) or kind_of(patterns) != "stored":
         return False
     values = measured.values.reshape(*measured.grid, -1)[0]
     middle = (slice(max((n - _MOST_BLOCKS_A_SIDE) // 2, 0), None) for n in values.shape[:2])

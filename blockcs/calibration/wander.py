@@ -16,7 +16,6 @@ from blockcs.arrays import Array
 from blockcs.calibration.spread import Spread
 from blockcs.noise.scales import row_quantile, weighted_medians
 from blockcs.operators.base import Operator, mean_pixels
-from blockcs.operators.dense import DenseOperator
 
 _FEWEST_READINGS = 64
 _MOST_BLOCKS = 48
@@ -62,7 +61,7 @@ class _Series:
         self.size = float(np.nanmedian(np.abs(rows)) or np.nanmax(np.abs(rows))) or 1.0
         self.rows, self.spread = (rows / self.size).clip(-1e12, 1e12), Spread(operator, self.used)
         picture = operator.visible_flat[self.used, None]
-        if isinstance(operator, DenseOperator) and operator.is_incoherent:
+        if operator.matrix is not None and operator.is_incoherent:
             most = min(counts[self.blocks].min() // 8, 128 // math.isqrt(len(rows)))
             lowest = np.argsort(-self.spread.spectrum, kind="stable")[:most]
             picture = np.c_[picture, operator.matrix[np.ix_(self.used, lowest)]]

@@ -58,8 +58,8 @@ def load_scene(
         camera = blockcs.Acquisition(**acquisition)
         original = blockcs.read_image(source, page=page, grey=grey)
         camera = fitted(camera, original.shape)
-        block, are_named = block_of_camera(camera), camera.patterns in (*FAST_KINDS, "scan")
-        check_cost(solver, camera.pattern_count, block, is_matrix_free=are_named)  # before the work
+        block, is_named = block_of_camera(camera), camera.patterns in (*FAST_KINDS, "scan")
+        check_cost(solver, camera.pattern_count, block, is_matrix_free=is_named)  # before the work
         measured = camera.measure(original, data_range=data_range)
     if reference:
         page = "all" if is_stack(measured.shape) else page

@@ -26,7 +26,7 @@ from blockcs.io.variables import Variable, one_array, variables_of
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.blocks import block_grid
-from blockcs.operators.kinds import are_named, is_user_operator
+from blockcs.operators.kinds import kind_of
 from blockcs.operators.varied import VariedMultiscale
 
 
@@ -81,8 +81,8 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
             return [view for one in found for view in scan_views(one, bench)]
         return found
 
-    on_frame = frame_match(bench, patterns, variables) if is_user_operator(patterns) else None
-    if is_user_operator(patterns) and not on_frame:
+    on_frame = None
+    if kind_of(patterns) == "own" and not (on_frame := frame_match(bench, patterns, variables)):
         from blockcs.operators.frame import dense_operator  # slow to import
 
         patterns = dense_operator(patterns, (bench.shape[0], bench.shape[1]))
@@ -135,7 +135,7 @@ def _match(
     if recording.name == "scan":
         frame = bench.shape[0], bench.shape[1]
         layout = PatternLayout("row", math.prod(frame), frame)
-    elif are_named(source):
+    elif kind_of(source) != "stored":
         count = len(source) // 2 * phases if phases else len(source)
         layout = PatternLayout("row", count, source.block)
     is_text = isinstance(values, str | os.PathLike) and ".mat" not in str(values).lower()

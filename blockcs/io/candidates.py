@@ -17,7 +17,7 @@ from blockcs.io.schedule import Schedule
 from blockcs.io.variables import variables_of
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import Block, as_block, block_grid
-from blockcs.operators.kinds import are_named, is_user_operator
+from blockcs.operators.kinds import kind_of
 from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES
 
 Models = list[tuple[Schedule, Model]]
@@ -38,7 +38,7 @@ def searches(
     A narrow one tries only those flags.
     """
     bench, name, patterns = recording.bench, recording.name, recording.patterns
-    if bench.sets > 1 or is_user_operator(patterns) or (are_named(patterns) and not name):
+    if bench.sets > 1 or (not name and kind_of(patterns) != "stored"):
         return []
     block, forms, starts = bench.block or (bench.shape[0], bench.shape[1]), _FORMS, (0,)
     models: Models

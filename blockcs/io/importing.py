@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from blockcs.arrays import real_if_close
 from blockcs.calibration.detail import has_foreign_detail
 from blockcs.calibration.pairs import Pairs
 from blockcs.calibration.seams import joins_better_transposed
@@ -24,7 +25,7 @@ from blockcs.io.stored_import import without_screen
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.blocks import checked_block
-from blockcs.operators.kinds import are_named, is_user_operator
+from blockcs.operators.kinds import kind_of
 from blockcs.operators.limits import check_image_shape
 
 
@@ -123,13 +124,11 @@ def import_measurements(
     schedule.check(name)
     if seed is not None and name != "multiscale":
         raise InputError("--seed is for --patterns multiscale; leave it out")
-    if (
-        vary
-        and name != "multiscale"
-        and (name or are_named(patterns) or is_user_operator(patterns))
-    ):
+    if vary and name != "multiscale" and (name or kind_of(patterns) != "stored"):
         raise InputError("--vary is for --patterns multiscale, or stored ones; leave it out")
 
+    if kind_of(patterns) == "own":
+        values = real_if_close(values)
     source: Any = patterns
     if name == "multiscale":
         source = multiscale(order, 0 if seed is None else seed, bench)

@@ -13,7 +13,7 @@ from blockcs.calibration.pairs import Pairs, pair_places
 from blockcs.calibration.phases import step_weights
 from blockcs.io.screen import centred, enlarged
 from blockcs.operators.blocks import Block
-from blockcs.operators.kinds import Patterns
+from blockcs.operators.kinds import Patterns, kind_of
 from blockcs.operators.varied import are_varied, of_channel
 
 
@@ -72,8 +72,8 @@ class Masks:
 
     @cached_property
     def _are_two_level(self) -> bool:
-        if not isinstance(self.patterns, np.ndarray):
-            return of_channel(self.patterns, 0).kind in ("walsh", "multiscale")
+        if (kind := kind_of(self.patterns)) != "stored":
+            return kind in ("walsh", "multiscale")
         return len(self._levels) <= 2 or self._are_split
 
     def listing(self) -> Iterator[tuple[dict[str, int], list[int]]]:
@@ -84,7 +84,7 @@ class Masks:
             for c, k in np.ndindex(patterns.shape[:2]):
                 yield {"channel": c + 1, "pattern": k + 1}, list(c * places.size + places[k])
             return
-        if isinstance(patterns, np.ndarray) or patterns.kind == "multiscale":
+        if kind_of(patterns) in ("stored", "multiscale"):
             yield from (({"pattern": k + 1}, list(places[k])) for k in range(count))
             return
         phases = 2 if patterns.kind == "fourier" else 1
@@ -110,12 +110,12 @@ class Masks:
     @cached_property
     def _are_split(self) -> bool:
         """Pairs can show -1, 0 and 1 without grey: each mask lights one sign."""
-        return bool(self.pairs) and isinstance(self.patterns, np.ndarray) and len(self._levels) == 3
+        return bool(self.pairs) and kind_of(self.patterns) == "stored" and len(self._levels) == 3
 
     def _signed(self, channel: int, index: int) -> Array:
         patterns = of_channel(self.patterns, channel)
         row = np.asarray(patterns[index : index + 1])
-        if not isinstance(patterns, np.ndarray):
+        if kind_of(patterns) != "stored":
             return np.asarray(row / patterns.scale)
         low, high = self._levels[[0, -1]]
         pattern: Array = row / (max(high, -low) or 1)

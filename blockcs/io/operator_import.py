@@ -11,7 +11,7 @@ from blockcs.errors import InputError
 from blockcs.io.layout import PatternLayout, Shape
 from blockcs.io.matching import Bench, Match, listing, only_match
 from blockcs.io.variables import Variable
-from blockcs.operators.limits import MAX_ENTRIES
+from blockcs.operators.limits import MAX_ENTRIES, check_not_snapshot
 
 
 def frame_match(
@@ -19,6 +19,9 @@ def frame_match(
 ) -> Match | None:
     """None if the operator is one for blocks, or has to be rearranged as a matrix."""
     (count, pixels), frame = operator.shape, (bench.shape[0], bench.shape[1])
+    rows = math.prod(bench.shape[2:]) * count  # as many as it would take to measure each channel
+    if pixels != math.prod(frame) and all(math.prod(one.shape) < rows for one in variables(False)):
+        check_not_snapshot(pixels, bench.shape)
     if pixels != math.prod(frame) or bench.block not in (None, frame):
         return None
     is_small = count * pixels <= MAX_ENTRIES

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
 from blockcs.io.npy import Header
 from blockcs.measurements import Measurements, check_channels, check_sizes
+from blockcs.operators.bases import FAST_KINDS
 from blockcs.operators.blocks import Block, as_block, checked_block
-from blockcs.operators.kinds import Patterns, are_named, is_user_operator, matrix_of
+from blockcs.operators.kinds import Patterns, kind_of, matrix_of
 from blockcs.operators.limits import (
     MAX_BLOCK_SIZE,
     MAX_ENTRIES,
@@ -38,29 +38,12 @@ def version_and_patterns(measured: Measurements) -> dict[str, Any]:
     """The oldest format that holds the measurements, so that older releases open what they can."""
     patterns: Any = measured.patterns
     block = as_block(measured.block_size)
-    if are_named(measured.patterns) and patterns.kind == "unpaired":
-        signed = version_and_patterns(replace(measured, patterns=patterns.named))
-        return signed | {"format_version": 3, "is_unpaired": True}
-    if isinstance(patterns, VariedMultiscale):
-        return _multiscale_fields(patterns.like, list(patterns.channels))
+    if (kind := kind_of(patterns)) not in ("stored", "own"):
+        return dict(patterns.fields())
     if are_varied(patterns):
         check_varied_entries(patterns.shape)
         return {"format_version": 3, "block": block, "patterns": patterns}
-    if are_named(measured.patterns):
-        if patterns.kind == "multiscale":
-            return _multiscale_fields(patterns, [patterns.channel])
-        if patterns.kind == "scan":
-            scan = {"kind": "scan", "positions": _positions(patterns), "scale": patterns.scale}
-            return {"format_version": 3, "block": block, **scan}
-        return {
-            "format_version": 2,
-            "block": block,
-            "kind": patterns.kind,
-            "frequencies": patterns.frequencies.astype(np.int16),
-            "is_sine": patterns.is_sine,
-            "scale": patterns.scale,
-        }
-    if is_user_operator(patterns) and math.prod(patterns.shape) > MAX_ENTRIES:
+    if kind == "own" and math.prod(patterns.shape) > MAX_ENTRIES:
         raise InputError(
             f"a file holds an operator as a matrix, and one of {shape_text(patterns.shape)} is too "
             "large; save the values with numpy.save, and build the operator again to use them"
@@ -71,23 +54,6 @@ def version_and_patterns(measured: Measurements) -> dict[str, Any]:
     if is_plain and fits_format_1(len(patterns), block):
         return {"format_version": 1, "patterns": patterns}
     return {"format_version": 2, "block": block, "patterns": patterns}
-
-
-def _positions(patterns: Any) -> Array:
-    is_prefix = np.array_equal(patterns.positions, np.arange(len(patterns)))
-    return np.asarray(patterns.positions[: 0 if is_prefix else None], np.int32)
-
-
-def _multiscale_fields(patterns: Any, channels: list[int]) -> dict[str, Any]:
-    return {
-        "format_version": 3,
-        "block": patterns.block,
-        "kind": "multiscale",
-        "seed": str(patterns.seed),  # it may be longer than any integer of NumPy's
-        "channels": channels,
-        "positions": _positions(patterns),
-        "scale": patterns.scale,
-    }
 
 
 def checked_block_of(
@@ -153,11 +119,11 @@ def read_patterns(form: str, block: Block, count: int, small: Read, large: Read)
     return VariedMultiscale(first, channels.tolist()) if len(channels) > 1 else first
 
 
-def unpaired(patterns: Patterns) -> Patterns:
+def unpaired(patterns: Any) -> Patterns:
     """The masks that show these patterns."""
     from blockcs.operators.unpaired import UnpairedPatterns  # slow to import
 
-    if not are_named(patterns) or patterns.kind == "scan":
+    if are_varied(patterns) or kind_of(patterns) not in FAST_KINDS:
         raise InputError("only named patterns can be unpaired masks; write the file again")
     return UnpairedPatterns(patterns)
 

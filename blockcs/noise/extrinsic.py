@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcs.arrays import Array, times
+from blockcs.arrays import Array
 from blockcs.noise.scales import SMALLEST_VARIANCE
 
 _CLAIM_ERROR = 0.7  # the claim is believed to within this share
@@ -42,19 +42,23 @@ def fit_error(
 
     Gaps leave each misfit only a share of its variance: its ``presence``.
     """
+
+    def total(terms: Array, factors: Array) -> Array:
+        return np.asarray(np.vecdot(terms, factors)[..., None])
+
     excess = np.square(misfit) - noise * presence
     floor = np.maximum(_LEAST_ERROR * noise, SMALLEST_VARIANCE)
     # The weights need a t_x before (1) gives one.
     even = 1 / (gains + 1)
-    rough = np.maximum(((excess @ even) / ((presence * gains) @ even + 1e-30))[..., None], floor)
+    rough = np.maximum(total(excess, even) / (total(presence * gains, even) + 1e-30), floor)
     floor = np.maximum(floor, _LEAST_OF_ROUGH * rough)
 
     # Variances are in units of each block's typical u^2, which keeps their squares within range.
     unit = rough + noise
     weights = 0.5 * np.square(unit / (rough * gains + noise))
-    powers = np.stack([np.ones_like(gains), gains, np.square(gains)], axis=1)
-    w, ws, wss = np.split(times(weights * presence, powers).astype(np.float64), 3, axis=-1)
-    we, wse = np.split(times(weights * excess, powers[:, :2]) / unit, 2, axis=-1)
+    powers, counted, missed = [gains**n for n in range(3)], weights * presence, weights * excess
+    w, ws, wss = (total(counted, power).astype(np.float64) for power in powers)
+    we, wse = (total(missed, power) / unit for power in powers[:2])
     k = np.square(unit / (_CLAIM_ERROR * np.maximum(claim, floor)), dtype=np.float64)
 
     error = (wse + k * claim / unit) / (wss + k)  # (1)

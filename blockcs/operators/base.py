@@ -1,34 +1,48 @@
 """The camera as a linear operator A, from a block's pixels to its readings.
 
-A new kind needs only `forward` and `adjoint`. All else is then found by conjugate gradients and
-random probes; a kind that knows its SVD, or has orthogonal rows, overrides that.
+It is the only form that calibration and the solvers see. They go by its properties, which a kind
+states if it knows them, and which are otherwise measured once; see `structure`.
 """
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.blocks import Block, dct, idct, resized, rings
+from blockcs.operators.blocks import Block, dct, idct, resized
 from blockcs.operators.covariance import Covariance, FactorisedCovariance, IterativeCovariance
 from blockcs.operators.modes import Modes, ProbedModes, probes
+
+T = TypeVar("T")
 
 _LONE_SHARE = 0.4  # of what all readings see of the block's mean
 
 
-class Operator(ABC):
-    """The patterns over ``unit``, which gives a typical one a norm of 1.
+class Operator:
+    """From ``block`` pixels to ``count`` readings: the patterns over ``unit``, which gives a
+    typical one a norm of 1. Methods work along the last axis, and keep single precision."""
 
-    Methods work along the last axis, and keep single precision.
-    """
-
-    block: Block
-    count: int
     unit: float = 1.0
+
+    energies: Array
+    """Each pattern's squared norm."""
+
+    varies: bool = False
+    """Whether each `channel` has an operator of its own."""
+
+    matrix: Array | None = None
+    """A on DCT coefficients, if it is at hand: the paper's sensing matrix Phi."""
+
+    entries: int = 0
+    """How many numbers of matrices it holds."""
 
     precision: type = np.float32
     """Single, unless the patterns are too badly conditioned for it."""
+
+    is_factorised: bool = False
+    """Whether `white_modes` are exact, and solves need no iteration."""
 
     is_incoherent: bool = False
     """Whether the patterns see all frequencies and all pixels alike."""
@@ -36,19 +50,37 @@ class Operator(ABC):
     is_white: bool = False
     """Whether they are also well conditioned, and so leave white errors."""
 
+    can_show_points: bool = False
+    """Whether a few readings can tell where a few bright pixels lie."""
+
+    is_ordered: Array
+    """Which readings see a frequency that no other does, so that no other can check them."""
+
+    peaks: Array
+    """The frequency of each of those, as two rows of indices."""
+
+    is_local: bool = False
+    """Whether each pixel enters only a few readings."""
+
+    points: Array | None = None
+    """If each pattern is one pixel: its row and column."""
+
     light: Array | None = None
     """Of patterns with both signs: what a uniform block of 1 sends through each one's mask."""
 
-    is_factorised: bool = False
-    """Whether `white_modes` are exact, and solves need no iteration."""
+    def __init__(self, patterns: Any, block: Block) -> None:
+        self.patterns, self.block, self.count = patterns, block, int(patterns.shape[-2])
+        self.pixels = block[0] * block[1]
+        self.visible = block  # the corner of the block that the scene fills
+        self._derived: dict[Callable[[Operator], Any], Any] = {}
 
-    @abstractmethod
     def forward(self, pixels: Array) -> Array:
         """``A x``."""
+        return np.asarray(self.patterns.forward(pixels) / self.unit, pixels.dtype)
 
-    @abstractmethod
     def adjoint(self, readings: Array) -> Array:
         """``A' y``."""
+        return np.asarray(self.patterns.backward(readings / self.unit), readings.dtype)
 
     def forward_dct(self, coefficients: Array) -> Array:
         """`forward`, from the block's DCT coefficients."""
@@ -58,40 +90,42 @@ class Operator(ABC):
         """`adjoint`, to the block's DCT coefficients."""
         return dct(self.adjoint(readings), self.block)
 
+    def channel(self, index: int) -> "Operator":
+        """That of one channel."""
+        return self
+
+    def extended(self) -> "Operator":
+        """One on a larger block, if that has exact solves. The pixels that it adds are black."""
+        return self
+
+    def twins(self) -> tuple[Array, Array]:
+        """A number that patterns share if they are equal but for their sign, and that sign.
+
+        Exact solves need patterns that are distinct, and none of those numbered -1: the blank ones.
+        """
+        names, signs = self.patterns.twins()
+        return np.where(self.energies > 0, names, -1), signs
+
+    def derived(self, derive: Callable[["Operator"], T]) -> T:
+        """``derive(self)``, which is kept. Nobody may write to it."""
+        if derive not in self._derived:
+            self._derived.setdefault(derive, derive(self))  # another thread may be first
+        return cast(T, self._derived[derive])
+
     def modes(self, spectrum: Array) -> Modes:
         """The mixes of the readings that are nearly independent under this spectrum."""
         return self.white_modes
 
     def variances(self, spectra: Array) -> Array:
         """Each reading's, if the DCT coefficients are independent and have these variances."""
-        draws = np.sqrt(spectra)[..., None, :] * probes(self.pixels)
-        squares = np.square(self.forward_dct(draws)).mean(axis=-2)
-        # So few probes tell only the level.
-        return np.asarray(np.broadcast_to(squares.mean(axis=-1, keepdims=True), squares.shape))
+        draws = np.sqrt(spectra)[..., None, :] * probes(self.pixels, 4)
+        level = np.square(self.forward_dct(draws)).mean(axis=(-2, -1))  # all that a few probes tell
+        return np.asarray(level[..., None] * self.energies)
 
     @cached_property
     def white_modes(self) -> Modes:
         """Those of ``A A'``."""
-        return ProbedModes(self)
-
-    @property
-    def pixels(self) -> int:
-        """N."""
-        return self.block[0] * self.block[1]
-
-    @property
-    def can_show_points(self) -> bool:
-        """Whether a few readings can tell where a few bright pixels lie."""
-        return self.is_incoherent
-
-    def extended(self) -> "Operator":
-        """One on a larger block, if that has exact solves. The pixels that it adds are black."""
-        return self
-
-    @property
-    def visible(self) -> Block:
-        """The corner of the block that the scene fills."""
-        return self.block
+        return Modes(self) if self.is_factorised else ProbedModes(self)
 
     @cached_property
     def flat(self) -> Array:
@@ -108,32 +142,10 @@ class Operator(ABC):
         flat = self.forward(resized(lit, self.visible, self.block))[0]
         return np.asarray(flat * (np.abs(flat) > 1e-5))
 
-    @cached_property
-    def energies(self) -> Array:
-        """Each pattern's squared norm."""
-        return self.variances(np.ones(self.pixels))
-
-    @cached_property
-    def is_ordered(self) -> Array:
-        """Which readings see a frequency that no other does, so that no other can check them."""
-        return lone_readings(self.flat)
-
-    @cached_property
-    def peaks(self) -> Array:
-        """The frequency of each of those, as two rows of indices."""
-        return np.zeros((2, np.count_nonzero(self.is_ordered)), int)
-
     @property
     def covariance(self) -> type[Covariance]:
         """The kind that makes its regularised solves."""
         return FactorisedCovariance if self.is_factorised else IterativeCovariance
-
-    @cached_property
-    def ring_overlaps(self) -> tuple[Array, Array]:
-        """Each frequency's ring, and the (modes, rings) share of a ring that each mode holds."""
-        ring, modes = rings(self.block, per_octave=2), self.white_modes
-        members = (ring == np.arange(ring.max() + 1)[:, None]) / np.bincount(ring)[:, None]
-        return ring, (modes.variances(members) / modes.gains).T.astype(np.float32)
 
     def invert(self, readings: Array, taken: Array) -> Array:
         """The pixels of least norm that fit the readings that were taken best."""

@@ -94,7 +94,7 @@ def resized(blocks: Array, block: Block, size: Block) -> Array:
     result = np.zeros((*blocks.shape[:-1], *size), blocks.dtype)
     corner = np.s_[..., : min(block[0], size[0]), : min(block[1], size[1])]
     result[corner] = blocks.reshape(*blocks.shape[:-1], *block)[corner]
-    return result.reshape(*blocks.shape[:-1], -1)
+    return result.reshape(*blocks.shape[:-1], math.prod(size))
 
 
 def dct(blocks: Array, block: Block | None = None) -> Array:

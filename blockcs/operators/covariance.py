@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array, times
+from blockcs.operators.lanczos import density_of, ritz_of
 
 if TYPE_CHECKING:
     from blockcs.operators.base import Operator
@@ -36,6 +37,15 @@ class Spectrum(NamedTuple):
     of_modes: Array
 
 
+class Expansion(NamedTuple):
+    """Readings as amounts of modes, each of which has a gain and counts for so many."""
+
+    amounts: Array
+    gains: Array
+    counts: Array
+    join: Callable[[Array], Array]  # from amounts to readings
+
+
 @dataclass(frozen=True)
 class Covariance(ABC):
     """K. The image's channels are those of the readings, mixed by ``rotation``."""
@@ -51,7 +61,11 @@ class Covariance(ABC):
     def white(cls, operator: "Operator", *rest: Any) -> "Covariance":
         """With S = I."""
         modes = operator.white_modes
-        return cls(operator, Spectrum(None, modes, modes.gains), *rest)
+        return cls(
+            operator,
+            Spectrum(None, modes, modes.gains if operator.is_factorised else np.ones(1)),
+            *rest,
+        )
 
     @classmethod
     def noiseless(cls, operator: "Operator", taken: Array) -> "Covariance":
@@ -73,6 +87,10 @@ class Covariance(ABC):
     @abstractmethod
     def leave_one_out(self, readings: Array) -> tuple[Array, Array]:
         """By how much the other readings' prediction misses each, and the variance of that."""
+
+    @abstractmethod
+    def expanded(self, filled: Array) -> Expansion:
+        """What `fill` gives, in the image's channels, on the eigenvectors of ``A A'``."""
 
     @property
     @abstractmethod
@@ -136,6 +154,11 @@ class FactorisedCovariance(Covariance):
         filled = self.fill(readings)
         misses = np.where(self.taken, self._divide(filled) / self._precisions, readings - filled)
         return misses, 1 / self._precisions
+
+    def expanded(self, filled: Array) -> Expansion:
+        modes = self.spectrum.modes
+        gains = modes.gains.astype(np.float32)
+        return Expansion(modes.split(filled), gains, self.presence, modes.join)
 
     @cached_property
     def presence(self) -> Array:
@@ -229,6 +252,19 @@ class IterativeCovariance(Covariance):
         free = np.vdot(signs, probed).clip(1) / self.taken.sum()
         variances = np.full(left.shape, np.maximum(self.noise, _LEAST_NOISE) / free)
         return np.where(self.taken, left / free, left), variances
+
+    def expanded(self, filled: Array) -> Expansion:
+        """The readings' own modes hold their amounts, and those of the density the counts."""
+        ritz, (gains, counts) = ritz_of(self.operator, filled), self.operator.derived(density_of)
+        totals, taken = self.contrast * gains + self.noise, self.taken.mean(axis=-1, keepdims=True)
+        lost = (1 / taken.clip(0.01) - 1) * counts.sum() / (counts / totals).sum(-1, keepdims=True)
+        counts, length = counts * totals / (totals + lost), ritz.gains.shape[-1]
+        return Expansion(
+            np.concatenate([ritz.amounts, 0 * counts], axis=-1),
+            np.concatenate([ritz.gains, gains + 0 * counts], axis=-1),
+            np.concatenate([0 * ritz.gains, counts], axis=-1),
+            lambda amounts: (amounts[..., None, :length] @ ritz.vectors)[..., 0, :],
+        )
 
     @property
     def presence(self) -> Array:

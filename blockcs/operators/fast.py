@@ -1,15 +1,17 @@
-"""Patterns that are known by name, as a SciPy operator that never forms its matrix."""
+"""Patterns without a matrix, as `Measurements` holds them: a SciPy operator."""
 
 from abc import abstractmethod
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
+from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block
 from blockcs.operators.limits import MAX_ENTRIES
+from blockcs.operators.probed import ProbedOperator
 
 
 class FastPatterns(LinearOperator):  # type: ignore[misc]
@@ -32,13 +34,29 @@ class FastPatterns(LinearOperator):  # type: ignore[misc]
     def backward(self, readings: Array) -> Array:
         """The adjoint of `forward`. SciPy keeps the name ``adjoint`` for an operator."""
 
-    @abstractmethod
     def with_scale(self, scale: float) -> Self:
         """The same, running from minus ``scale`` to ``scale``."""
+        raise NotImplementedError
 
-    @abstractmethod
+    def with_flat(self) -> "FastPatterns":
+        """With one more at the end, which is ``scale`` on every pixel."""
+        raise NotImplementedError
+
+    def signed(self) -> "FastPatterns | None":
+        """If they are masks that show orthogonal patterns of both signs: those patterns."""
+        return None
+
+    def as_operator(self) -> Operator:
+        """The camera that shows them."""
+        return ProbedOperator(self, self.block)
+
     def twins(self) -> tuple[Array, Array]:
-        """A number that patterns share if they are equal but for their sign, and that sign."""
+        """See `Operator.twins`."""
+        return np.arange(len(self)), np.ones(len(self))
+
+    def fields(self) -> dict[str, Any]:
+        """What a measurement file keeps of them, in the oldest format that holds them."""
+        return {"format_version": 3, "block": self.block, "kind": self.kind, "scale": self.scale}
 
     def with_mean_square(self, target: float) -> Self:
         """Scaled so that the entries have this mean square."""
@@ -61,3 +79,9 @@ class FastPatterns(LinearOperator):  # type: ignore[misc]
 
     def _rmatvec(self, vector: Array) -> Array:
         return self._rmatmat(vector.reshape(-1, 1))
+
+
+def listed(positions: Array) -> Array:
+    """For a file, where an empty list stands for the first ones in turn."""
+    is_prefix = np.array_equal(positions, np.arange(len(positions)))
+    return np.asarray(positions[: 0 if is_prefix else None], np.int32)

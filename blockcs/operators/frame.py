@@ -1,48 +1,74 @@
 """A user's own operator on the whole frame, checked once on its way in."""
 
 import math
+from copy import copy
 from typing import Any
 
 import numpy as np
 from scipy.linalg import norm
-from scipy.sparse.linalg import LinearOperator
 
-from blockcs.arrays import Array, float_array, shape_text
+from blockcs.arrays import Array, float_array, matrix_by_columns, product_of, shape_text
 from blockcs.errors import InputError, note
 from blockcs.operators.blocks import Block
+from blockcs.operators.fast import FastPatterns
 from blockcs.operators.limits import MAX_ENTRIES, MAX_FRAME_SIZE, MIN_BLOCK_SIZE
+from blockcs.operators.probed import ProbedOperator
 
 _TOLERANCE = 1e-3  # of the dot test; an operator may work in single precision
 
 
-class FrameOperator(LinearOperator):  # type: ignore[misc]
-    """M x N, from a frame flattened by rows. It stands where named patterns would."""
+class FrameOperator(FastPatterns):
+    """M x N, from a frame flattened by rows. It stands where named patterns would.
+
+    It picks ``rows`` of the operator's readings, so that gaps are a composition. Those of `signed`
+    masks are less ``shift`` times the frame's sum, and that term is one more row to pick.
+    """
+
+    kind = "own"
 
     def __init__(self, operator: Any, block: Block) -> None:
-        self.operator, self.block = operator, block
-        super().__init__(np.float64, tuple(map(int, operator.shape)))
+        super().__init__(block, int(operator.shape[0]), 1.0)
+        self.operator, self.rows, self.shift = operator, np.arange(len(self)), 0.0
 
-    def __len__(self) -> int:
-        return int(self.shape[0])
+    def __getitem__(self, chosen: Array | slice) -> "FrameOperator":
+        return self._picking(np.atleast_1d(self.rows[chosen]))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        if math.prod(self.shape) > MAX_ENTRIES:
-            raise InputError(f"the operator is {shape_text(self.shape)}, too large for a matrix")
-        matrix = np.empty(self.shape, dtype or np.float64)
-        for index, row in enumerate(matrix):
-            row[:] = self._rmatvec(np.eye(1, len(self), index)[0])
-        return matrix
+        matrix = self._empty_matrix(dtype)
+        if len(self) > self.shape[1]:
+            return matrix_by_columns(self.forward, matrix)
+        return matrix_by_columns(self.backward, matrix.T).T
 
-    def forward(self, frames: Array) -> Array:
-        """From rows of N pixels to rows of M readings."""
-        return np.array([self._matvec(frame) for frame in frames])
+    def forward(self, blocks: Array) -> Array:
+        def read(frame: Array) -> Array:
+            term = self.shift * frame.sum(dtype=np.float64)
+            return np.append(product_of(self.operator.matvec, frame) - term, term)[self.rows]
 
-    # The user's functions get a flat copy, which they may overwrite.
-    def _matvec(self, pixels: Array) -> Array:
-        return np.ravel(self.operator.matvec(pixels.astype(np.float64).ravel()))
+        return np.apply_along_axis(read, -1, blocks)
 
-    def _rmatvec(self, readings: Array) -> Array:
-        return np.ravel(self.operator.rmatvec(readings.astype(np.float64).ravel()))
+    def backward(self, readings: Array) -> Array:
+        def spread(row: Array) -> Array:
+            sums = np.bincount(self.rows, row, self.operator.shape[0] + 1)
+            term = self.shift * (sums[-1] - sums[:-1].sum())
+            return np.asarray(product_of(self.operator.rmatvec, sums[:-1]) + term)
+
+        return np.apply_along_axis(spread, -1, readings)
+
+    def with_flat(self) -> "FrameOperator":
+        return self._picking(np.append(self.rows, self.operator.shape[0]))
+
+    def signed(self) -> "FrameOperator | None":
+        """A mask's brightest level is taken from the first few."""
+        masks, shifted = self.backward(np.eye(4, len(self))), copy(self)
+        if self.shift or masks.min() < -1e-6 * masks.max():
+            return None
+        shifted.scale = shifted.shift = float(masks.max()) / 2
+        return shifted if ProbedOperator(shifted, self.block).has_orthogonal_rows else None
+
+    def _picking(self, rows: Array) -> "FrameOperator":
+        picked = copy(self)
+        picked.rows, picked.shape = rows, (len(rows), self.shape[1])
+        return picked
 
 
 def frame_operator(operator: Any, frame: Block) -> "FrameOperator | Array":
@@ -54,10 +80,14 @@ def frame_operator(operator: Any, frame: Block) -> "FrameOperator | Array":
             f"an operator's frame must have sides from {MIN_BLOCK_SIZE} to {MAX_FRAME_SIZE}, not "
             f"{shape_text(frame)}"
         )
-    checked = FrameOperator(operator, frame)
-    if (fault := _fault_of_adjoint(checked)) is None:
-        return checked
-    if math.prod(checked.shape) > MAX_ENTRIES:
+    if frame[0] != frame[1] and tuple(getattr(operator, "dims", ())) == frame[::-1]:
+        raise InputError(
+            f"the operator's dims are {shape_text(frame[::-1])}, but the image is "
+            f"{shape_text(frame)}; give the shape as (height, width), in the order of the dims"
+        )
+    if (fault := _fault_of_adjoint(operator)) is None:
+        return FrameOperator(operator, frame)
+    if math.prod(operator.shape) > MAX_ENTRIES:
         raise InputError(f"{fault}; give it an rmatvec that is the transpose of its matvec")
     note(f"{fault}, so it is made dense; an rmatvec that is the transpose of matvec spares that")
     return float_array(operator, "the operator")
@@ -74,7 +104,7 @@ def dense_operator(operator: Any, frame: Block) -> Array:
     return float_array(operator, "the operator")
 
 
-def _fault_of_adjoint(operator: FrameOperator) -> str | None:
+def _fault_of_adjoint(operator: Any) -> str | None:
     """The dot test: ``y'(A x) = (A' y)'x`` for random x and y. A faulty forward is an error."""
     rng = np.random.default_rng(0)
     for _ in range(2):  # one pair may agree by chance
@@ -95,7 +125,7 @@ def _fault_of_adjoint(operator: FrameOperator) -> str | None:
 
 def _product(product: Any, vector: Array, name: str) -> Array:
     try:
-        result = product(vector)
+        result = product_of(product, vector)
     except NotImplementedError as error:
         raise InputError(f"the operator has no {name}") from error
     except Exception as error:  # a user's function may raise anything

@@ -52,6 +52,15 @@ def check_padded_size(shape: tuple[int, ...], block: tuple[int, int]) -> None:
         )
 
 
+def check_not_snapshot(columns: int, shape: tuple[int, ...]) -> None:
+    """Refuse a camera whose patterns span all the channels of a stack at once."""
+    if math.prod(shape[2:]) > 1 and columns == math.prod(shape):
+        raise InputError(
+            f"these patterns take a whole {shape_text(shape)} stack to one snapshot, and snapshot "
+            f"cameras are not supported; they must measure each {shape_text(shape[:2])} frame apart"
+        )
+
+
 def too_many_pixels(subject: str) -> InputError:
     """The error for an image over the limit."""
     limit = MAX_PIXELS // 10**6

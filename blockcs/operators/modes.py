@@ -1,7 +1,7 @@
 """Mixes of a block's readings that vary independently, exactly or nearly."""
 
 import weakref
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -99,6 +99,18 @@ class EigenModes(Modes):
     def explained(self, spectrum: Array) -> Array:
         return self.variances(np.square(spectrum))
 
+    def recovery(self, recovered: Array, share: Array) -> Array:
+        """How much of each frequency a step recovers, from that of each mode and their mean."""
+        ring, overlaps = self._ring_overlaps
+        return np.take(np.maximum(times(recovered, overlaps), share), ring, axis=-1)
+
+    @cached_property
+    def _ring_overlaps(self) -> tuple[Array, Array]:
+        """Each frequency's ring, and the (modes, rings) share of a ring that each mode holds."""
+        ring = rings(self.operator.block, per_octave=2)
+        members = (ring == np.arange(ring.max() + 1)[:, None]) / np.bincount(ring)[:, None]
+        return ring, (self.variances(members) / self.gains).T.astype(np.float32)
+
     def footprints(self, bands: list[Array]) -> Array:
         shapes = np.square(idct(self._patterns, self.operator.block)) / self.gains[:, None]
         return np.array([shapes[band].sum(axis=0) for band in bands])
@@ -137,6 +149,13 @@ class ProbedModes(Modes):
     def explained(self, spectrum: Array) -> Array:
         return np.asarray(np.square(spectrum) * self.sensitivity)
 
+    def recovery(self, recovered: Array, share: Array) -> Array:
+        """Of random patterns. Masks of 0 and 1 see the mean far better, and its odds follow."""
+        operator, shares = self.operator, share.repeat(self.operator.pixels, axis=-1)
+        gain = max(operator.flat @ operator.flat / np.median(self.sensitivity), 1)
+        shares[..., :1] = gain * share / (gain * share + 1 - share)
+        return shares
+
     @cached_property
     def sensitivity(self) -> Array:
         """The diagonal of ``A' A``: how much the camera sees of each frequency."""
@@ -148,8 +167,7 @@ class ProbedModes(Modes):
         return np.asarray(np.maximum(means, 1e-14 * means.max())[ring])
 
 
-@cache
-def probes(length: int) -> Array:
-    """Seeded rows of random signs: more of them where they are short."""
-    count = int(np.clip(_PROBED_ENTRIES // length, 2, 16))
+def probes(length: int, count: int = 0) -> Array:
+    """Seeded rows of random signs. By default there are more of them where they are short."""
+    count = count or int(np.clip(_PROBED_ENTRIES // length, 2, 16))
     return np.random.default_rng(0).choice([-1.0, 1.0], (count, length))

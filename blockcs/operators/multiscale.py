@@ -11,10 +11,12 @@ import numpy as np
 
 from blockcs.arrays import Array, spans
 from blockcs.errors import InputError
+from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block, from_blocks, to_blocks
-from blockcs.operators.fast import FastPatterns
+from blockcs.operators.fast import FastPatterns, listed
 from blockcs.operators.hadamard import hadamard_matrix, hadamard_order
 from blockcs.operators.limits import check_block
+from blockcs.operators.scrambled import CroppedOperator, MultiscaleOperator
 
 _PIXELS_FOR_LARGE_CELLS = 128 * 128
 _ENTRIES_AT_ONCE = 2**21
@@ -144,6 +146,18 @@ class MultiscalePatterns(FastPatterns):
             some = self._like(self.positions[span], 1.0)
             matrix[span] = np.float64(self.scale) * some.backward(np.eye(len(some), dtype="f4"))
         return matrix
+
+    def as_operator(self) -> Operator:
+        is_whole = self.sequence.extended == self.block
+        return MultiscaleOperator(self) if is_whole else CroppedOperator(self)
+
+    def with_flat(self) -> "MultiscalePatterns":
+        return self._like(np.r_[self.positions, 0], self.scale)
+
+    def fields(self) -> dict[str, Any]:
+        # The seed may be longer than any integer of NumPy's.
+        own = {"seed": str(self.seed), "channels": [self.channel]}
+        return super().fields() | own | {"positions": listed(self.positions)}
 
     def with_scale(self, scale: float) -> "MultiscalePatterns":
         return self._like(self.positions, scale)

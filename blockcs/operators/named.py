@@ -17,6 +17,7 @@ from blockcs.operators.bases import (
 )
 from blockcs.operators.blocks import Block
 from blockcs.operators.fast import FastPatterns
+from blockcs.operators.transform import TransformOperator
 
 _ENTRIES_AT_ONCE = 2**21
 
@@ -63,6 +64,17 @@ class NamedPatterns(FastPatterns):
             products = np.real(down[:, :, None] * across[:, None])
             matrix[span] = self.scale * products * (np.abs(products) > 1e-12)
         return matrix.reshape(self.shape)
+
+    def as_operator(self) -> TransformOperator:
+        return TransformOperator(self)
+
+    def with_flat(self) -> "NamedPatterns":
+        listed = np.r_[self.frequencies, [[0, 0]]], np.r_[self.is_sine, False]
+        return NamedPatterns(self.kind, self.block, *listed, self.scale)
+
+    def fields(self) -> dict[str, Any]:
+        listed = {"frequencies": self.frequencies.astype(np.int16), "is_sine": self.is_sine}
+        return super().fields() | listed | {"format_version": 2}
 
     def with_scale(self, scale: float) -> "NamedPatterns":
         return NamedPatterns(self.kind, self.block, self.frequencies, self.is_sine, scale)

@@ -22,8 +22,12 @@ _LEAST_NOISE = 1e-4  # over a pixel's variance given all the others
 class ScanOperator(Operator):
     """Its solves need positions that are distinct."""
 
+    is_local = True
+
     def __init__(self, patterns: "ScanPatterns") -> None:
-        self.block, self.count, self.unit = patterns.block, len(patterns), patterns.scale
+        super().__init__(patterns, patterns.block)
+        self.unit = patterns.scale
+        self.points = np.column_stack(np.divmod(patterns.positions, self.block[1]))
         self.positions, self.energies = patterns.positions, np.ones(self.count)
         self.is_ordered = np.zeros(self.count, bool)
         self.is_factorised = self.count == self.pixels
@@ -44,11 +48,6 @@ class ScanOperator(Operator):
     @property
     def covariance(self) -> type[Covariance]:
         return _ScanCovariance
-
-    @cached_property
-    def points(self) -> Array:
-        """Each reading's row and column."""
-        return np.column_stack(np.divmod(self.positions, self.block[1]))
 
     def interpolated(self, readings: Array, taken: Array) -> Array:
         """Pixels whose gaps are Shepard's mean of the readings, weighted by distance^-4."""

@@ -7,8 +7,9 @@ import numpy as np
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
 from blockcs.operators.blocks import Block
-from blockcs.operators.fast import FastPatterns
+from blockcs.operators.fast import FastPatterns, listed
 from blockcs.operators.limits import check_block
+from blockcs.operators.sampling import ScanOperator
 
 
 class ScanPatterns(FastPatterns):
@@ -19,14 +20,14 @@ class ScanPatterns(FastPatterns):
     def __init__(self, block: Block, positions: Array | None = None, scale: float = 1.0) -> None:
         check_block(block)
         pixels = block[0] * block[1]
-        listed = np.arange(pixels) if positions is None else np.asarray(positions)
-        if listed.ndim != 1 or ((listed < 0) | (listed >= pixels) | (listed % 1 != 0)).any():
+        given = np.arange(pixels) if positions is None else np.asarray(positions)
+        if given.ndim != 1 or ((given < 0) | (given >= pixels) | (given % 1 != 0)).any():
             raise InputError(
                 f"a scan of {shape_text(block)} needs a list of whole positions from 0 to "
                 f"{pixels - 1}"
             )
-        self.positions = listed.astype(np.int64)
-        super().__init__(block, len(listed), scale)
+        self.positions = given.astype(np.int64)
+        super().__init__(block, len(given), scale)
         self.energies = np.broadcast_to(scale**2, len(self))
 
     def __getitem__(self, chosen: Array | slice) -> "ScanPatterns":
@@ -37,6 +38,12 @@ class ScanPatterns(FastPatterns):
         matrix[:] = 0
         matrix[np.arange(len(self)), self.positions] = self.scale
         return matrix
+
+    def as_operator(self) -> ScanOperator:
+        return ScanOperator(self)
+
+    def fields(self) -> dict[str, Any]:
+        return super().fields() | {"positions": listed(self.positions)}
 
     def with_scale(self, scale: float) -> "ScanPatterns":
         return ScanPatterns(self.block, self.positions, scale)

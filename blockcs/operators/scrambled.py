@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.base import Operator
+from blockcs.operators.base import Operator, lone_readings
 from blockcs.operators.blocks import dct_of_rows
 from blockcs.operators.hadamard import hadamard_matrix
-from blockcs.operators.modes import Modes
+from blockcs.operators.structure import FEWEST_FOR_WHITE
 
 if TYPE_CHECKING:
     from blockcs.operators.multiscale import MultiscalePatterns
-
-_FEWEST_FOR_WHITE = 0.012  # readings of the detail, for each pixel
 
 
 class MultiscaleOperator(Operator):
@@ -24,20 +22,18 @@ class MultiscaleOperator(Operator):
 
     def __init__(self, patterns: "MultiscalePatterns") -> None:
         sequence = self._sequence = patterns.sequence
-        self.block, self._frame, self.count = sequence.extended, patterns.block, len(patterns)
+        super().__init__(patterns, sequence.extended)
+        self.visible = patterns.block
         self._places, self._root = sequence.places[patterns.positions], self.pixels**0.5
         self.unit = patterns.scale * self._root
-        self.energies, self.white_modes = np.ones(self.count), Modes(self)
+        self.energies = np.ones(self.count)
         self.is_ordered = patterns.positions < sequence.coarse_count
         self.peaks = sequence.frequencies[:, patterns.positions[self.is_ordered]]
         self.light = np.full(self.count, self._root / 2)
         coarse = np.count_nonzero(self.is_ordered)
-        has_detail = self.count - coarse >= _FEWEST_FOR_WHITE * patterns.shape[1]
+        has_detail = self.count - coarse >= FEWEST_FOR_WHITE * patterns.shape[1]
         self.is_white = self.is_incoherent = bool(has_detail and 2 * coarse > sequence.coarse_count)
-
-    @property
-    def visible(self) -> tuple[int, int]:
-        return self._frame
+        self.can_show_points = self.is_incoherent
 
     def forward(self, pixels: Array) -> Array:
         tables = self._sequence.analysed(pixels.reshape(-1, *self.block))
@@ -70,23 +66,11 @@ class CroppedOperator(Operator):
     """On a frame that is smaller than the extended one, so that the rows are not orthogonal."""
 
     def __init__(self, patterns: "MultiscalePatterns") -> None:
-        self.block, self.count, self._whole = patterns.block, len(patterns), patterns
-        self.unit = patterns.scale * self.pixels**0.5
-        self._patterns = patterns.with_scale(patterns.scale / self.unit)
-        self.energies = np.ones(self.count)
+        super().__init__(patterns, patterns.block)
+        self._extended = whole = MultiscaleOperator(patterns)
+        self.unit, self.energies = patterns.scale * self.pixels**0.5, whole.energies
         self.light = np.full(self.count, self.pixels**0.5 / 2)
-
-    def forward(self, pixels: Array) -> Array:
-        return self._patterns.forward(pixels)
-
-    def adjoint(self, readings: Array) -> Array:
-        return self._patterns.backward(readings)
+        self.is_ordered = lone_readings(self.flat)
 
     def extended(self) -> Operator:
-        return MultiscaleOperator(self._whole)
-
-
-def multiscale_operator(patterns: "MultiscalePatterns") -> Operator:
-    """On the patterns' own frame."""
-    is_whole = patterns.sequence.extended == patterns.block
-    return MultiscaleOperator(patterns) if is_whole else CroppedOperator(patterns)
+        return self._extended

@@ -9,7 +9,6 @@ from blockcs.arrays import Array
 from blockcs.operators.base import Operator
 from blockcs.operators.bases import axis_functions
 from blockcs.operators.blocks import dct_of_rows
-from blockcs.operators.modes import Modes
 
 if TYPE_CHECKING:
     from blockcs.operators.named import NamedPatterns
@@ -21,29 +20,29 @@ class TransformOperator(Operator):
     is_factorised = True
 
     def __init__(self, patterns: "NamedPatterns") -> None:
-        self.block, self.count = patterns.block, len(patterns)
+        super().__init__(patterns, patterns.block)
         self.unit = float(np.sqrt(np.median(patterns.energies[patterns.energies > 0])))
-        self.patterns = patterns.with_scale(patterns.scale / self.unit)
-        self.energies, self.white_modes = self.patterns.energies, Modes(self)
+        self._scaled = patterns.with_scale(patterns.scale / self.unit)
+        self.energies = self._scaled.energies
         self.is_ordered, self.peaks = np.ones(self.count, bool), _peaks(patterns)
-        self.light = np.full(self.count, self.patterns.scale * self.pixels / 2)
+        self.light = np.full(self.count, self._scaled.scale * self.pixels / 2)
 
     def forward(self, pixels: Array) -> Array:
-        return self.patterns.forward(pixels)
+        return self._scaled.forward(pixels)
 
     def adjoint(self, readings: Array) -> Array:
-        return self.patterns.backward(readings)
+        return self._scaled.backward(readings)
 
     def forward_dct(self, coefficients: Array) -> Array:
-        is_dct = self.patterns.kind == "dct"
-        return (self.patterns.from_tables if is_dct else super().forward_dct)(coefficients)
+        is_dct = self._scaled.kind == "dct"
+        return (self._scaled.from_tables if is_dct else super().forward_dct)(coefficients)
 
     def adjoint_dct(self, readings: Array) -> Array:
-        is_dct = self.patterns.kind == "dct"
-        return (self.patterns.to_tables if is_dct else super().adjoint_dct)(readings)
+        is_dct = self._scaled.kind == "dct"
+        return (self._scaled.to_tables if is_dct else super().adjoint_dct)(readings)
 
     def variances(self, spectra: Array) -> Array:
-        patterns = self.patterns
+        patterns = self._scaled
         if patterns.kind == "dct":
             return np.asarray(patterns.from_tables(spectra) * np.sqrt(patterns.energies))
         (down, u), (across, v) = self._axes
@@ -57,7 +56,7 @@ class TransformOperator(Operator):
     @cached_property
     def _axes(self) -> list[tuple[Array, Array]]:
         """For each axis, the DCTs of the functions in use, and which one each pattern has."""
-        patterns, axes = self.patterns, []
+        patterns, axes = self._scaled, []
         for side, frequencies in zip(patterns.block, patterns.frequencies.T, strict=True):
             used, index = np.unique(frequencies, return_inverse=True)
             axes.append((dct_of_rows(axis_functions(patterns.kind, side, used)), index))

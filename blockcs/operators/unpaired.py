@@ -29,6 +29,12 @@ class UnpairedPatterns(FastPatterns):
         matrix /= 2
         return matrix
 
+    def signed(self) -> FastPatterns:
+        return self.named.with_scale(self.scale / 2)
+
+    def fields(self) -> dict[str, Any]:
+        return self.named.fields() | {"format_version": 3, "is_unpaired": True}
+
     def with_scale(self, scale: float) -> "UnpairedPatterns":
         return UnpairedPatterns(self.named.with_scale(scale))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
+from blockcs.operators.blocks import Block
 from blockcs.operators.kinds import Patterns
 from blockcs.operators.limits import MAX_ENTRIES
 
@@ -26,6 +27,19 @@ class VariedMultiscale(Sequence[Any]):
     def shape(self) -> tuple[int, ...]:
         """C, M and N."""
         return len(self), *self.like.shape
+
+    @property
+    def block(self) -> Block:
+        """That of each."""
+        return self.like.block
+
+    def some(self, chosen: Array | slice) -> "VariedMultiscale":
+        """The same choice of each channel's."""
+        return VariedMultiscale(self.like[chosen], self.channels)
+
+    def fields(self) -> dict[str, Any]:
+        """See `FastPatterns.fields`."""
+        return self.like.fields() | {"channels": list(self.channels)}
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -51,13 +65,6 @@ def are_varied(patterns: Patterns) -> bool:
 def of_channel(patterns: Patterns, channel: int) -> Any:
     """Whether they vary or not."""
     return patterns[channel] if are_varied(patterns) else patterns
-
-
-def some_of(patterns: Patterns, chosen: Array | slice) -> Patterns:
-    """The same choice of each channel's patterns."""
-    if isinstance(patterns, VariedMultiscale):
-        return VariedMultiscale(patterns.like[chosen], patterns.channels)
-    return patterns[:, chosen] if are_varied(patterns) else patterns[chosen]
 
 
 def check_varied_entries(shape: tuple[int, ...]) -> None:

@@ -1,15 +1,13 @@
 """An image through a block solver, which finds each block's DCT coefficients on its own."""
 
-import math
-
 import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import note
-from blockcs.measurements import Measurements
-from blockcs.operators.blocks import Block, as_block, dct, from_blocks, idct
-from blockcs.operators.dense import has_flat_spectra
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import Block, dct, from_blocks, idct
 from blockcs.operators.kinds import matrix_of
+from blockcs.operators.structure import has_flat_spectra
 from blockcs.options import option_names
 from blockcs.pipeline.chunks import solve_in_chunks
 from blockcs.pipeline.cost import stoppable
@@ -20,17 +18,21 @@ from blockcs.solvers.registry import name_of, told_sparsity
 
 
 def solve_blockwise(
-    solver: BlockSolver, measured: Measurements, n_jobs: int, progress: Progress | None
+    solver: BlockSolver,
+    sparsity: object,
+    n_jobs: int,
+    camera: Operator,
+    values: Array,
+    progress: Progress,
 ) -> ImageSolution:
-    """The checked solution for the whole image."""
-    block, name = as_block(measured.block_size), name_of(solver)
-    blocks = np.empty((len(measured.values), math.prod(block)))
+    """The checked solution for the whole image, which may have been cut to that ``sparsity``."""
+    block, name, rows = camera.block, name_of(solver), values.reshape(-1, camera.count)
+    blocks = np.empty((len(rows), camera.pixels))
     deviations, probabilities = [], []
-    matrix = stoppable(
-        math.prod(measured.patterns.shape), lambda: dct(matrix_of(measured.patterns), block)
-    )
-    solver = _suited(solver, matrix, block, _simulated_sparsity(measured))
-    chunks = solve_in_chunks(solver, matrix, measured.values, n_jobs, progress, name=name)
+    matrix = stoppable(camera.count * camera.pixels, lambda: dct(matrix_of(camera.patterns), block))
+    settled = sparsity if isinstance(sparsity, int) and 0 < sparsity < camera.count else None
+    solver = _suited(solver, matrix, block, settled)
+    chunks = solve_in_chunks(solver, matrix, rows, n_jobs, progress, name=name)
     for chunk, solution in chunks:
         blocks[chunk] = idct(solution.coefficients, block)
         if solution.noise_std is not None and solution.outlier_probability is not None:
@@ -39,16 +41,8 @@ def solve_blockwise(
     noise = None
     if deviations:
         typical = float(np.median(np.concatenate(deviations)))
-        noise = NoiseEstimate(typical, np.concatenate(probabilities))
-    return ImageSolution(from_blocks(blocks, measured.grid, block), noise)
-
-
-def _simulated_sparsity(measured: Measurements) -> int | None:
-    """The sparsity that the image was cut to, if the measurements can settle so many."""
-    sparsity = measured.record.get("sparsity")
-    return (
-        sparsity if isinstance(sparsity, int) and 0 < sparsity < measured.n_measurements else None
-    )
+        noise = NoiseEstimate(typical, np.concatenate(probabilities).reshape(values.shape))
+    return ImageSolution(from_blocks(blocks, values.shape[:3], block), noise)
 
 
 def _suited(solver: BlockSolver, matrix: Array, block: Block, sparsity: int | None) -> BlockSolver:

@@ -1,7 +1,7 @@
 """From measurements to an image."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 
 import numpy as np
@@ -12,18 +12,17 @@ from blockcs.errors import InputError
 from blockcs.intensity import UNIT_RANGE
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block, from_planes
-from blockcs.operators.kinds import is_user_operator, matrix_of
+from blockcs.operators.kinds import operator_of
 from blockcs.operators.limits import check_padded_size
-from blockcs.operators.varied import are_varied
 from blockcs.pipeline.blockwise import solve_blockwise
-from blockcs.pipeline.channels import solve_by_channel
+from blockcs.pipeline.channels import Solve, solve_by_channel
 from blockcs.pipeline.cost import check_cost, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.tiles import VariedSolver, solve_in_tiles
 from blockcs.pipeline.unmeasured import mark_blind_blocks
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
-from blockcs.solvers.protocols import ImageSolution, ImageSolver, PreparedImageSolver, Solver
+from blockcs.solvers.protocols import ImageSolver, Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
 
 
@@ -119,24 +118,26 @@ def reconstruct(
     started, block = STOPWATCH.now(), as_block(measured.block_size)
     check_padded_size(measured.shape, block)
     chosen = as_solver(solver)
-    is_matrix_free = not isinstance(measured.patterns, np.ndarray)
-    check_cost(chosen, measured.n_measurements, block, is_matrix_free=is_matrix_free)
-    if is_user_operator(measured.patterns) and not isinstance(chosen, PreparedImageSolver):
-        measured = replace(measured, patterns=matrix_of(measured.patterns))
+    camera = operator_of(measured.patterns, block)
+    check_cost(chosen, camera.count, block, is_matrix_free=not camera.entries)
     # The plain inverse stands for what the camera's owner would compute.
     is_plain = name_of(chosen) == "inverse"
     prepare = partial(calibrated, finds_baseline=calibrate and not is_plain, is_plain=is_plain)
-    entries = math.prod(measured.patterns.shape)
     with one_blas_thread():
-        ready = stoppable(entries, partial(prepare, measured))
+        values = measured.values.reshape(*measured.grid, -1)
+        camera, values, sources, faults = stoppable(
+            camera.entries, partial(prepare, camera, values)
+        )
     by_solver = getattr(chosen, "fills_blind_blocks", False)
-    varies = are_varied(measured.patterns)
-    if varies and np.isnan(measured.values).reshape(measured.grid[0], -1).all(axis=1).any():
-        by_solver = False  # it starts each such channel from that channel's own readings
-    filled = with_blind_blocks_filled(ready.measured, by_solver=by_solver)
-    solve = partial(_solved, chosen, n_jobs)
-    report, is_by_channel = forecasting(progress), varies and not isinstance(chosen, VariedSolver)
-    solution = solve_by_channel(solve, filled, report) if is_by_channel else solve(filled, report)
+    values = with_blind_blocks_filled(camera, values, by_solver=by_solver)
+    solve: Solve
+    if isinstance(chosen, ImageSolver):
+        solve = partial(solve_in_tiles, chosen, n_jobs)
+    else:
+        solve = partial(solve_blockwise, chosen, measured.record.get("sparsity"), n_jobs)
+    if camera.varies and not isinstance(chosen, VariedSolver):
+        solve = partial(solve_by_channel, solve)
+    solution = solve(camera, values, forecasting(progress))
     image, error_std = from_planes(solution.planes, measured.shape), None
     if solution.error_std is not None:
         mark_blind_blocks(solution.error_std, solution.planes, measured)
@@ -148,9 +149,9 @@ def reconstruct(
         error_std = None if error_std is None else error_std * np.float64(white - black)
     noise, probability = solution.noise, None
     if noise:
-        probability = noise.outlier_probability.reshape(ready.measured.values.shape)
-        if not np.array_equal(ready.sources, np.arange(ready.measured.n_measurements)):
-            probability = probability[:, ready.sources] * (ready.sources >= 0)
+        probability = noise.outlier_probability.reshape(-1, camera.count)
+        if not np.array_equal(sources, np.arange(camera.count)):
+            probability = probability[:, sources] * (sources >= 0)
         probability[np.isnan(measured.values)] = np.nan
     counts = np.sum(~np.isnan(measured.values), axis=1).reshape(measured.grid).mean(axis=0)
     return Reconstruction(
@@ -160,16 +161,6 @@ def reconstruct(
         error_std=error_std,
         noise_std=noise.std if noise else None,
         outlier_probability=probability,
-        offset=ready.offset,
-        drift=ready.drift,
-        wander=ready.wander,
+        **faults._asdict(),
         counts=counts if np.ptp(counts) else None,
     )
-
-
-def _solved(
-    solver: Solver, n_jobs: int, measured: Measurements, progress: Progress | None
-) -> ImageSolution:
-    if isinstance(solver, ImageSolver):
-        return solve_in_tiles(solver, measured, n_jobs, progress)
-    return solve_blockwise(solver, measured, n_jobs, progress)

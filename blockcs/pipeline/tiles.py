@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
@@ -10,10 +10,9 @@ import numpy as np
 
 from blockcs.arrays import Array, even_spans
 from blockcs.errors import InputError
-from blockcs.measurements import Measurements
-from blockcs.operators.blocks import Block, as_block
-from blockcs.operators.kinds import Patterns, matrix_of
-from blockcs.operators.varied import are_varied
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import Block
+from blockcs.operators.kinds import Varied, matrix_of
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.chunks import check_answer
 from blockcs.pipeline.cost import stoppable
@@ -24,6 +23,7 @@ from blockcs.pipeline.parallel import (
     report_part,
     run_tasks,
 )
+from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.protocols import (
     ImageSolution,
@@ -46,10 +46,8 @@ _USUAL_CHANNELS = 256  # the work of finding their components grows with the squ
 class VariedSolver(ImageSolver, Protocol):
     """Solves channels together although each has patterns of its own."""
 
-    def solve_varied(
-        self, patterns: Sequence[Patterns], values: Array, workers: Workers, block: Block
-    ) -> ImageSolution:
-        """``patterns[c]`` gave ``values[c]``, of (channels, rows, columns, M)."""
+    def solve_varied(self, camera: Operator, values: Array, workers: Workers) -> ImageSolution:
+        """``camera.channel(c)`` gave ``values[c]``, of (channels, rows, columns, M)."""
 
 
 class _Stretch(NamedTuple):
@@ -64,19 +62,16 @@ class _Stretch(NamedTuple):
 
 
 def solve_in_tiles(
-    solver: ImageSolver, measured: Measurements, n_jobs: int, progress: Progress | None
+    solver: ImageSolver, n_jobs: int, camera: Operator, values: Array, progress: Progress
 ) -> ImageSolution:
     """The checked solution for the whole image. The tiles' margins are thrown away."""
-    (channels, rows, columns), (height, width) = measured.grid, as_block(measured.block_size)
+    (channels, rows, columns, _), (height, width) = values.shape, camera.block
     stretches = _stretches(rows, height), _stretches(columns, width)
-    tiles = list(itertools.product(_groups(measured, *stretches), *stretches))
+    tiles = list(itertools.product(_groups(camera, channels, *stretches), *stretches))
     planes = np.empty((channels, rows, height, columns, width))
-    probability = np.zeros((*measured.grid, measured.n_measurements), np.float32)
+    probability = np.zeros(values.shape, np.float32)
     deviations, errors = [], None
-    if are_varied(measured.patterns):
-        solutions = _varied_solutions(cast(VariedSolver, solver), measured, tiles, n_jobs, progress)
-    else:
-        solutions = _solutions(solver, measured, tiles, n_jobs, progress)
+    solutions = _solutions(solver, camera, values, tiles, n_jobs, progress)
     for (group, down, across), solution in zip(tiles, solutions, strict=True):
         place = np.s_[group, down.kept, :, across.kept]
         within = np.s_[:, down.kept_within, :, across.kept_within]
@@ -84,7 +79,7 @@ def solve_in_tiles(
         planes[place] = solution.planes.reshape(shape)[within]
         if solution.error_std is not None:
             if errors is None:
-                errors = np.zeros(planes.shape, measured.values.dtype)
+                errors = np.zeros(planes.shape, values.dtype)
             errors[place] = solution.error_std.reshape(shape)[within]
         if noise := solution.noise:
             deviations.append(noise.std)
@@ -97,14 +92,16 @@ def solve_in_tiles(
     )
 
 
-def _groups(measured: Measurements, down: list[_Stretch], across: list[_Stretch]) -> list[slice]:
+def _groups(
+    camera: Operator, channels: int, down: list[_Stretch], across: list[_Stretch]
+) -> list[slice]:
     """Runs of channels, so that a long stack takes no more working memory than a short one."""
     blocks = math.prod(max(s.solved.stop - s.solved.start for s in side) for side in (down, across))
-    size = blocks * max(measured.patterns.shape[-2:])
-    if are_varied(measured.patterns):  # its solver streams them, and a cut parts neighbours
-        return even_spans(measured.grid[0], max(_VALUES_IN_A_VARIED_TILE // size, 3))
+    size = blocks * max(camera.count, camera.pixels)
+    if camera.varies:  # its solver streams them, and a cut parts neighbours
+        return even_spans(channels, max(_VALUES_IN_A_VARIED_TILE // size, 3))
     fewest, most = (values // size for values in _VALUES_IN_A_TILE)
-    return even_spans(measured.grid[0], max(min(most, _USUAL_CHANNELS), fewest, 3))
+    return even_spans(channels, max(min(most, _USUAL_CHANNELS), fewest, 3))
 
 
 def _stretches(blocks: int, side: int) -> list[_Stretch]:
@@ -121,99 +118,66 @@ def _stretches(blocks: int, side: int) -> list[_Stretch]:
 
 def _solutions(
     solver: ImageSolver,
-    measured: Measurements,
+    camera: Operator,
+    values: Array,
     tiles: list[tuple[slice, _Stretch, _Stretch]],
     n_jobs: int,
-    progress: Progress | None,
+    progress: Progress,
 ) -> Iterator[ImageSolution]:
-    on_cluster = cluster_backend() is not None
-    threads = 1 if on_cluster else math.ceil(job_count(n_jobs) / len(tiles))
-    entries = math.prod(measured.patterns.shape)
-    solve = stoppable(entries, partial(_prepared, solver, measured, job_count(n_jobs)))
-    block = as_block(measured.block_size)
-    work = partial(_solve_tile, solve, name_of(solver), block, entries, threads)
-    values = measured.values.reshape(*measured.grid, -1)
+    on_cluster, jobs = cluster_backend() is not None, job_count(n_jobs)
     # Copies, so that a solver that works in place cannot spoil the measurements.
-    tasks = (values[group, down.solved, across.solved].copy() for group, down, across in tiles)
-    if len(tiles) == 1 and not on_cluster:
-        yield work(next(tasks), progress)
-        return
-    for done, solution in enumerate(run_tasks(work, tasks, n_jobs), 1):
-        yield solution
-        if progress:
-            progress(done, len(tiles))
+    parts = (values[group, down.solved, across.solved].copy() for group, down, across in tiles)
+    solve: Callable[..., ImageSolution]
+    if camera.varies:
+        from blockcs.solvers.image_vamp.solver import self_contained  # slow to import
 
-
-def _varied_solutions(
-    solver: VariedSolver,
-    measured: Measurements,
-    tiles: list[tuple[slice, _Stretch, _Stretch]],
-    n_jobs: int,
-    progress: Progress | None,
-) -> Iterator[ImageSolution]:
-    """A tile may be a long film, so each in turn gets all the threads and reports as it goes."""
-    block, values = as_block(measured.block_size), measured.values.reshape(*measured.grid, -1)
-    tasks = (
-        (measured.patterns[group], values[group, down.solved, across.solved].copy())
-        for group, down, across in tiles
-    )
-    if cluster_backend() is None:
+        solve = cast(VariedSolver, self_contained(solver) if on_cluster else solver).solve_varied
+        cameras = (cast(Varied, camera)[group] for group, _, _ in tiles)
+        tasks: Iterator[tuple[Any, ...]] = zip(cameras, parts, strict=True)
+    else:
+        with one_blas_thread():
+            solve = stoppable(camera.entries, partial(_prepared, solver, camera, values))
+        tasks = zip(parts)
+    work = partial(_solve_tile, solve, name_of(solver), camera.block, camera.entries)
+    # A varied tile may be a long film, so each in turn gets all the threads and reports as it goes.
+    if not on_cluster and (camera.varies or len(tiles) == 1):
         for index, task in enumerate(tasks):
-            report = partial(report_part, progress, index, len(tiles)) if progress else None
-            yield _solve_varied(solver, block, job_count(n_jobs), task, report)
+            yield work(jobs, task, partial(report_part, progress, index, len(tiles)))
         return
-    from blockcs.solvers.image_vamp.solver import self_contained  # slow to import
-
-    work = partial(_solve_varied, cast(VariedSolver, self_contained(solver)), block, 1)
-    for done, solution in enumerate(run_tasks(work, tasks, n_jobs), 1):
+    threads = 1 if on_cluster else math.ceil(jobs / len(tiles))
+    for done, solution in enumerate(run_tasks(partial(work, threads), tasks, n_jobs), 1):
         yield solution
-        if progress:
-            progress(done, len(tiles))
+        progress(done, len(tiles))
 
 
-def _solve_varied(
-    solver: VariedSolver,
-    block: Block,
-    threads: int,
-    task: tuple[Any, Array],
-    progress: Progress | None = None,
-) -> ImageSolution:
-    patterns, values = task
-
-    def solve(values: Array, workers: Workers) -> ImageSolution:
-        return solver.solve_varied(patterns, values, workers, block)
-
-    entries = math.prod(patterns.shape)
-    return _solve_tile(solve, name_of(solver), block, entries, threads, values, progress)
-
-
-def _prepared(solver: ImageSolver, measured: Measurements, threads: int) -> TileSolver:
+def _prepared(solver: ImageSolver, camera: Operator, values: Array) -> TileSolver:
     if isinstance(solver, PreparedImageSolver):
-        with local_workers(threads, None) as workers:
-            return solver.prepare_image(measured.patterns, workers, as_block(measured.block_size))
-    if measured.block_shape or np.isnan(measured.values).any():
+        return solver.prepare_image(camera)
+    if camera.block[0] != camera.block[1] or np.isnan(values).any():
         raise InputError(
             f"{name_of(solver)} is promised square blocks that all have the same readings, which "
             "these are not; use a block solver or a built-in one"
         )
-    return partial(_call_own, solver, matrix_of(measured.patterns))
+    return partial(_call_own, solver, matrix_of(camera.patterns))
 
 
 def _solve_tile(
-    solve: TileSolver,
+    solve: Callable[..., ImageSolution],
     name: str,
     block: Block,
     entries: int,
     threads: int,
-    values: Array,
+    task: tuple[Any, ...],
     progress: Progress | None = None,
 ) -> ImageSolution:
+    """The task ends with the tile's values."""
+
     def work() -> ImageSolution:
         with local_workers(threads, progress) as workers:
-            return solve(values, workers)
+            return solve(*task, workers)
 
     solution = stoppable(entries, work)
-    channels, rows, columns, _ = values.shape
+    channels, rows, columns, _ = task[-1].shape
     check_answer(solution.planes, (channels, rows * block[0], columns * block[1]), name)
     return solution
 

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from blockcs.operators.blocks import Block
 from blockcs.priors.belief import Belief
-from blockcs.priors.canvas import LARGE_BLOCK
+from blockcs.priors.canvas import LARGE_BLOCK, Canvas
 from blockcs.priors.power_law import EXPONENTS, USUAL, power_laws
 
 # Edges keep detail that a block's power law puts this far under the noise.
@@ -16,8 +15,11 @@ _FEWEST_FREQUENCIES = 3.0
 _SAMPLE = 64
 
 
-def bandwidth(noisy: Belief, block: Block) -> float:
-    """The frequency at which the busier blocks sink into their noise, over the highest one."""
+def bandwidth(noisy: Belief, canvas: Canvas) -> float:
+    """The frequency at which the busier blocks sink into white errors, over the highest one."""
+    if not canvas.is_white:
+        return math.inf
+    block = canvas.block
     spectrum = power_laws(block, USUAL).astype(np.float32)
     mean, variance = (array[:: len(array) // _SAMPLE | 1, 0] for array in noisy)
     energy = np.minimum(np.square(mean) / variance, 1e15)

@@ -47,9 +47,16 @@ class History(NamedTuple):
     """What the loop knows besides the belief."""
 
     # From r to the guess z, to the last estimate and to the first: (3, blocks, channels, length).
+    # There are none for a prior without a memory.
     differences: Array
-    noise: float  # v
-    rounds: int  # since the first
+    noise: float = 0.0  # v
+    rounds: int = 0  # since the first estimate
+    turn: int = 0  # since the very start
+
+    @classmethod
+    def blank(cls, noisy: Belief) -> "History":
+        """That of a call from outside any loop."""
+        return cls(np.empty((0, *noisy.mean.shape), np.float32))
 
     def channel(self, index: int) -> "History":
         """That of one channel."""

@@ -16,7 +16,7 @@ from blockcs.operators.blocks import (
     to_planes,
 )
 from blockcs.priors.base import Prior
-from blockcs.priors.belief import Belief, Denoised, in_parts
+from blockcs.priors.belief import Belief, Denoised, History, in_parts
 from blockcs.priors.canvas import LARGE_BLOCK, Canvas
 
 _TILE = (32, 32)
@@ -27,9 +27,7 @@ _NOISE_MARGIN = 1.15  # a little more than the noise's energy is taken off
 class BlockDCT(Prior):
     """Denoises each block on its own. Its mean passes through."""
 
-    tolerance, hand_over = 0.2, 0.5
-
-    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+    def denoise(self, noisy: Belief, canvas: Canvas, history: History) -> Denoised:
         if max(canvas.block) > LARGE_BLOCK:
             return canvas.denoise(_denoise_tiles, noisy)
         return in_parts(

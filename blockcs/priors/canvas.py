@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from blockcs.operators.blocks import (
     Block,
     block_view,
     channels_of,
+    dct,
     dct_of_tiles,
     idct,
     idct_of_tiles,
     planes_of,
+    resized,
 )
 from blockcs.priors.belief import Belief, Denoised
 from blockcs.runtime.workers import Workers
@@ -33,6 +35,20 @@ class Canvas:
     rotation: Array | None = None
     scale: float = 1.0
     is_white: bool = True  # the errors
+    visible: Block | None = None  # the corner of a block that the scene fills, if not all
+
+    @property
+    def scene(self) -> "Canvas":
+        """That of those corners."""
+        return replace(self, block=self.visible, visible=None) if self.visible else self
+
+    def cropped(self, coefficients: Array) -> Array:
+        """Those of the `scene`."""
+        return _resized(coefficients, self.block, self.visible or self.block)
+
+    def padded(self, coefficients: Array) -> Array:
+        """The inverse of `cropped`."""
+        return _resized(coefficients, self.visible or self.block, self.block)
 
     def mixed(self, array: Array) -> Array:
         """From the image's channels to these."""
@@ -93,6 +109,12 @@ class Canvas:
         planes = np.empty((tiles.shape[2], *np.multiply(self.grid, self._sides(band))), np.float32)
         self._tiles(planes, band)[:] = tiles
         return planes
+
+
+def _resized(coefficients: Array, block: Block, size: Block) -> Array:
+    if size == block:
+        return coefficients
+    return dct(resized(idct(coefficients, block), block, size), size)
 
 
 def resampled(planes: Array, sides: tuple[int, ...]) -> Array:

@@ -2,29 +2,39 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError
+from blockcs.priors.base import Prior
+from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.priors.canvas import Canvas
+
+Function = Callable[[Array, float], Array]
 
 _PROBE_SIZE = 0.1  # over the noise's standard deviation
 _MOST_LEVELS = 4
 _LEVEL_SPACING = 2.0
 
 
-def denoise_with(
-    denoise: Callable[[Array, float], Array],
-    canvas: Canvas,
-    planes: Array,
-    variance: Array,
-) -> tuple[Array, Array]:
-    """Denoises planes with a function of a grey or RGB image and one noise level.
+@dataclass(frozen=True)
+class UsersFunction(Prior):
+    """A function of a grey or RGB image and one noise level. It is promised the whole image."""
 
-    Blocks differ in their noise, so the function is run at a few levels and the results are
-    blended. Its derivative is not known, and is measured by a random probe.
-    """
+    function: Function
+
+    def denoise(self, noisy: Belief, canvas: Canvas, history: History) -> Denoised:
+        return canvas.denoise(partial(_denoise, self.function, canvas), noisy)
+
+
+def _denoise(
+    denoise: Function, canvas: Canvas, planes: Array, variance: Array
+) -> tuple[Array, Array]:
+    """Blocks differ in their noise, so the function is run at a few levels and the results are
+    blended. Its derivative is not known, and is measured by a random probe."""
     rotation, unit = np.eye(1) if canvas.rotation is None else canvas.rotation, canvas.scale
     deviation = np.sqrt(variance.mean(axis=0))
     low, high = np.log(np.quantile(deviation, [0.05, 0.95]))

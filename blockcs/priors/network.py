@@ -33,11 +33,6 @@ class Network:
         """See `OnnxModel.of_file`."""
         return cls(OnnxModel.of_file(path))
 
-    def serves(self, *, is_white: bool) -> bool:
-        """One that was trained through a loop serves its own kind of errors. Only white ones need
-        a slope."""
-        return not self.model.hints or self.model.gives_slope == is_white
-
     def denoise(
         self,
         planes: Array,

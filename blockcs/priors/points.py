@@ -9,7 +9,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.operators.blocks import dct, idct
 from blockcs.priors.base import Prior
-from blockcs.priors.belief import Belief, Denoised
+from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.priors.canvas import Canvas
 
 _EM_STEPS = 6
@@ -20,9 +20,7 @@ _FAINTEST = 1e-3  # of the brightest point, which is well above rounding
 class Points(Prior):
     """A spike and a slab, on the pixels."""
 
-    tolerance = hand_over = 0.002
-
-    def denoise(self, noisy: Belief, canvas: Canvas, turn: int) -> Denoised:
+    def denoise(self, noisy: Belief, canvas: Canvas, history: History) -> Denoised:
         pixels, noise = idct(noisy.mean, canvas.block).astype(np.float64), noisy.variance
         background = np.median(pixels, axis=(0, 2), keepdims=True)
         (density, most), height = np.array(_DENSITIES), np.zeros(1)

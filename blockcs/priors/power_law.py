@@ -34,7 +34,6 @@ def power_laws(block: Block, chosen: int | slice = slice(None)) -> Array:
 class PowerLaws:
     """As an operator sees them. The modes are those of the usual exponent."""
 
-    operator: Operator
     spectra: Array  # (exponents, N)
     modes: Modes
     variances: Array  # (exponents, modes)
@@ -45,7 +44,12 @@ class PowerLaws:
         spectra = power_laws(operator.block)
         spectra[:, 0] = _ROOM_FOR_THE_MEAN * spectra.max(axis=1)
         modes = operator.modes(spectra[USUAL])
-        return cls(operator, spectra, modes, modes.variances(spectra))
+        return cls(spectra, modes, modes.variances(spectra))
+
+    @property
+    def operator(self) -> Operator:
+        """It keeps these laws, and they do not keep it."""
+        return self.modes.operator
 
     def spectrum(self, exponent: int) -> Spectrum:
         """One of them, for a `Covariance`."""

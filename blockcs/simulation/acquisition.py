@@ -30,7 +30,7 @@ from blockcs.operators.blocks import (
     to_blocks,
     to_planes,
 )
-from blockcs.operators.kinds import Patterns, is_user_operator
+from blockcs.operators.kinds import Patterns, kind_of, readings_of, some_of
 from blockcs.operators.limits import (
     MAX_BLOCK_SIZE,
     MIN_BLOCK_SIZE,
@@ -47,7 +47,6 @@ from blockcs.operators.varied import (
     are_varied,
     check_varied_entries,
     of_channel,
-    some_of,
 )
 from blockcs.options import option, option_names, options
 from blockcs.pixels import image_array
@@ -158,7 +157,7 @@ class Acquisition(NoiseSettings):
         """They set the block, unless the user has."""
         if self.order is not None:
             raise InputError("your own patterns come in their own order; leave the order out")
-        if is_user_operator(own.patterns) and (self.n_measurements or self.ratio or self.adaptive):
+        if kind_of(own.patterns) == "own" and (self.n_measurements or self.ratio or self.adaptive):
             raise InputError(
                 "an operator gives all its readings at once; leave out n_measurements, ratio and "
                 "adaptive, or give the patterns as a matrix"
@@ -214,7 +213,7 @@ class Acquisition(NoiseSettings):
             )
         block, record = block_of_camera(self), settings_of(self)
         if isinstance(self.patterns, OwnPatterns):
-            patterns, block = self.patterns.on(image.shape[:2], block)
+            patterns, block = self.patterns.on(image.shape, block)
             if not self.adaptive and self.pattern_count < patterns.shape[-2]:
                 patterns = some_of(patterns, slice(self.pattern_count))
             if are_varied(patterns):
@@ -251,7 +250,7 @@ class Acquisition(NoiseSettings):
             if self.sparsity is not None and self.sparsity < pixels:
                 scene = idct(keep_largest(dct(scene, block), self.sparsity), block)
             with one_blas_thread():  # so that a seed gives the same last bits everywhere
-                values[channel, span] = _forward(of_channel(patterns, channel), scene)
+                values[channel, span] = readings_of(of_channel(patterns, channel), scene)
             part = values[channel, span]
             part += self.draw_noise(part.shape, noise_rng, self.pattern_count)
         return values.reshape(len(blocks), -1)
@@ -340,11 +339,6 @@ def settings_of(camera: Acquisition) -> dict[str, Any]:
         if not settings[flag]:
             del settings[flag]
     return settings
-
-
-def _forward(patterns: Patterns, blocks: Array) -> Array:
-    """Unscaled and without a DCT, unlike an `Operator`, so that exact readings stay exact."""
-    return blocks @ patterns.T if isinstance(patterns, np.ndarray) else patterns.forward(blocks)
 
 
 def _is_array_like(patterns: object) -> bool:

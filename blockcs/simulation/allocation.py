@@ -10,7 +10,7 @@ from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block
-from blockcs.operators.kinds import are_named, is_user_operator, operator_of
+from blockcs.operators.kinds import kind_of, operator_of
 from blockcs.operators.varied import are_varied
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.simulation.expected_gain import expected_gains
@@ -49,12 +49,11 @@ def next_readings(measured: Measurements, budget: float) -> Array:
         raise InputError(f"next_readings takes Measurements, not {type(measured).__name__}")
     if not (isinstance(budget, numbers.Real) and 0 <= budget < math.inf):
         raise InputError(f"the budget is a mean number of readings for each block, not {budget!r}")
-    if is_user_operator(measured.patterns):
+    if (kind := kind_of(measured.patterns)) == "own":
         raise InputError(
             "adaptive sampling chooses among patterns, and an operator does not list them; give "
             "the patterns as a matrix"
         )
-    kind = measured.patterns.kind if are_named(measured.patterns) else None
     check_adaptable(kind, vary=are_varied(measured.patterns))
     values = measured.values.reshape(measured.grid[0], -1, measured.n_measurements)
     is_open = np.asarray(np.isnan(values).all(axis=0))

@@ -5,7 +5,7 @@ contrast of the block. That comes from the latest readings, as their surprise ov
 """
 
 import math
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from blockcs.arrays import Array, spans
 from blockcs.noise.scales import robust_deviation, row_quantile, weighted_medians
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import frequencies
-from blockcs.operators.dense import DenseOperator
-from blockcs.operators.transform import TransformOperator
 
 if TYPE_CHECKING:
     from blockcs.operators.named import NamedPatterns
@@ -40,28 +38,28 @@ def expected_gains(operator: Operator, values: Array) -> Array:
     sizes = np.abs(values[np.abs(values) > 0])
     unit = float(np.median(sizes)) if sizes.size else 1.0
     values = values.clip(-1e9 * unit, 1e9 * unit) / unit
-    if isinstance(operator, TransformOperator):
+    if operator.matrix is None:
         parts = spans(values.shape[1], max(_READINGS_AT_ONCE // values[:, 0].size, 1))
         gains = np.concatenate([_by_frequency(operator, spectrum, values[:, p]) for p in parts])
     else:
-        gains = _in_turn(cast(DenseOperator, operator).matrix, spectrum, values)
+        gains = _in_turn(operator.matrix, spectrum, values)
     # Nothing is known of a block without readings, so its first ones come before all others.
     gains[np.isnan(values).all(axis=(0, 2))] = gains.max() + 1 / (1 + np.arange(operator.count))
     return gains
 
 
-def _by_frequency(operator: TransformOperator, spectrum: Array, values: Array) -> Array:
+def _by_frequency(operator: Operator, spectrum: Array, values: Array) -> Array:
     """An edge lifts a ray of frequencies, so each has a contrast of its own, from those near it."""
     patterns, variances = operator.patterns, operator.variances(spectrum)
     is_mean = ~patterns.frequencies.any(axis=1)
-    is_detail = ~is_mean & (patterns.energies > 0)
+    is_detail = ~is_mean & (operator.energies > 0)
     surprises = np.where(is_detail, np.square(values) / np.maximum(variances, 1e-300), np.nan)
     usual = np.nan_to_num(row_quantile(surprises, 0.75))[..., None]
     counts = (~np.isnan(surprises)).sum(axis=0)
     energies = np.nansum(np.minimum(surprises, _WILD * usual), axis=0)
     sums, weights = (_around(patterns, table) for table in (energies, counts))
     contrast = (sums + 1e-4 * usual.mean(axis=0)) / (weights + 1e-4)
-    shares = variances / np.maximum(patterns.energies, 1e-300)
+    shares = variances / np.maximum(operator.energies, 1e-300)
     gains = (contrast**_TRUST_BY_FREQUENCY + 1e-12) * shares
     return np.where(is_mean & ~patterns.is_sine, 1e100, gains)
 

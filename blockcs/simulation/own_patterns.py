@@ -7,8 +7,8 @@ from typing import Any
 from blockcs.arrays import float_array, shape_text
 from blockcs.errors import InputError
 from blockcs.operators.blocks import Block, checked_block
-from blockcs.operators.kinds import Patterns, are_named, is_user_operator
-from blockcs.operators.varied import VariedMultiscale
+from blockcs.operators.kinds import Patterns, kind_of
+from blockcs.operators.limits import check_not_snapshot
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,10 +24,8 @@ class OwnPatterns:
     @classmethod
     def of(cls, given: Any, vary: bool = False) -> "OwnPatterns":
         """From anything but a kind's name."""
-        if isinstance(given, VariedMultiscale):
-            return cls(given, given.like.block)
-        if are_named(given) or is_user_operator(given):
-            return cls(given, given.block if are_named(given) else None)
+        if (kind := kind_of(given)) != "stored":
+            return cls(given, None if kind == "own" else given.block)
         array = float_array(given, "patterns")
         if vary and array.ndim in (3, 4):
             block = checked_block(array.shape[2:]) if array.ndim == 4 else None
@@ -51,10 +49,13 @@ class OwnPatterns:
         side = math.isqrt(pixels)
         return stated or self.block or ((side, side) if side**2 == pixels else None)
 
-    def on(self, frame: Block, block: Block) -> tuple[Patterns, Block]:
-        """The patterns and their block for this frame. An operator takes all of it if it can."""
+    def on(self, shape: tuple[int, ...], block: Block) -> tuple[Patterns, Block]:
+        """The patterns and their block for this image. An operator takes the frame if it can."""
         patterns, pixels = self.patterns, self.patterns.shape[-1]
-        is_operator, fits_block = is_user_operator(patterns), math.prod(block) == pixels
+        is_operator, fits_block = kind_of(patterns) == "own", math.prod(block) == pixels
+        frame = shape[0], shape[1]
+        if is_operator or not fits_block:
+            check_not_snapshot(pixels, shape)
         if pixels == math.prod(frame) and (is_operator or not fits_block):
             block = frame
         elif not fits_block:

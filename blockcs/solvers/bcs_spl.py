@@ -9,9 +9,8 @@ from scipy.ndimage import uniform_filter
 from blockcs.arrays import Array, spans
 from blockcs.noise.scales import robust_deviation
 from blockcs.operators.base import Operator
-from blockcs.operators.blocks import Block, dct, from_blocks, idct, to_blocks
+from blockcs.operators.blocks import dct, from_blocks, idct, to_blocks
 from blockcs.operators.covariance import Covariance
-from blockcs.operators.kinds import Patterns, operator_of
 from blockcs.options import option, options
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
@@ -40,10 +39,8 @@ class BCSSPL(PreparedImageSolver):
         at_least=0,
     )
 
-    def prepare_image(
-        self, patterns: Patterns, workers: Workers, block: Block | None = None
-    ) -> TileSolver:
-        return partial(self._decode, operator_of(patterns, block))
+    def prepare_image(self, operator: Operator) -> TileSolver:
+        return partial(self._decode, operator)
 
     def _decode(self, operator: Operator, values: Array, workers: Workers) -> ImageSolution:
         taken, peak = ~np.isnan(values), float(np.nanmax(np.abs(values))) or 1.0

@@ -10,8 +10,7 @@ from blockcs.noise.likelihood import Energies
 from blockcs.noise.neighbours import scan_noise
 from blockcs.noise.scales import are_witnesses
 from blockcs.operators.covariance import Covariance
-from blockcs.operators.sampling import ScanOperator
-from blockcs.priors.power_law import EXPONENTS, USUAL, PowerLaws
+from blockcs.priors.power_law import EXPONENTS, USUAL
 from blockcs.solvers.problem import Problem
 
 _ROUGH_STEPS = 20
@@ -26,7 +25,6 @@ _EXPONENT_COSTS = np.square(EXPONENTS - EXPONENTS[USUAL]) / 2  # minus the log p
 class GaussianModel:
     """``x ~ N(mean, c S)`` in each block, and white noise of variance v."""
 
-    laws: PowerLaws
     problem: Problem
     means: Array  # each block's first coefficient
     exponent: int
@@ -35,16 +33,16 @@ class GaussianModel:
     noise: float  # v
 
     @classmethod
-    def _guessed(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
+    def _guessed(cls, problem: Problem) -> "GaussianModel":
         (means, detail), taken = problem.without_means(), problem.taken
         energy = max(float(np.square(detail).sum() / max(taken.sum(), 1)), problem.least_noise)
-        contrast = np.full(means.shape, energy / laws.variances[USUAL].mean())
-        return cls(laws, problem, means, USUAL, contrast, contrast, energy)
+        contrast = np.full(means.shape, energy / problem.laws.variances[USUAL].mean())
+        return cls(problem, means, USUAL, contrast, contrast, energy)
 
     @classmethod
-    def rough(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
+    def rough(cls, problem: Problem) -> "GaussianModel":
         """At the usual exponent, with whatever that leaves at the weak end taken for noise."""
-        model = cls._guessed(laws, problem)
+        model = cls._guessed(problem)
         # Gaps are filled under the model, so the two are found in turns.
         for _ in range(3 if model._fills_gaps else 1):
             (energies, variances), noise = model._energies, model.noise
@@ -57,14 +55,14 @@ class GaussianModel:
         return model
 
     @classmethod
-    def fit(cls, laws: PowerLaws, problem: Problem) -> "GaussianModel":
+    def fit(cls, problem: Problem) -> "GaussianModel":
         """The noise first, then the exponent and the contrasts by marginal likelihood."""
-        model = cls._guessed(laws, problem)
-        if isinstance(scan := problem.operator, ScanOperator):
-            return model._refitted(scan_noise(scan.points, problem.values, problem.taken))
+        model = cls._guessed(problem)
+        if (points := problem.operator.points) is not None:
+            return model._refitted(scan_noise(points, problem.values, problem.taken))
         if problem.operator.is_factorised and not model._fills_gaps:
             return model._refitted(model._noise_by_quiet_regions())
-        model = cls.rough(laws, problem)
+        model = cls.rough(problem)
         # Many gaps would pass for quiet regions.
         if not problem.operator.is_factorised or problem.taken.mean() < _MOSTLY_TAKEN:
             for _ in range(_MOST_TURNS):
@@ -79,12 +77,12 @@ class GaussianModel:
     @property
     def _fills_gaps(self) -> bool:
         """Otherwise the modes' energies owe nothing to the contrast and the noise."""
-        return self.laws.modes.are_mixed and not self.problem.taken.all()
+        return self.problem.laws.modes.are_mixed and not self.problem.taken.all()
 
     def _noise_by_quiet_regions(self) -> float:
         energies, heard = self._energies[0], are_witnesses(self.detail).ravel()
         amounts, presence = (array[heard] for array in self._amounts[1:])
-        return self.laws.quiet_regions.noise(amounts, presence, energies)
+        return self.problem.laws.quiet_regions.noise(amounts, presence, energies)
 
     def _noise_by_residuals(self) -> float:
         """One step of MacKay's iteration, which needs no modes."""
@@ -92,12 +90,12 @@ class GaussianModel:
         return self.noise * float(np.mean(np.square(misses) / variances, where=self.problem.taken))
 
     def _refitted(self, noise: float) -> "GaussianModel":
-        laws, problem, (energies, variances) = self.laws, self.problem, self._energies
+        problem, (energies, variances) = self.problem, self._energies
         noise = problem.bounded(min(noise, energies.most_noise()))
         cost, contrasts = energies.profile(variances, np.array([noise]))
         exponent = int(np.argmin(cost[:, 0] + len(energies.sums) * _EXPONENT_COSTS))
         contrast, usual = (contrasts[at].reshape(self.means.shape) for at in (exponent, USUAL))
-        return GaussianModel(laws, problem, self.means, exponent, contrast, usual, noise)
+        return GaussianModel(problem, self.means, exponent, contrast, usual, noise)
 
     @cached_property
     def detail(self) -> Array:
@@ -108,7 +106,7 @@ class GaussianModel:
     @cached_property
     def covariance(self) -> Covariance:
         """That of `detail`."""
-        operator, spectrum = self.problem.operator, self.laws.spectrum(self.exponent)
+        operator, spectrum = self.problem.operator, self.problem.laws.spectrum(self.exponent)
         return operator.covariance(
             operator, spectrum, self.contrast, self.noise, self.problem.taken
         )
@@ -140,8 +138,8 @@ class GaussianModel:
 
     def _error(self, exponent: int, contrast: Array) -> Array:
         """What no mode explains."""
-        laws = self.laws
-        if isinstance(laws.operator, ScanOperator):
+        laws = self.problem.laws
+        if laws.operator.points is not None:
             return _scan_error(
                 contrast * laws.spectra[exponent, 1:], self.noise, self.problem.ratio
             )
@@ -154,14 +152,14 @@ class GaussianModel:
     def _amounts(self) -> list[Array]:
         """The filled readings, the modes' amounts and their presence, a row for each block."""
         filled = self.covariance.fill(self.detail)
-        presence = self.covariance.presence * self.laws.freedom
-        arrays = filled, self.laws.modes.split(filled), presence
+        presence = self.covariance.presence * self.problem.laws.freedom
+        arrays = filled, self.problem.laws.modes.split(filled), presence
         return [array.reshape(-1, array.shape[-1]) for array in arrays]
 
     @cached_property
     def _energies(self) -> tuple[Energies, Array]:
         """And the bins' mean variances."""
-        laws, (filled, amounts, presence) = self.laws, self._amounts
+        laws, (filled, amounts, presence) = self.problem.laws, self._amounts
         sums, counts, variances, sizes = laws.binned(
             np.square(amounts), presence, laws.variances, np.ones(amounts.shape[-1])
         )

@@ -6,8 +6,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.operators.base import Operator
-from blockcs.operators.blocks import Block, from_blocks, idct
-from blockcs.operators.kinds import Patterns, operator_of
+from blockcs.operators.blocks import from_blocks, idct
 from blockcs.options import options
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
@@ -25,10 +24,8 @@ class Inverse(PreparedImageSolver):
     for what was not measured.
     """
 
-    def prepare_image(
-        self, patterns: Patterns, workers: Workers, block: Block | None = None
-    ) -> TileSolver:
-        return partial(self._solve, operator_of(patterns, block))
+    def prepare_image(self, operator: Operator) -> TileSolver:
+        return partial(self._solve, operator)
 
     def _solve(self, operator: Operator, values: Array, workers: Workers) -> ImageSolution:
         rows = values.reshape(-1, 1, values.shape[-1])
@@ -46,13 +43,12 @@ class Linear(PreparedImageSolver):
     each block's contrast c and the noise's variance v are fitted to the readings.
     """
 
-    def prepare_image(
-        self, patterns: Patterns, workers: Workers, block: Block | None = None
-    ) -> TileSolver:
-        return partial(self._solve, PowerLaws.of(operator_of(patterns, block)))
+    def prepare_image(self, operator: Operator) -> TileSolver:
+        operator.derived(PowerLaws.of)  # now, so that workers elsewhere do not each repeat it
+        return partial(self._solve, operator)
 
-    def _solve(self, laws: PowerLaws, values: Array, workers: Workers) -> ImageSolution:
-        problem = Problem.of(laws.operator, values)
-        model = GaussianModel.fit(laws, with_lone_means(problem))
-        blocks = idct(model.estimate(), laws.operator.block)
+    def _solve(self, operator: Operator, values: Array, workers: Workers) -> ImageSolution:
+        problem = Problem.of(operator, values)
+        model = GaussianModel.fit(with_lone_means(problem))
+        blocks = idct(model.estimate(), operator.block)
         return problem.solution(blocks, model.noise, np.zeros(problem.values.shape))

@@ -11,6 +11,7 @@ from blockcs.noise.lattice import lattice_step
 from blockcs.noise.scales import LARGEST_VALUE, row_quantile, weighted_medians
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import channels_of, planes_of, resized
+from blockcs.priors.power_law import PowerLaws
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
 
 _RESOLUTION = 1e-9
@@ -43,9 +44,19 @@ class Problem:
         return cls(operator, rows, taken, values.shape[1:3], scale, min(least, most), most)
 
     @property
+    def laws(self) -> PowerLaws:
+        """Those of the operator, which is factorised when they are first needed."""
+        return self.operator.derived(PowerLaws.of)
+
+    @cached_property
+    def counts(self) -> Array:
+        """Each block's readings taken, as a column."""
+        return np.asarray(self.taken.sum(axis=-1, keepdims=True))
+
+    @property
     def ratio(self) -> float:
         """Readings taken for each pixel."""
-        return float(self.taken.sum(axis=-1).mean()) / math.prod(self.operator.visible)
+        return float(self.counts.mean()) / math.prod(self.operator.visible)
 
     def bounded(self, noise: float) -> float:
         """A noise variance, held to what is known of it."""

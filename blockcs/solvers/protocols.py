@@ -1,7 +1,7 @@
 """What a solver takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError
-from blockcs.operators.blocks import Block
-from blockcs.operators.kinds import Patterns
+from blockcs.operators.base import Operator
+from blockcs.operators.kinds import operator_of
 from blockcs.options import Checked, options
 from blockcs.runtime.workers import IN_PLACE, Workers
 
@@ -66,6 +66,22 @@ class ImageSolution:
     noise: NoiseEstimate | None = None
     error_std: Array | None = None  # shaped like the planes
 
+    @classmethod
+    def stacked(cls, parts: Iterable["ImageSolution"], channels: int) -> "ImageSolution":
+        """From runs of channels, which are taken one at a time to bound the memory."""
+        wholes: dict[int, Array] = {}
+        deviations, done = np.empty(channels), 0
+        for part in parts:
+            span, done = slice(done, done + len(part.planes)), done + len(part.planes)
+            deviations[span], probability = part.noise or (np.nan, None)
+            for field, array in enumerate((part.planes, probability, part.error_std)):
+                if array is not None:
+                    if field not in wholes:
+                        wholes[field] = np.empty((channels, *array.shape[1:]), array.dtype)
+                    wholes[field][span] = array
+        noise = NoiseEstimate(float(np.median(deviations)), wholes[1]) if 1 in wholes else None
+        return cls(wholes[0], noise, wholes.get(2))
+
 
 @runtime_checkable
 class BlockSolver(Protocol):
@@ -111,14 +127,9 @@ class PreparedImageSolver(Checked, ABC):
     """An image solver whose work on the patterns is done once, however many tiles follow."""
 
     @abstractmethod
-    def prepare_image(
-        self, patterns: Patterns, workers: Workers, block: Block | None = None
-    ) -> TileSolver:
-        """Return a picklable function from a tile's values to its solution.
-
-        ``block`` is the patterns' height and width, if they are not square.
-        """
+    def prepare_image(self, operator: Operator) -> TileSolver:
+        """Return a picklable function from a tile's values to its solution."""
 
     def solve_image(self, patterns: Array, values: Array) -> ImageSolution:
         """Solve one tile; see `ImageSolver`."""
-        return self.prepare_image(patterns, IN_PLACE)(values, IN_PLACE)
+        return self.prepare_image(operator_of(patterns))(values, IN_PLACE)

@@ -18,8 +18,7 @@ from blockcs.noise.neighbours import Neighbourhood
 from blockcs.noise.outliers import Mixture, block_scales, pattern_scales, show_outliers
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import lone_readings
-from blockcs.operators.sampling import ScanOperator
-from blockcs.priors.power_law import USUAL, PowerLaws, power_laws
+from blockcs.priors.power_law import USUAL, power_laws
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.smoothest import Smoothest
@@ -43,14 +42,14 @@ class Screened(NamedTuple):
     probability: Array
 
 
-def screened(laws: PowerLaws, problem: Problem) -> Screened:
+def screened(problem: Problem) -> Screened:
     """The outliers count as not taken, if the readings plainly have some."""
     taken, are_ordered = problem.taken, problem.operator.is_ordered.all()
     # A coarse sensor's commonest reading says nothing of the spread.
     is_judged = taken & (problem.values != commonest(problem.values[taken]))
     search = _by_smoothness if are_ordered else _by_power_law
-    search = _by_neighbours if isinstance(problem.operator, ScanOperator) else search
-    found = search(laws, problem, is_judged) if is_judged.sum() >= _FEWEST else None
+    search = _by_neighbours if problem.operator.points is not None else search
+    found = search(problem, is_judged) if is_judged.sum() >= _FEWEST else None
     if found is not None and not _are_bright_points(problem, *found):
         return Screened(problem.only(taken & (found[1] < 0.5)), *found)
     predictions = _filled(problem) if are_ordered and not taken.all() else None
@@ -110,17 +109,15 @@ def _typical(problem: Problem) -> Array:
     return row_quantile(np.where(means != 0, means, np.nan).T, 0.5)[:, None] * problem.operator.flat
 
 
-def _by_smoothness(
-    laws: PowerLaws, problem: Problem, is_judged: Array
-) -> tuple[Array, Array] | None:
+def _by_smoothness(problem: Problem, is_judged: Array) -> tuple[Array, Array] | None:
     """The first suspects are those far larger than the readings around them."""
-    values, typical, is_detail = problem.values, _typical(problem), laws.freedom > 0.5
+    values, typical, is_detail = problem.values, _typical(problem), problem.laws.freedom > 0.5
     if not (heard := is_judged & is_detail).any():
         return None
     smoothest = Smoothest(problem, values)
     squares, strengths = (
         np.square(values - typical),
-        np.broadcast_to(laws.variances[USUAL], values.shape),
+        np.broadcast_to(problem.laws.variances[USUAL], values.shape),
     )
     variances = smoothest.context.variances(squares, strengths, heard)
     variances = np.where(is_detail, variances, problem.operator.pixels / 12) + problem.least_noise
@@ -135,15 +132,13 @@ def _by_smoothness(
     return smoothest.readings, probability
 
 
-def _by_power_law(
-    laws: PowerLaws, problem: Problem, is_judged: Array
-) -> tuple[Array, Array] | None:
+def _by_power_law(problem: Problem, is_judged: Array) -> tuple[Array, Array] | None:
     """A huge outlier would spoil all the predictions of its block, and an edge its robust mean.
 
     So the first suspects are those that miss both.
     """
     values, kept = problem.values, problem.taken
-    misses = np.minimum(np.abs(problem.robust_means[1]), np.abs(_left_out(laws, problem, kept)[0]))
+    misses = np.minimum(np.abs(problem.robust_means[1]), np.abs(_left_out(problem, kept)[0]))
     misses = np.nan_to_num(misses)
     detail = problem.operator.variances(power_laws(problem.operator.block, USUAL)) + 1e-30
     variances = strengths = np.broadcast_to(detail + np.median(detail), values.shape)
@@ -160,15 +155,13 @@ def _by_power_law(
         last, kept = kept, problem.taken & (probability < 0.5)
         if index and np.sum(kept != last) <= _SETTLED * np.sum(kept != problem.taken):
             break
-        misses, variances = _left_out(laws, problem, kept)
+        misses, variances = _left_out(problem, kept)
     return values - misses, probability
 
 
-def _by_neighbours(
-    laws: PowerLaws, problem: Problem, is_judged: Array
-) -> tuple[Array, Array] | None:
+def _by_neighbours(problem: Problem, is_judged: Array) -> tuple[Array, Array] | None:
     """A hot pixel or a dropout is unlike all those around it, by more than they differ."""
-    points, taken = cast(ScanOperator, problem.operator).points, problem.taken
+    points, taken = cast(Array, problem.operator.points), problem.taken
     medians, variances = Neighbourhood.of(points, problem.values, taken)
     squares = np.square(problem.values - medians)
     variances += np.median(variances[is_judged]) + problem.least_noise
@@ -182,9 +175,9 @@ def _by_neighbours(
     return (medians, is_hot.astype(np.float32)) if is_noisy and is_hot.any() else None
 
 
-def _left_out(laws: PowerLaws, problem: Problem, kept: Array) -> tuple[Array, Array]:
-    model = GaussianModel.rough(laws, problem.only(kept))
-    return model.covariance.leave_one_out(problem.values - model.means * laws.operator.flat)
+def _left_out(problem: Problem, kept: Array) -> tuple[Array, Array]:
+    model = GaussianModel.rough(problem.only(kept))
+    return model.covariance.leave_one_out(problem.values - model.means * problem.operator.flat)
 
 
 def _are_bright_points(problem: Problem, predictions: Array, probability: Array) -> bool:
@@ -192,7 +185,7 @@ def _are_bright_points(problem: Problem, predictions: Array, probability: Array)
 
     In a scan hot pixels do too. There they pass for stars only if the rest is mostly blank.
     """
-    if isinstance(problem.operator, ScanOperator):
+    if problem.operator.points is not None:
         pair = np.array([problem.values[problem.taken], predictions[problem.taken]])
         sides = np.sign(pair - np.median(pair, axis=1, keepdims=True))
         if np.mean(sides[0] * sides[1]) > _BLANK:

@@ -9,10 +9,9 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import note
-from blockcs.operators.blocks import Block, idct
+from blockcs.operators.base import Operator
+from blockcs.operators.blocks import idct
 from blockcs.operators.covariance import Covariance
-from blockcs.operators.kinds import Patterns, operator_of
-from blockcs.operators.sampling import ScanOperator
 from blockcs.options import option, options
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
@@ -52,21 +51,20 @@ class TotalVariation(PreparedImageSolver):
         1e-3, "Stop once x moves by less than this share of its typical gradient.", at_least=0
     )
 
-    def prepare_image(
-        self, patterns: Patterns, workers: Workers, block: Block | None = None
-    ) -> TileSolver:
-        return partial(self._solve, PowerLaws.of(operator_of(patterns, block)))
+    def prepare_image(self, operator: Operator) -> TileSolver:
+        operator.derived(PowerLaws.of)  # now, so that workers elsewhere do not each repeat it
+        return partial(self._solve, operator)
 
-    def _solve(self, laws: PowerLaws, values: Array, workers: Workers) -> ImageSolution:
-        problem = Problem.of(laws.operator, values)
-        trusted = screened(laws, problem)
-        model = GaussianModel.fit(laws, trusted.problem)
+    def _solve(self, operator: Operator, values: Array, workers: Workers) -> ImageSolution:
+        problem = Problem.of(operator, values)
+        trusted = screened(problem)
+        model = GaussianModel.fit(trusted.problem)
         start = problem.planes(
-            idct(model.completed(trusted.predictions).estimate(), laws.operator.block)
+            idct(model.completed(trusted.predictions).estimate(), operator.block)
         )
         slope = float(np.hypot(*_gradient(start)).mean() + np.sqrt(model.error()).mean()) + 1e-12
         # A scan's outlier is one pixel, which costs less to keep than l1 charges for missing it.
-        if is_scan := isinstance(laws.operator, ScanOperator):
+        if is_scan := operator.points is not None:
             problem = trusted.problem
         loss = self.loss or ("l1" if trusted.probability.any() and not is_scan else "l2")
         # A Laplace prior on the gradient gives v / slope, which a noisy picture caps.

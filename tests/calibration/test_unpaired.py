@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import blockcs
-from blockcs.calibration.calibrated import calibrated
 from blockcs.calibration.common import Signed
+from blockcs.operators.kinds import operator_of
 from blockcs.operators.unpaired import UnpairedPatterns
-from tests.helpers import camera
+from tests.helpers import calibration_of, camera
 
 SCENE = camera(32, 32) / 255
 SOLVER = blockcs.get_solver("image-vamp", prior="block-dct")
@@ -50,25 +50,25 @@ def test_named_and_stored_masks_give_the_picture_of_the_signed_patterns(first):
 
 def test_exact_readings_stay_exact():
     measured = unpaired("walsh", ratio=1)
-    ready = calibrated(measured, finds_baseline=True).measured
-    due = blockcs.measure(SCENE, patterns=ready.patterns, noise="none").values
+    ready = calibration_of(measured)
+    due = blockcs.measure(SCENE, patterns=ready.camera.patterns, noise="none").values
     np.testing.assert_allclose(ready.values, due, atol=1e-9)
 
 
 def test_an_offset_a_drift_and_a_wild_flat_reading_are_taken_out():
     measured = unpaired("walsh", side=32, ratio=1, noise=0.05)
-    due = calibrated(measured, finds_baseline=True).measured.values
+    due = calibration_of(measured).values
     lamp = np.linspace(0.98, 1.02, 1024)
-    found = calibrated(replace(measured, values=measured.values * lamp + 40), finds_baseline=True)
-    assert (found.offset, found.drift) == pytest.approx((40, 0.04), rel=0.1)
-    assert np.abs(found.measured.values - due).mean() < 0.1
+    found = calibration_of(replace(measured, values=measured.values * lamp + 40))
+    assert (found.faults.offset, found.faults.drift) == pytest.approx((40, 0.04), rel=0.1)
+    assert np.abs(found.values - due).mean() < 0.1
 
     measured = unpaired("walsh", side=8, ratio=1, noise=0.02)
-    due = calibrated(measured, finds_baseline=True).measured.values
+    due = calibration_of(measured).values
     measured.values[3, 0] += 30
-    assert np.abs(calibrated(measured, finds_baseline=True).measured.values - due).max() < 0.2
+    assert np.abs(calibration_of(measured).values - due).max() < 0.2
 
 
 def test_other_masks_are_left_as_they_are():
-    assert Signed.of(np.random.default_rng(0).integers(0, 2, (40, 64)) * 1.0) is None
-    assert Signed.of(np.eye(64)) is None
+    assert Signed.of(operator_of(np.random.default_rng(0).integers(0, 2, (40, 64)) * 1.0)) is None
+    assert Signed.of(operator_of(np.eye(64))) is None

@@ -9,7 +9,8 @@ import pytest
 from scipy.sparse.linalg import aslinearoperator
 
 import blockcs
-from blockcs.operators.camera import camera_of
+from blockcs.operators.frame import FrameOperator
+from blockcs.operators.kinds import operator_of
 from blockcs.operators.multiscale import MultiscalePatterns
 from blockcs.priors.power_law import PowerLaws
 
@@ -21,14 +22,14 @@ def matrix(seed, shape=(16, 64)):
 
 
 def test_equal_patterns_share_their_factorisation():
-    laws = camera_of(matrix(0), (8, 8)).derived(PowerLaws.of)
-    assert camera_of(matrix(0), (8, 8)).derived(PowerLaws.of) is laws
-    assert camera_of(matrix(0), (4, 16)).operator.block == (4, 16)
+    laws = operator_of(matrix(0), (8, 8)).derived(PowerLaws.of)
+    assert operator_of(matrix(0), (8, 8)).derived(PowerLaws.of) is laws
+    assert operator_of(matrix(0), (4, 16)).block == (4, 16)
 
 
 def test_named_patterns_are_told_apart_by_all_that_defines_them():
     def camera(count=40, **options):
-        return camera_of(MultiscalePatterns((16, 16), count, **options), (16, 16))
+        return operator_of(MultiscalePatterns((16, 16), count, **options), (16, 16))
 
     assert camera() is camera()
     for change in {"count": 41}, {"seed": 1}, {"channel": 1}, {"scale": 2.0}:
@@ -37,10 +38,10 @@ def test_named_patterns_are_told_apart_by_all_that_defines_them():
 
 def test_a_change_to_the_callers_array_is_seen_and_spoils_nothing():
     patterns = matrix(1)
-    before = camera_of(patterns, (8, 8))
+    before = operator_of(patterns, (8, 8))
     patterns[3, 5] += 1
-    assert np.array_equal(camera_of(patterns, (8, 8)).operator.patterns, patterns)
-    assert np.array_equal(before.operator.patterns, matrix(1))
+    assert np.array_equal(operator_of(patterns, (8, 8)).patterns, patterns)
+    assert np.array_equal(before.patterns, matrix(1))
 
 
 @pytest.mark.parametrize(
@@ -48,19 +49,19 @@ def test_a_change_to_the_callers_array_is_seen_and_spoils_nothing():
     [
         (matrix(2, (513, 1024)), (32, 32)),
         (MultiscalePatterns((256, 320), 10), (256, 320)),
-        (aslinearoperator(matrix(2)), (8, 8)),
+        (FrameOperator(aslinearoperator(matrix(2)), (8, 8)), (8, 8)),
     ],
 )
 def test_large_patterns_and_a_users_operator_are_not_kept(patterns, block):
-    operator = weakref.ref(camera_of(patterns, block).operator)
+    operator = weakref.ref(operator_of(patterns, block))
     assert operator() is None
 
 
 def test_an_old_camera_is_let_go():
-    operator = weakref.ref(camera_of(matrix(3), (8, 8)).derived(PowerLaws.of).operator)
+    operator = weakref.ref(operator_of(matrix(3), (8, 8)).derived(PowerLaws.of).operator)
     assert operator() is not None
-    for seed in (4, 5):
-        camera_of(matrix(seed), (8, 8))
+    for seed in (4, 5, 6):
+        operator_of(matrix(seed), (8, 8))
     assert operator() is None
 
 
@@ -74,8 +75,8 @@ def test_a_picture_does_not_depend_on_earlier_or_simultaneous_calls(patterns):
         return blockcs.reconstruct(frame, SOLVER, n_jobs=1).image
 
     def afresh(frame):
-        for seed in (6, 7):
-            camera_of(matrix(seed), (8, 8))
+        for seed in (6, 7, 8):
+            operator_of(matrix(seed), (8, 8))
         return picture(frame)
 
     with ThreadPoolExecutor(4) as pool:

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 import blockcs
-from blockcs.calibration.calibrated import calibrated
 from blockcs.pipeline import cost
-from tests.helpers import SAMPLES, camera
+from tests.helpers import SAMPLES, calibration_of, camera
 from tests.odd_cameras import KINDS, measured_by, patterns_of
 
 SCENE = camera(96, 128)
@@ -45,8 +44,8 @@ def test_a_large_offset_hides_no_drift(frame):
     patterns = blockcs.measure(scene, patterns="multiscale", ratio=0.5).patterns.with_scale(0.5)
     due = patterns @ scene.ravel()
     values = (due + scene.sum() / 2) * np.linspace(0.99, 1.01, len(due))
-    found = calibrated(blockcs.Measurements(patterns, values[None], frame), finds_baseline=True)
-    assert np.abs(found.measured.values - due)[0, 1000:].max() < 0.001 * scene.sum() / 2
+    found = calibration_of(blockcs.Measurements(patterns, values[None], frame))
+    assert np.abs(found.values - due)[0, 1000:].max() < 0.001 * scene.sum() / 2
 
 
 @pytest.mark.parametrize("kind", KINDS)

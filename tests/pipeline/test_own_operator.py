@@ -12,7 +12,6 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import blockcs
 from blockcs import BlockcsWarning, InputError, Measurements
-from blockcs.operators.kinds import operator_of
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver
 from tests.helpers import camera
 
@@ -32,10 +31,9 @@ def binning(side, **changes):
 
 
 class BackProjection(PreparedImageSolver):
-    def prepare_image(self, patterns, workers, block=None):
-        operator = operator_of(patterns, block)
+    def prepare_image(self, operator):
         return lambda values, _: ImageSolution(
-            operator.adjoint(values * operator.unit).reshape(-1, *block)
+            operator.adjoint(values * operator.unit).reshape(-1, *operator.block)
         )
 
 
@@ -233,9 +231,9 @@ def test_only_a_solver_that_fills_blind_blocks_gets_their_gaps(fills):
     class Gaps(PreparedImageSolver):
         fills_blind_blocks = fills
 
-        def prepare_image(self, patterns, workers, block=None):
+        def prepare_image(self, operator):
             return lambda values, _: ImageSolution(
-                np.kron(np.isnan(values).mean(axis=-1), np.ones(block))
+                np.kron(np.isnan(values).mean(axis=-1), np.ones(operator.block))
             )
 
     measured = blockcs.measure(SCENE, block_size=4)

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import blockcs
-from blockcs.calibration.calibrated import calibrated
-from blockcs.operators.varied import some_of
+from blockcs.operators.kinds import some_of
 from blockcs.solvers.protocols import ImageSolution
-from tests.helpers import astronaut, camera
+from tests.helpers import astronaut, calibration_of, camera
 
 SCENE = astronaut(20, 27)
 FAST = blockcs.get_solver("image-vamp", prior="block-dct")
@@ -44,9 +43,9 @@ def test_a_solver_that_joins_them_gets_each_channel_with_its_patterns(monkeypatc
     runs = []
 
     class Joint(Backprojection):
-        def solve_varied(self, patterns, values, workers, block):
-            runs.append(len(patterns))
-            pairs = zip(patterns, values, strict=True)
+        def solve_varied(self, camera, values, workers):
+            runs.append(len(values))
+            pairs = zip(camera.patterns, values, strict=True)
             return ImageSolution(
                 np.concatenate([self.solve_image(np.asarray(p), v[None]) for p, v in pairs])
             )
@@ -62,10 +61,10 @@ def test_a_solver_that_joins_them_gets_each_channel_with_its_patterns(monkeypatc
 def test_each_channel_loses_its_own_offset(kind, block):
     measured = varied(kind, astronaut(48, 64), block_size=block)
     offsets = np.repeat([2.0, 3.0, 7.0], len(measured.values) // 3)[:, None]
-    found = calibrated(replace(measured, values=measured.values + offsets), finds_baseline=True)
-    assert found.offset == pytest.approx(4, abs=0.02)
-    np.testing.assert_allclose(found.measured.values, measured.values, atol=0.03)
-    assert calibrated(measured, finds_baseline=True).measured is measured
+    found = calibration_of(replace(measured, values=measured.values + offsets))
+    assert found.faults.offset == pytest.approx(4, abs=0.02)
+    np.testing.assert_allclose(found.values, measured.values, atol=0.03)
+    assert calibration_of(measured).faults == (0, 0, 0)
 
 
 @pytest.mark.filterwarnings("ignore:.*have no reading")
@@ -87,8 +86,8 @@ def test_repeated_patterns_are_averaged_and_kept_in_the_file(tmp_path):
     values[:, [200, -1]] += [0.5, -0.5]
     repeated = replace(measured, patterns=some_of(measured.patterns, again), values=values)
     blockcs.save_measurements(tmp_path / "m.npz", repeated)
-    ready = calibrated(blockcs.load_measurements(tmp_path / "m.npz"), finds_baseline=False).measured
-    np.testing.assert_array_equal(ready.patterns, measured.patterns)
+    ready = calibration_of(blockcs.load_measurements(tmp_path / "m.npz"), finds_baseline=False)
+    np.testing.assert_array_equal(ready.camera.patterns, measured.patterns)
     np.testing.assert_allclose(ready.values, measured.values, atol=1e-6)
 
 

@@ -115,10 +115,10 @@ def test_the_seconds_include_the_calibration(monkeypatch):
 def test_a_wild_picture_that_the_loop_is_sure_of_does_not_overflow():
     rng = np.random.default_rng(0)
     episode = Episodes(Patches([GREY], [], 0), rng).draw(rng)
-    loop, guess = episode.loop, episode.start.guess
-    sure = episode.start._replace(guess=guess._replace(variance=0 * guess.variance))
-    wild = 1e15 * loop.canvas.pixels(sure.estimate)
-    assert np.isfinite(features_of(loop, sure, sure, wild, False).rows).all()
+    step, guess = episode.step, episode.step.start.guess
+    sure = step.start = step.start._replace(guess=guess._replace(variance=0 * guess.variance))
+    wild = 1e15 * step.canvas.pixels(sure.estimate)
+    assert np.isfinite(features_of(step, step, sure, wild).rows).all()
 
 
 def test_training_finds_a_law_that_was_planted_in_its_cases(monkeypatch):

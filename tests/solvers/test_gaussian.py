@@ -8,7 +8,8 @@ from scipy.sparse.linalg import aslinearoperator
 import blockcs
 from blockcs.operators.blocks import to_blocks
 from blockcs.operators.dense import DenseOperator
-from blockcs.operators.user import UserOperator
+from blockcs.operators.frame import FrameOperator
+from blockcs.operators.probed import ProbedOperator
 from blockcs.priors.power_law import EXPONENTS, USUAL, PowerLaws
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.problem import Problem
@@ -36,7 +37,9 @@ def test_the_covariance_gives_what_its_matrix_gives(count, is_dense, monkeypatch
     patterns, readings = rng.standard_normal((count, 16)), rng.standard_normal((1, 1, count))
     taken = np.arange(count) % 3 > 0
     kind, given = (
-        (DenseOperator, patterns) if is_dense else (UserOperator, aslinearoperator(patterns))
+        (DenseOperator, patterns)
+        if is_dense
+        else (ProbedOperator, FrameOperator(aslinearoperator(patterns), (4, 4)))
     )
     operator = kind(given, (4, 4))
     covariance = operator.covariance.white(operator, 1.0, 0.5, taken[None, None])
@@ -61,7 +64,7 @@ def fitted_to_draws(kind, exponent):
     signal = rng.standard_normal((100, 256)) * np.sqrt(laws.spectra[exponent])
     values = operator.unit * (operator.forward_dct(signal) + rng.normal(0, 0.03, (100, 200)))
     problem = Problem.of(operator, values.reshape(1, 10, 10, -1))
-    return signal, problem, GaussianModel.fit(laws, problem)
+    return signal, problem, GaussianModel.fit(problem)
 
 
 @pytest.mark.parametrize("kind", ["dct", "walsh", "gaussian", "blurred"])
@@ -71,7 +74,7 @@ def test_the_model_is_found_again_from_its_own_draws(kind):
     assert np.sqrt(model.noise) * problem.scale == pytest.approx(0.03, rel=0.15)
 
     matrix = problem.operator.matrix
-    variances = model.contrast[0, 0] * model.laws.spectra[model.exponent]
+    variances = model.contrast[0, 0] * problem.laws.spectra[model.exponent]
     gram = matrix * variances @ matrix.T + model.noise * np.eye(200)
     expected = variances * (np.linalg.solve(gram, model.detail[0, 0]) @ matrix)
     np.testing.assert_allclose(

@@ -9,6 +9,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import blockcs
+from blockcs.operators.kinds import operator_of
 from blockcs.priors.network import Network
 from blockcs.priors.sliding_dct import denoise_sliding
 from blockcs.runtime.workers import IN_PLACE
@@ -131,7 +132,7 @@ def test_a_model_without_a_slope_is_probed(tmp_path):
 
 def test_a_prepared_solver_needs_no_file(tmp_path):
     path, measured = save_model(tmp_path / "blur.onnx", BLUR), blockcs.measure(camera())
-    sent = pickle.dumps(vamp(path).prepare_image(measured.patterns, IN_PLACE))
+    sent = pickle.dumps(vamp(path).prepare_image(operator_of(measured.patterns)))
     expected = blockcs.reconstruct(measured, vamp(path)).image
     path.unlink()
     solution = pickle.loads(sent)(measured.values.reshape(*measured.grid, -1), IN_PLACE)

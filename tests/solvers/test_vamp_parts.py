@@ -6,12 +6,12 @@ from scipy.stats import norm
 
 import blockcs
 from blockcs.priors import spike_and_slab
-from blockcs.priors.belief import Belief
+from blockcs.priors.belief import Belief, History
 from blockcs.priors.block_dct import BlockDCT
 from blockcs.priors.canvas import Canvas
 from blockcs.priors.sliding_dct import denoise_sliding
 from blockcs.runtime.workers import Workers
-from blockcs.solvers.image_vamp.loop import has_settled
+from blockcs.solvers.image_vamp.driver import has_settled
 from blockcs.solvers.sparse_vamp.linear import LinearStep
 from tests.helpers import astronaut, camera, sparse_problem, squared_errors
 
@@ -56,7 +56,7 @@ def test_the_block_priors_divergence_is_its_derivative():
     noisy = rng.standard_normal((1, 1, 64)) * (1 + 20 / np.arange(1, 65))
     nudged = noisy + 0.01 * np.eye(64)[:, None]
     answer, moved = (
-        BlockDCT().denoise(belief(mean, 1), Canvas((1, 1), (8, 8), Workers()), 0)
+        BlockDCT().denoise(belief(mean, 1), Canvas((1, 1), (8, 8), Workers()), History(np.empty(0)))
         for mean in (noisy, nudged)
     )
     derivative = np.trace((moved.mean - answer.mean)[:, 0]) / 0.01 / 64

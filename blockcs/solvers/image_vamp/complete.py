@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from blockcs.noise.level import most_noise
-from blockcs.priors.power_law import PowerLaws
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.screening import screened
@@ -17,7 +16,7 @@ _GRAIN = 4.0  # the most steps that a digital picture's own grain spans
 _NEGLIGIBLE = 1e-12
 
 
-def noise_bound(laws: PowerLaws, problem: Problem) -> float:
+def noise_bound(problem: Problem) -> float:
     """The most noise that complete readings can hold: 0 if they are exact, and infinite if they
     are not complete or have outliers."""
     operator, modes = problem.operator, problem.operator.white_modes
@@ -25,9 +24,9 @@ def noise_bound(laws: PowerLaws, problem: Problem) -> float:
         return math.inf
     some = np.s_[:, :: -(-problem.values.shape[1] // _MOST_CHANNELS)]
     sample = replace(problem, values=problem.values[some], taken=problem.taken[some])
-    if not screened(laws, sample).problem.taken.all():
+    if not screened(sample).problem.taken.all():
         return math.inf
-    found, step = GaussianModel.fit(laws, sample).noise, math.sqrt(12 * problem.least_noise)
+    found, step = GaussianModel.fit(sample).noise, math.sqrt(12 * problem.least_noise)
     pixels = operator.invert(sample.values, sample.taken)
     # Readings in fine steps, with no more noise than grain, may be a digital picture's own.
     is_digital = math.sqrt(found) < _GRAIN * step and step < _FINE_STEP

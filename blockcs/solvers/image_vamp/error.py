@@ -8,7 +8,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.solvers.image_vamp.error_features import CELL, Features
-from blockcs.solvers.image_vamp.loop import Loop
+from blockcs.solvers.image_vamp.linear_step import LinearStep
 from blockcs.solvers.problem import Problem
 
 WEIGHTS = Path(__file__).with_name("error_model.npz")
@@ -48,16 +48,16 @@ def cell_variances(features: Features) -> Array:
     return np.asarray(features.reference * np.exp(logs).reshape(features.reference.shape))
 
 
-def error_std(loop: Loop, features: Features, *, is_alone: bool = True) -> Array:
+def error_std(step: LinearStep, features: Features, *, is_alone: bool = True) -> Array:
     """As (channels, height, width), in the caller's units."""
     variances = cell_variances(features)
     if features.is_white and not is_alone:
         # The fit never saw a channel that others have helped, so it only spreads the loop's figure.
         variances = variances * (features.reference.mean() / variances.mean())
-    if loop.canvas.rotation is not None:  # the errors along its axes are taken as independent
-        variances = np.tensordot(np.square(loop.canvas.rotation), variances, (0, 0))
-    deviations = loop.problem.scale * np.sqrt(variances, dtype=np.float64)
-    height, width = _sides(loop.problem)
+    if step.canvas.rotation is not None:  # the errors along its axes are taken as independent
+        variances = np.tensordot(np.square(step.canvas.rotation), variances, (0, 0))
+    deviations = step.problem.scale * np.sqrt(variances, dtype=np.float64)
+    height, width = _sides(step.problem)
     return deviations.repeat(CELL, 2).repeat(CELL, 1)[:, :height, :width]
 
 

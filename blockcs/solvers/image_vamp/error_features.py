@@ -14,7 +14,8 @@ from blockcs.arrays import Array
 from blockcs.noise.scales import SMALLEST_VARIANCE
 from blockcs.operators.blocks import dct, frequencies, from_blocks, idct, resized
 from blockcs.priors.canvas import resampled
-from blockcs.solvers.image_vamp.loop import Loop, State
+from blockcs.solvers.image_vamp.driver import State
+from blockcs.solvers.image_vamp.linear_step import LinearStep
 
 CELL = 4
 _EDGES = (0.35, 0.65, 1.0, 1.6)  # of three bands, over the frequency that the readings reach
@@ -29,17 +30,17 @@ class Features(NamedTuple):
     is_white: bool
 
 
-def features_of(loop: Loop, start: State, state: State, blocks: Array, is_white: bool) -> Features:
-    """``blocks`` are the result's pixels. ``state`` may be that of another loop."""
-    operator, grid = loop.problem.operator, loop.problem.grid
-    energies = _energies(*_pictures(loop, start, blocks))
+def features_of(step: LinearStep, judge: LinearStep, state: State, blocks: Array) -> Features:
+    """``blocks`` are the result's pixels. ``state`` is that of ``judge``: this step or another."""
+    operator, grid = step.problem.operator, step.problem.grid
+    energies = _energies(*_pictures(step, blocks))
 
     # The block that holds the middle of each cell.
     down, across = (
         np.minimum((CELL * np.arange(cells) + CELL // 2) // side, count - 1)
         for cells, side, count in zip(energies.shape[2:], operator.visible, grid, strict=True)
     )
-    by_block = _by_block(loop, start, state, is_white).swapaxes(1, 2)
+    by_block = _by_block(step, judge, state).swapaxes(1, 2)
     by_cell = by_block.reshape(*by_block.shape[:2], *grid)[:, :, down[:, None], across]
     if state.slopes is not None:  # by Tweedie's formula, the error follows them within a block
         slopes = resampled(state.slopes, energies.shape[2:]).clip(_FAINTEST)[None]
@@ -51,7 +52,7 @@ def features_of(loop: Loop, start: State, state: State, blocks: Array, is_white:
     # In logarithms, since the ratio can overflow where the loop is sure of a wild picture.
     local += np.float32(_FAINTEST) * by_cell[0]
     relative = np.log(local, out=local) - np.log(by_cell[0])
-    return Features(np.concatenate([relative, by_cell[1:]]), by_cell[0], is_white)
+    return Features(np.concatenate([relative, by_cell[1:]]), by_cell[0], judge.is_white)
 
 
 def halved(planes: Array) -> Array:
@@ -60,10 +61,10 @@ def halved(planes: Array) -> Array:
     return np.asarray((pairs[..., ::2] + pairs[..., 1::2]) / 4)
 
 
-def _pictures(loop: Loop, start: State, blocks: Array) -> Array:
+def _pictures(step: LinearStep, blocks: Array) -> Array:
     """In whole cells: the result, what the prior added to the start, and the result's bands."""
-    problem, block, visible = loop.problem, loop.canvas.block, loop.problem.operator.visible
-    picture = loop.canvas.mixed(blocks).astype(np.float32)
+    problem, block, visible = step.problem, step.canvas.block, step.problem.operator.visible
+    picture = step.canvas.mixed(blocks).astype(np.float32)
     # So many readings would reach this frequency, if they took the lowest ones.
     reach = np.sqrt(4 / np.pi * problem.taken.sum(axis=-1, keepdims=True), dtype=np.float32)
     coefficients, radii = dct(picture, block), frequencies(block).astype(np.float32)
@@ -71,7 +72,7 @@ def _pictures(loop: Loop, start: State, blocks: Array) -> Array:
         coefficients * ((low * reach < radii) & (radii <= high * reach))
         for low, high in pairwise(_EDGES)
     )
-    others = idct(np.array([coefficients - start.estimate, *bands], np.float32), block)
+    others = idct(np.array([coefficients - step.start.estimate, *bands], np.float32), block)
     rows = resized(np.concatenate([picture[None], others]), block, visible).swapaxes(1, 2)
     planes = from_blocks(rows, (len(rows) * rows.shape[1], *problem.grid), visible)
     margins = [(0, 0), *((0, -side % CELL) for side in planes.shape[1:])]
@@ -79,17 +80,11 @@ def _pictures(loop: Loop, start: State, blocks: Array) -> Array:
     return planes.reshape(*rows.shape[:2], *planes.shape[1:])
 
 
-def _by_block(loop: Loop, start: State, state: State, is_white: bool) -> Array:
+def _by_block(step: LinearStep, judge: LinearStep, state: State) -> Array:
     """(1 + features, blocks, channels): the reference, and what holds for a whole block."""
-    operator, taken = loop.problem.operator, loop.problem.taken
-    first = start.guess.variance[..., 0] + np.float64(SMALLEST_VARIANCE)
-    if is_white:
-        # The posterior variance: the divergence times t^2.
-        other = np.asarray(state.level, np.float64)[..., 0] + SMALLEST_VARIANCE
-        reference = 1 / (1 / other + 1 / (state.guess.variance[..., 0] + SMALLEST_VARIANCE))
-        reference *= operator.pixels / math.prod(operator.visible)  # the black margin has none
-    else:
-        reference, other = first, first.mean(axis=0)
+    operator, taken = step.problem.operator, step.problem.taken
+    first = step.start.guess.variance[..., 0] + np.float64(SMALLEST_VARIANCE)
+    reference, other = judge.error_variances(state)
     ratio = (taken.sum(axis=-1) + 1) / math.prod(operator.visible)
     fields = np.broadcast_arrays(
         reference,

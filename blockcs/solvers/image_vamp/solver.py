@@ -1,8 +1,8 @@
 """The default solver for images."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import ClassVar
@@ -11,23 +11,20 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import note
-from blockcs.operators.blocks import Block
-from blockcs.operators.camera import Camera, camera_of
-from blockcs.operators.kinds import Patterns
+from blockcs.operators.base import Operator
 from blockcs.options import option, options
-from blockcs.priors.base import Prior
-from blockcs.priors.catalogue import Function, PriorName, prior_of
+from blockcs.priors.custom import Function
 from blockcs.priors.network import Network
 from blockcs.priors.power_law import PowerLaws
-from blockcs.runtime.workers import IN_PLACE, Workers
+from blockcs.runtime.workers import Workers
 from blockcs.solvers.image_vamp.complete import noise_bound
 from blockcs.solvers.image_vamp.error import rounding_std
-from blockcs.solvers.image_vamp.stages import Stages
+from blockcs.solvers.image_vamp.schedule import MOST_ROUNDS, PriorName, Schedule, schedule_of
+from blockcs.solvers.image_vamp.tile import solve_tile
+from blockcs.solvers.image_vamp.windows import solve_in_windows
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, Solver, TileSolver
 from blockcs.solvers.stacks.together import solve_together
-from blockcs.solvers.varied.joint import Channel
-from blockcs.solvers.varied.windows import solve_in_windows
 
 
 @options
@@ -51,7 +48,7 @@ class ImageVAMP(PreparedImageSolver):
         "a plain ONNX denoiser, and else 0.006.",
         at_least=0,
     )
-    max_iterations: int = option(40, "The most rounds with each prior.", at_least=1)
+    max_iterations: int = option(MOST_ROUNDS, "The most rounds with each prior.", at_least=1)
 
     noise_std: float | None = option(
         None,
@@ -67,43 +64,43 @@ class ImageVAMP(PreparedImageSolver):
             object.__setattr__(self, "prior", Path(self.prior).expanduser())
         super().__post_init__()
 
-    def prepare_image(
-        self, patterns: Patterns, workers: Workers, block: Block | None = None
-    ) -> TileSolver:
-        choice, camera = self._choice(), camera_of(patterns, block)
-        if isinstance(choice, Network) and not choice.serves(is_white=camera.operator.is_white):
-            loop = "white" if camera.operator.is_white else "coloured"
+    def prepare_image(self, operator: Operator) -> TileSolver:
+        choice, operator = self._choice(), operator.extended()
+        is_white = operator.is_white
+        # Only message passing needs a slope, so a network's outputs show what it was trained for.
+        if (
+            isinstance(choice, Network)
+            and choice.model.hints
+            and choice.model.gives_slope != is_white
+        ):
             note(
                 f"{choice.model.name} was trained for the other kind of patterns, so the shipped "
-                f"network runs in its place; for these, train one with --through {loop}"
+                "network runs in its place; for these, train one with --through "
+                + ("white" if is_white else "coloured")
             )
-        prepared = _Prepared(self, prior_of(choice), camera)
-        if not prepared.camera.operator.is_white:
-            prepared.laws()  # now, so that workers elsewhere do not each repeat it
-        return prepared
+        if not is_white:
+            operator.derived(PowerLaws.of)  # now, so that workers elsewhere do not each repeat it
+        return partial(_solve, operator, self._schedule(choice), self.noise_std)
 
-    def solve_varied(
-        self,
-        patterns: Sequence[Patterns],
-        values: Array,
-        workers: Workers,
-        block: Block | None = None,
-    ) -> ImageSolution:
+    def solve_varied(self, camera: Operator, values: Array, workers: Workers) -> ImageSolution:
         """Solve (channels, rows, columns, M) values, of which each channel has its own patterns."""
-        prior = prior_of(self._choice())
+        known = self.noise_std
 
-        def begin(channel: int) -> Channel | ImageSolution:
-            camera = Camera(patterns[channel], block)
-            return _Prepared(self, prior, camera).begin(values[channel : channel + 1])
+        def begin(channel: int) -> Problem | ImageSolution:
+            operator, own = camera.channel(channel).extended(), values[channel : channel + 1]
+            if isinstance(most := _most_noise(operator, own, known), ImageSolution):
+                return most
+            return Problem.of(operator, own, known or 0.0, most)
 
-        pixels = patterns[0].shape[1]
-        matrix = patterns[0].size if isinstance(patterns[0], np.ndarray) else 0
-        return solve_in_windows(
-            begin, len(values), values[0, ..., 0].size * pixels, matrix, workers
-        )
+        schedule, pixels = self._schedule(self._choice()), values[0, ..., 0].size * camera.pixels
+        entries = camera.entries // len(values)
+        return solve_in_windows(begin, schedule, len(values), pixels, entries, workers)
 
     def _choice(self) -> PriorName | Network | Function:
         return Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior
+
+    def _schedule(self, choice: PriorName | Network | Function) -> Schedule:
+        return schedule_of(choice).limited(self.max_iterations, self.tolerance)
 
 
 def self_contained(solver: Solver) -> Solver:
@@ -113,51 +110,29 @@ def self_contained(solver: Solver) -> Solver:
     return solver
 
 
-@dataclass(frozen=True)
-class _Prepared:
-    """Solves tiles. The Gaussian model is factorised only if a tile needs it."""
-
-    options: ImageVAMP
-    prior: Prior
-    camera: Camera
-
-    def laws(self) -> PowerLaws:
-        return self.camera.derived(PowerLaws.of)
-
-    def __call__(self, values: Array, workers: Workers) -> ImageSolution:
-        if isinstance(most := self._most_noise(values), ImageSolution):
-            return most
-        operator = self.camera.operator
-        solve = partial(self._solve, self.options.noise_std or 0.0, most)
-        return solve_together(solve, operator.flat, self.laws, operator.pixels, values, workers)
-
-    def begin(self, values: Array) -> Channel | ImageSolution:
-        """One channel, ready to be solved with others, unless it needs none."""
-        if isinstance(most := self._most_noise(values), ImageSolution):
-            return most
-        problem = Problem.of(self.camera.operator, values, self.options.noise_std or 0.0, most)
-        return Channel.begun(self._stages(IN_PLACE), problem)
-
-    def _most_noise(self, values: Array) -> float | ImageSolution:
-        """As a deviation; or the picture itself, if the readings are complete and exact."""
-        operator, known = self.camera.operator, self.options.noise_std
-        most = math.inf if known is None else known
-        if operator.count >= operator.pixels and operator.is_factorised and not known:
-            problem = Problem.of(operator, values, 0.0, most)
-            if not (bound := noise_bound(self.laws(), problem)):
-                blocks = operator.invert(problem.values, problem.taken)
-                return problem.solution(
-                    blocks, 0.0, np.zeros(problem.values.shape), rounding_std(problem)
-                )
-            most = min(most, math.sqrt(bound) * problem.scale * operator.unit)
+def _solve(
+    operator: Operator, schedule: Schedule, known: float | None, values: Array, workers: Workers
+) -> ImageSolution:
+    """A tile of any number of channels. ``known`` is the noise's deviation, if it was given."""
+    if isinstance(most := _most_noise(operator, values, known), ImageSolution):
         return most
 
-    def _solve(
-        self, least: float, most: float, values: Array, workers: Workers, least_noise: float = 0.0
-    ) -> ImageSolution:
-        problem = Problem.of(self.camera.operator, values, max(least, least_noise), most)
-        return self._stages(workers).solve(problem)
+    def solve(values: Array, workers: Workers, least_noise: float = 0.0) -> ImageSolution:
+        problem = Problem.of(operator, values, max(known or 0.0, least_noise), most)
+        return solve_tile(problem, schedule, workers)
 
-    def _stages(self, workers: Workers) -> Stages:
-        chosen = self.options
-        return Stages(self.laws, self.prior, chosen.tolerance, chosen.max_iterations, workers)
+    return solve_together(solve, operator, values, workers)
+
+
+def _most_noise(operator: Operator, values: Array, known: float | None) -> float | ImageSolution:
+    """As a deviation; or the picture itself, if the readings are complete and exact."""
+    most = math.inf if known is None else known
+    if operator.count >= operator.pixels and operator.is_factorised and not known:
+        problem = Problem.of(operator, values, 0.0, most)
+        if not (bound := noise_bound(problem)):
+            blocks = operator.invert(problem.values, problem.taken)
+            return problem.solution(
+                blocks, 0.0, np.zeros(problem.values.shape), rounding_std(problem)
+            )
+        most = min(most, math.sqrt(bound) * problem.scale * operator.unit)
+    return most

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blockcs.arrays import Array
+from blockcs.arrays import Array, principal_axes
 from blockcs.noise.lattice import commonest, lattice_step
 from blockcs.noise.scales import robust_deviation, row_quantile
 from blockcs.priors.power_law import USUAL, PowerLaws
@@ -73,7 +73,7 @@ def _robust_fit(laws: PowerLaws, readings: Array, is_gap: Array) -> tuple[Array,
     allowed = 1
     for _ in range(_MOST_ROUNDS):
         scales = np.ones((len(filled), 1, 1)) if step else _noise_scales(laws, filled)
-        energies, axes = _principal_axes((filled / scales)[:, is_read])
+        energies, axes = principal_axes((filled / scales)[:, is_read])
         rank = _rank(energies, length, step**2 * length)
         used = min(rank, allowed)
         fit = scales * _projected(filled / scales, axes[:, :used])
@@ -132,15 +132,6 @@ def _spreads(misses: Array) -> Array:
     rows = robust_deviation(misses)[..., None]
     shares = np.moveaxis(misses / (rows + 1e-30), 0, -1)
     return np.asarray(rows * np.maximum(robust_deviation(shares), 1))
-
-
-def _principal_axes(rows: Array) -> tuple[Array, Array]:
-    """The energies, falling, and the axes as columns."""
-    if len(rows) > rows.shape[1]:
-        axes, sizes, _ = np.linalg.svd(rows, full_matrices=False)
-        return np.square(sizes), axes
-    energies, axes = np.linalg.eigh(rows @ rows.T)
-    return energies[::-1].clip(0), axes[:, ::-1]
 
 
 def _projected(readings: Array, axes: Array) -> Array:

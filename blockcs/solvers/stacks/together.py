@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array, even_spans
+from blockcs.operators.base import Operator
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import IN_PLACE, Workers
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate, TileSolver
@@ -19,23 +20,24 @@ _MOST_AT_ONCE = 20
 
 def solve_together(
     solve: Callable[..., ImageSolution],
-    flat: Array,
-    laws: Callable[[], PowerLaws],
-    pixels: int,
+    operator: Operator,
     values: Array,
     workers: Workers,
 ) -> ImageSolution:
     """By its few components if it has few, and else in runs of related channels.
 
-    ``solve`` is a `TileSolver` that can be told a ``least_noise``, as a deviation. ``flat`` is what
-    a uniform block reads, and ``pixels`` is the size of a block.
+    ``solve`` is a `TileSolver` that can be told a ``least_noise``, as a deviation.
     """
     if len(values) == 1:
         return solve(values, workers)
-    longest = int(np.clip(_PIXELS_AT_ONCE // (values[0, ..., 0].size * pixels), 3, _MOST_AT_ONCE))
-    found = few_components(laws(), values) if len(values) >= _FEWEST_TO_REDUCE else None
+    longest = int(
+        np.clip(_PIXELS_AT_ONCE // (values[0, ..., 0].size * operator.pixels), 3, _MOST_AT_ONCE)
+    )
+    found = None
+    if len(values) >= _FEWEST_TO_REDUCE:
+        found = few_components(operator.derived(PowerLaws.of), values)
     if found is None:
-        return _in_runs(solve, values, related_runs(values, flat, longest), workers)
+        return _in_runs(solve, values, related_runs(values, operator.flat, longest), workers)
     solve = partial(solve, least_noise=found.noise)
     solution = _in_runs(solve, found.values, even_spans(len(found.values), longest), workers)
     assert solution.noise
@@ -62,11 +64,4 @@ def _in_runs(
         workers.report(run.stop / len(values))
         return solution
 
-    solutions = workers.each(solve_run, runs)
-    noises = [solution.noise for solution in solutions if solution.noise]
-    probability = np.concatenate([noise.outlier_probability for noise in noises])
-    deviations = [noise.std for noise in noises for _ in noise.outlier_probability]
-    noise = NoiseEstimate(float(np.median(deviations)), probability)
-    planes = np.concatenate([solution.planes for solution in solutions])
-    errors = [solution.error_std for solution in solutions if solution.error_std is not None]
-    return ImageSolution(planes, noise, np.concatenate(errors))
+    return ImageSolution.stacked(workers.each(solve_run, runs), len(values))

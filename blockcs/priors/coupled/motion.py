@@ -15,25 +15,24 @@ from blockcs.operators.blocks import dct, idct
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, History
 from blockcs.priors.canvas import Canvas, resampled
+from blockcs.priors.coupled.flow import Flows
+from blockcs.priors.coupled.warp import sampled, splines_of
 from blockcs.priors.sliding_dct import denoise_sliding
 from blockcs.runtime.workers import IN_PLACE
-from blockcs.solvers.varied.axes import Coupled
-from blockcs.solvers.varied.flow import Flows
-from blockcs.solvers.varied.warp import sampled, splines_of
 
 _WINDOW = 2.0  # pixels: the deviation of the Gaussian over which a mismatch is averaged
 _MISMATCH = 0.3  # over the errors' variance: where a neighbour's weight has fallen to 1/e
 
 
 @dataclass(frozen=True)
-class AlongMotion(Coupled):
+class AlongMotion(Prior):
     """A frame still costs one call of the prior, which is told the variance that is left."""
 
     prior: Prior
     flows: Flows
     frames: Sequence[int]  # those to denoise; the others pass through
 
-    def refine(self, noisy: Belief, history: History, canvas: Canvas, turn: int) -> Denoised:
+    def denoise(self, noisy: Belief, canvas: Canvas, history: History) -> Denoised:
         planes = canvas.planes(idct(noisy.mean, canvas.block))
         variances = canvas.planes(noisy.variance)
         splines = canvas.workers.each(splines_of, planes)
@@ -50,7 +49,7 @@ class AlongMotion(Coupled):
             belief = Belief(dct(fused, canvas.block), level)
             past = history.channel(frame)
             past.differences[:] += noisy.mean[:, [frame]] - belief.mean
-            mean[:, [frame]], slope, _ = self.prior.refine(belief, past, uneven, turn)
+            mean[:, [frame]], slope, _ = self.prior.denoise(belief, uneven, past)
             divergence[:, [frame]] = slope * share
 
         canvas.workers.each(self.flows.onward, self.frames)  # first, or two workers find the same

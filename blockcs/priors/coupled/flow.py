@@ -4,7 +4,7 @@ import numpy as np
 from skimage.registration import optical_flow_ilk
 
 from blockcs.arrays import Array
-from blockcs.solvers.varied.warp import sampled, splines_of
+from blockcs.priors.coupled.warp import sampled, splines_of
 
 _REACH = 2  # neighbours on each side
 _RADIUS = 7  # of the window in which the flow is taken to be even

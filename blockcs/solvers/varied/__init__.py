@@ -1,1 +1,0 @@
-"""image-vamp for channels or frames that each have patterns of their own."""
