@@ -34,10 +34,14 @@ class Energies(NamedTuple):
         chance = 1 + 4 * np.sqrt(2 / counts) + 8 / counts
         return float(np.min(sums / counts * chance, initial=np.inf))
 
-    def first_contrast(self, variances: Array) -> Array:
-        """c if there were no noise."""
-        total = (self.sums / variances).sum(axis=-1, keepdims=True)
-        return np.asarray(total / self.counts.sum(axis=-1, keepdims=True).clip(1e-3) + _TINY)
+    def first_contrast(self, variances: Array, noise: Array | float) -> Array:
+        """Each group has an equal say in it, unless the noise drowns the group."""
+
+        def ratio(weights: Array) -> Array:
+            found, due = np.vecdot(self.sums, weights), np.vecdot(self.counts * variances, weights)
+            return np.asarray(found / (due + _TINY) + _TINY)[..., None]
+
+        return ratio(1 / (variances + noise / ratio(np.ones_like(variances))))
 
     def better_contrast(self, contrast: Array, variances: Array, noise: Array | float) -> Array:
         """One step."""
@@ -61,7 +65,7 @@ class Energies(NamedTuple):
         but in place and with the places last, since a sum along a short last axis is slow.
         """
         variances = variances.copy("C").reshape(len(variances), 1, -1, variances.shape[-1])
-        contrast, variances = self.first_contrast(variances).mT, variances.mT
+        contrast, variances = self.first_contrast(variances, noises[:, None, None]).mT, variances.mT
         sums, counts = map(np.ascontiguousarray, (self.sums.T / variances, self.counts.T))
         floors = noises[:, None, None] / variances
         weights = 1 / (contrast + floors)  # L / T

@@ -7,6 +7,7 @@ If the DCT coefficients are independent with variances ``c S``, and the noise ha
 Only the readings that were taken enter. Arrays are (blocks, channels, length).
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 3e-3
 _FILL_TOLERANCE = 0.03  # of the whitened readings' norm
+_SLACK = 3.0  # on a tolerance that is relative to the noise, not to the readings
+_ROUGH = 0.05
 _MOST_STEPS = 100
 _LEAST_NOISE = 1e-6  # at which conjugate gradients still converge, for pixels of about 1
 _LEAST_SHARE = 0.1  # likewise, over the weakest frequency's signal
@@ -220,10 +223,11 @@ class IterativeCovariance(Covariance):
 
     def lmmse(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
         """Solves ``(A'A + v / c S) x = A'y``, which is nearly diagonal in the DCT."""
-        if self.spectrum.variances is None:
+        spectrum, operator = self.spectrum.variances, self.operator
+        if spectrum is None and (operator.is_white or operator.points is not None):
             return self._estimate(self.solve(readings, tolerance))
         sensitivity = self.spectrum.modes.sensitivity  # type: ignore[attr-defined]
-        variances = self.contrast * self.spectrum.variances
+        variances = self.contrast * (1 if spectrum is None else spectrum)
         weakest = np.min(variances * sensitivity, axis=-1, keepdims=True)
         penalty = (
             np.maximum(np.maximum(self.noise, _LEAST_NOISE), _LEAST_SHARE * weakest) / variances
@@ -237,7 +241,9 @@ class IterativeCovariance(Covariance):
             lambda x: backprojected(self._predict(x)) + penalty * x,
             lambda left: left / diagonal,
             backprojected(readings),
-            tolerance / 10,
+            _SLACK * tolerance,
+            most_steps=min(_MOST_STEPS, math.ceil(1 / tolerance)),
+            scale=float(np.max(np.maximum(self.noise, _LEAST_NOISE))) * self.taken[0].size,
         )
 
     def fill(self, readings: Array) -> Array:
@@ -248,7 +254,7 @@ class IterativeCovariance(Covariance):
     def leave_one_out(self, readings: Array) -> tuple[Array, Array]:
         """The fit follows each reading in part. A probe measures that part's mean."""
         signs = np.random.default_rng(0).choice([-1.0, 1.0], readings.shape) * self.taken
-        left, probed = (y - self._predict(self.lmmse(y)) for y in (readings, signs))
+        left, probed = (y - self._predict(self.lmmse(y, _ROUGH)) for y in (readings, signs))
         free = np.vdot(signs, probed).clip(1) / self.taken.sum()
         variances = np.full(left.shape, np.maximum(self.noise, _LEAST_NOISE) / free)
         return np.where(self.taken, left / free, left), variances
@@ -269,7 +275,7 @@ class IterativeCovariance(Covariance):
     @property
     def presence(self) -> Array:
         shares = self.taken.mean(axis=-1, keepdims=True)
-        return np.broadcast_to(shares, (*shares.shape[:-1], self.operator.pixels))
+        return np.asarray(shares * self.spectrum.modes.is_seen)  # type: ignore[attr-defined]
 
 
 def conjugate_gradients(
@@ -279,18 +285,20 @@ def conjugate_gradients(
     tolerance: float,
     *,
     energy: Array | None = None,
+    scale: float | None = None,
     most_steps: int = _MOST_STEPS,
 ) -> Array:
     """Solve a symmetric positive system for each block.
 
-    The tolerance is relative to the targets or, if given, to the ``energy`` that is minimised.
+    The tolerance is relative to the targets or, if given, to the ``energy`` that is minimised or to
+    a fixed ``scale`` of it.
     """
 
     def inner(first: Array, second: Array) -> Array:
         return np.asarray(np.vecdot(first, second).sum(axis=-1)[..., None, None])
 
     solution, direction, left = np.zeros_like(targets), np.zeros_like(targets), targets
-    tiny, last, limit = np.finfo(targets.dtype).tiny, None, energy
+    tiny, last, limit = np.finfo(targets.dtype).tiny, None, energy if scale is None else np.asarray(scale)
     for _ in range(most_steps):
         guess = precondition(left)
         size = inner(guess, left)

@@ -12,7 +12,9 @@ from blockcs.operators.blocks import idct, rings
 if TYPE_CHECKING:
     from blockcs.operators.base import Operator
 
-_PROBED_ENTRIES = 2**17
+_PROBES = 4
+_CELLS = 32  # a side
+_UNSEEN = 1e-11  # of the strongest frequency; an operator may work in single precision
 
 
 class Modes:
@@ -128,7 +130,8 @@ class EigenModes(Modes):
 class ProbedModes(Modes):
     """The DCT coefficients of ``A' y``, scaled so that white noise has unit variance in each.
 
-    They are exact for a convolution. Variances are measured by probes, ring by ring.
+    They are exact for a convolution. For any other operator they are correlated, but their
+    variances still tell signal from noise. Those are measured by probes, in cells of frequencies.
     """
 
     are_mixed = True
@@ -136,18 +139,18 @@ class ProbedModes(Modes):
     def split(self, readings: Array) -> Array:
         return np.asarray(self.operator.adjoint_dct(readings) / np.sqrt(self.sensitivity))
 
+    def pictures(self, amounts: Array) -> Array:
+        return idct(amounts, self.operator.block)
+
     def variances(self, spectra: Array) -> Array:
         def probed(spectrum: Array) -> Array:
             # The mean is fitted apart. Masks of 0 and 1 would leak it into every mode.
             is_mean = np.arange(len(spectrum)) == 0
-            draws = np.sqrt(spectrum * ~is_mean) * probes(len(spectrum))
-            detail = self._by_rings(self.split(self.operator.forward_dct(draws)))
-            return np.asarray(detail + is_mean * spectrum * self.sensitivity)
+            draws = np.sqrt(spectrum * ~is_mean) * probes(len(spectrum), _PROBES)
+            detail = self._by_cells(self.split(self.operator.forward_dct(draws)))
+            return np.asarray(detail + is_mean * spectrum * self.sensitivity + 1e-30)
 
         return np.apply_along_axis(probed, -1, spectra)
-
-    def explained(self, spectrum: Array) -> Array:
-        return np.asarray(np.square(spectrum) * self.sensitivity)
 
     def recovery(self, recovered: Array, share: Array) -> Array:
         """Of random patterns. Masks of 0 and 1 see the mean far better, and its odds follow."""
@@ -159,15 +162,24 @@ class ProbedModes(Modes):
     @cached_property
     def sensitivity(self) -> Array:
         """The diagonal of ``A' A``: how much the camera sees of each frequency."""
-        return self._by_rings(self.operator.adjoint_dct(probes(self.operator.count)))
+        means = self._by_cells(self.operator.adjoint_dct(probes(self.operator.count, 8 * _PROBES)))
+        return np.asarray(np.maximum(means, _UNSEEN * means.max()))
 
-    def _by_rings(self, draws: Array) -> Array:
-        ring = rings(self.operator.block, per_octave=12)
-        means = np.bincount(ring, np.square(draws).mean(axis=0)) / np.bincount(ring)
-        return np.asarray(np.maximum(means, 1e-14 * means.max())[ring])
+    @cached_property
+    def is_seen(self) -> Array:
+        """Which modes hold more than rounding."""
+        return np.asarray(self.sensitivity > _UNSEEN * self.sensitivity.max())
+
+    def _by_cells(self, draws: Array) -> Array:
+        down, across = (
+            np.arange(side) // max(side / _CELLS, 2) + np.ceil(2 * np.log2(np.arange(side) + 1))
+            for side in self.operator.block
+        )
+        cell = np.ravel(down[:, None] * (across[-1] + 1) + across).astype(int)
+        sums = np.bincount(cell, np.square(draws).mean(axis=0))
+        return np.asarray(sums[cell] / np.bincount(cell)[cell])
 
 
-def probes(length: int, count: int = 0) -> Array:
-    """Seeded rows of random signs. By default there are more of them where they are short."""
-    count = count or int(np.clip(_PROBED_ENTRIES // length, 2, 16))
+def probes(length: int, count: int) -> Array:
+    """Seeded rows of random signs."""
     return np.random.default_rng(0).choice([-1.0, 1.0], (count, length))

@@ -19,8 +19,8 @@ UNSEEN = 0.05  # the patterns' energy at a frequency or a pixel, over its mean
 _UNEVEN = 0.15  # the relative variance of the columns' energies, beyond chance
 _PEAKED = 3.0  # a row's largest square, over that of a Gaussian row
 _WEAK_GAIN = 0.05  # over the typical one; random patterns sink to it at a ratio of about 95%
-_LOW_BAND = 1 / 3  # of the highest frequency; a random row has under a tenth of its energy there
-_COARSE = 1 / 3  # the share of its energy that a coarse row has there
+_LOW_BAND = 0.42  # of the highest frequency; a random row has a seventh of its energy there
+_COARSE = 0.4  # a coarse one has more than this; one of cells of 4x4 has at least 0.7
 
 
 class MeasuredOperator(Operator, ABC):

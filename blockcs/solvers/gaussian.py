@@ -46,7 +46,7 @@ class GaussianModel:
         # Gaps are filled under the model, so the two are found in turns.
         for _ in range(3 if model._fills_gaps else 1):
             (energies, variances), noise = model._energies, model.noise
-            contrast = energies.first_contrast(variances[USUAL])
+            contrast = energies.first_contrast(variances[USUAL], min(noise, energies.most_noise()))
             for _ in range(_ROUGH_STEPS):
                 contrast = energies.better_contrast(contrast, variances[USUAL], noise)
                 noise = energies.better_noise(contrast, variances[USUAL], noise)
@@ -60,11 +60,11 @@ class GaussianModel:
         model = cls._guessed(problem)
         if (points := problem.operator.points) is not None:
             return model._refitted(scan_noise(points, problem.values, problem.taken))
-        if problem.operator.is_factorised and not model._fills_gaps:
+        if not model._fills_gaps:
             return model._refitted(model._noise_by_quiet_regions())
         model = cls.rough(problem)
         # Many gaps would pass for quiet regions.
-        if not problem.operator.is_factorised or problem.taken.mean() < _MOSTLY_TAKEN:
+        if problem.taken.mean() < _MOSTLY_TAKEN:
             for _ in range(_MOST_TURNS):
                 model, last = model._refitted(model._noise_by_residuals()), model.noise
                 if abs(model.noise - last) < _SETTLED * last:
@@ -125,6 +125,7 @@ class GaussianModel:
         coefficients[..., :1] += self.means
         return coefficients
 
+    @cached_property
     def error(self) -> Array:
         """The mean square error of `estimate`.
 
@@ -143,10 +144,21 @@ class GaussianModel:
             return _scan_error(
                 contrast * laws.spectra[exponent, 1:], self.noise, self.problem.ratio
             )
+        if not laws.operator.is_factorised:
+            return self._drawn_error(exponent, contrast)
         shares = contrast / (contrast * laws.variances[exponent] + self.noise)
         explained = (shares * self.covariance.presence) @ laws.explained[exponent]
         left = laws.spectra[exponent, 1:].sum() - explained[..., None]
         return np.asarray(contrast * np.maximum(left, 1e-12) / laws.operator.pixels)
+
+    def _drawn_error(self, exponent: int, contrast: Array) -> Array:
+        """Without exact modes: that of the estimate of one picture drawn from the model."""
+        operator, rng = self.problem.operator, np.random.default_rng(0)
+        spectrum = self.problem.laws.spectra[exponent]
+        picture = np.sqrt(contrast * spectrum) * rng.choice([-1, 1], operator.pixels)
+        readings = operator.forward_dct(picture) + rng.normal(0, self.noise**0.5, operator.count)
+        found = replace(self, exponent=exponent, contrast=contrast).covariance.lmmse(readings, 0.02)
+        return np.asarray(np.square(found - picture).mean(axis=-1, keepdims=True))
 
     @cached_property
     def _amounts(self) -> list[Array]:

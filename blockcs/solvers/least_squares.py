@@ -10,7 +10,7 @@ from blockcs.operators.blocks import from_blocks, idct
 from blockcs.options import options
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
-from blockcs.solvers.gaussian import GaussianModel
+from blockcs.solvers.non_negative import linear_fit
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
 from blockcs.solvers.screening import with_lone_means
@@ -49,6 +49,6 @@ class Linear(PreparedImageSolver):
 
     def _solve(self, operator: Operator, values: Array, workers: Workers) -> ImageSolution:
         problem = Problem.of(operator, values)
-        model = GaussianModel.fit(with_lone_means(problem))
-        blocks = idct(model.estimate(), operator.block)
+        model, estimate, _ = linear_fit(with_lone_means(problem), None)
+        blocks = idct(estimate, operator.block)
         return problem.solution(blocks, model.noise, np.zeros(problem.values.shape))

@@ -16,6 +16,7 @@ from blockcs.options import option, options
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.gaussian import GaussianModel
+from blockcs.solvers.non_negative import linear_fit
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
 from blockcs.solvers.screening import screened
@@ -58,11 +59,9 @@ class TotalVariation(PreparedImageSolver):
     def _solve(self, operator: Operator, values: Array, workers: Workers) -> ImageSolution:
         problem = Problem.of(operator, values)
         trusted = screened(problem)
-        model = GaussianModel.fit(trusted.problem)
-        start = problem.planes(
-            idct(model.completed(trusted.predictions).estimate(), operator.block)
-        )
-        slope = float(np.hypot(*_gradient(start)).mean() + np.sqrt(model.error()).mean()) + 1e-12
+        model, estimate, _ = linear_fit(trusted.problem, trusted.predictions)
+        start = problem.planes(idct(estimate, operator.block))
+        slope = float(np.hypot(*_gradient(start)).mean() + np.sqrt(model.error).mean()) + 1e-12
         # A scan's outlier is one pixel, which costs less to keep than l1 charges for missing it.
         if is_scan := operator.points is not None:
             problem = trusted.problem
@@ -136,7 +135,7 @@ class _PrimalDual:
 def _is_signed(planes: Array, model: GaussianModel) -> bool:
     """Whether the linear picture is negative by more than its errors and its ringing explain."""
     below = float(np.square(np.minimum(planes, 0)).mean())
-    return below > max(float(model.error().mean()), _RINGING * float(np.square(planes).mean()))
+    return below > max(float(model.error.mean()), _RINGING * float(np.square(planes).mean()))
 
 
 def _gradient(planes: Array) -> Array:

@@ -86,7 +86,7 @@ def test_the_model_is_found_again_from_its_own_draws(kind):
 def test_the_model_knows_its_error(kind):
     signal, problem, model = fitted_to_draws(kind, USUAL)
     missed = np.mean(np.square(problem.scale * model.estimate()[:, 0] - signal))
-    assert model.error().mean() * problem.scale**2 == pytest.approx(missed, rel=0.5)
+    assert model.error.mean() * problem.scale**2 == pytest.approx(missed, rel=0.5)
 
 
 @pytest.mark.parametrize("loss", ["l1", "l2"])

@@ -10,12 +10,14 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.scales import SMALLEST_VARIANCE
+from blockcs.operators.blocks import dct
 from blockcs.priors.belief import Belief, Denoised
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.image_vamp.driver import State
 from blockcs.solvers.image_vamp.linear_step import STEP_TOLERANCE, LinearStep, colour_axes
 from blockcs.solvers.image_vamp.schedule import Schedule, Stage
+from blockcs.solvers.non_negative import linear_fit
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.screening import screened
 
@@ -23,6 +25,7 @@ MOMENTUM = 0.8
 _NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
 _CLOSING_LEVEL = 0.12  # over the last
 _SHRINKAGE = 0.25
+_DEEP = 5.0  # deviations
 _NOISY = 0.09  # the noise's variance, over the LMMSE estimate's error
 
 
@@ -43,9 +46,8 @@ class PlugAndPlay(LinearStep):
             taken = np.broadcast_to(taken.any(axis=1, keepdims=True), taken.shape)
             mixed = replace(problem, values=values).only(taken)
         super().__init__(problem, workers, rotation)
-        model = GaussianModel.fit(mixed)
-        estimate = model.completed(predictions).estimate(STEP_TOLERANCE)
-        self.start, self.rejected = self._state(estimate, model.error(), model.noise), rejected
+        model, estimate, self._clips = linear_fit(mixed, predictions, STEP_TOLERANCE, rotation)
+        self.start, self.rejected = self._state(estimate, model.error, model.noise), rejected
 
     @property
     def is_noisy(self) -> bool:
@@ -62,6 +64,17 @@ class PlugAndPlay(LinearStep):
         step = self._covariance(variance, state).lmmse(residual, STEP_TOLERANCE)
         return Belief((state.guess.mean + step).astype(np.float32), variance), state
 
+    def update(self, state: State, view: Belief, denoised: Denoised) -> State:
+        return super().update(state, view, denoised._replace(mean=self._clipped(denoised.mean)))
+
+    def _clipped(self, coefficients: Array) -> Array:
+        """Without negative light, if the readings agree, but for pixels far below its errors."""
+        if not self._clips:
+            return coefficients
+        pixels, error = self.canvas.pixels(coefficients), self.start.guess.variance.max(axis=1)
+        pixels *= (pixels > 0) | (pixels < -_DEEP * np.sqrt(error[:, None]))
+        return dct(self.canvas.mixed(pixels), self.canvas.block)
+
     def _next_guess(self, state: State, view: Belief, denoised: Denoised) -> State:
         ahead = MOMENTUM * (state.turn > 0) * (denoised.mean - state.estimate)
         return state._replace(guess=Belief(denoised.mean + ahead, view.variance))
@@ -75,7 +88,7 @@ class PlugAndPlay(LinearStep):
             state = state._replace(estimate=state.estimate + share * (lmmse - state.estimate))
         # A prior may smooth away a grain that was measured. Under much noise, misses are more
         # often bursts of that noise.
-        return self.closed(state, trusts_misses=not self.is_noisy)
+        return self._clipped(self.closed(state, trusts_misses=not self.is_noisy))
 
     def closed(self, state: State, *, trusts_misses: bool = False) -> Array:
         """The estimate, drawn to the readings on the schedule, or as far as it misses them."""

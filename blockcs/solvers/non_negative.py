@@ -1,0 +1,66 @@
+"""Light cannot be negative. Whether the readings agree, and what that says of their noise.
+
+An ill-conditioned camera turns a slight error of its own model into large ripples of both signs.
+No spectrum shows that error, but no non-negative picture explains it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from blockcs.arrays import Array
+from blockcs.operators.blocks import idct
+from blockcs.solvers.gaussian import GaussianModel
+from blockcs.solvers.problem import Problem
+
+_FAINT = 1e-4  # the negative part's share of the picture's variance, below which it costs nothing
+_MODEL_ERROR = 0.02  # the most that a camera's model is taken to miss, over the readings' spread
+_STEPS = 50
+
+
+class LinearFit(NamedTuple):
+    """A Gaussian model, and its estimate's DCT coefficients."""
+
+    model: GaussianModel
+    estimate: Array
+    can_be_clipped: bool = False  # whether it dips below 0, and the readings do not ask for that
+
+
+def linear_fit(problem: Problem, predictions: Array | None, tolerance: float = 3e-3, rotation: Array | None = None) -> LinearFit:
+    """``predictions`` stand for the readings that were not taken. The problem's channels are the
+    image's, mixed by ``rotation``."""
+    unmixing = np.eye(problem.values.shape[1]) if rotation is None else rotation.T
+
+    def fitted(problem: Problem) -> tuple[GaussianModel, Array, Array, float]:
+        model = GaussianModel.fit(problem)
+        estimate = model.completed(predictions).estimate(tolerance)
+        pixels = idct(estimate if rotation is None else unmixing @ estimate, problem.operator.block)
+        return model, estimate, pixels, float(np.square(np.minimum(pixels, 0)).mean())
+
+    model, estimate, pixels, below = fitted(problem)
+    if below <= _FAINT * pixels.var() or not problem.operator.flat.any():
+        return LinearFit(model, estimate)
+    misfit, has_stalled = _least_misfit(replace(problem, values=unmixing @ problem.values), pixels)
+    if misfit > 2 * model.noise + _MODEL_ERROR**2 * problem.values[problem.taken].var():
+        return LinearFit(model, estimate)
+    if has_stalled and problem.bounded(misfit) > 2 * model.noise:
+        model, estimate, _, below = fitted(replace(problem, least_noise=problem.bounded(misfit)))
+    # Few readings leave room for a non-negative picture of any scene, if it need not be likely.
+    return LinearFit(model, estimate, below < float(model.error.mean()))
+
+
+def _least_misfit(problem: Problem, start: Array) -> tuple[float, bool]:
+    """The mean square miss of the best non-negative picture, and whether it is the least."""
+    operator, costs = problem.operator, []
+
+    def cost(pixels: Array) -> tuple[float, Array]:
+        misses = (operator.forward(pixels.reshape(start.shape)) - problem.values) * problem.taken
+        costs.append(float(np.vdot(misses, misses)))
+        return costs[-1], 2 * operator.adjoint(misses).ravel()
+
+    limits = {"maxfun": _STEPS, "maxcor": 5, "ftol": 1e-4, "gtol": 0}
+    first, bounds = start.clip(0).ravel().astype(np.float64), scipy.optimize.Bounds(0, np.inf)
+    scipy.optimize.minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
+    return min(costs) / int(problem.taken.sum()), min(costs) > min(costs[:-10] or costs) / 2
