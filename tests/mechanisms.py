@@ -199,10 +199,13 @@ MECHANISMS = {
         case(FACE, "walsh", 0.8, 0.05, fault=setting(5, 0)),
     ),
     "fitted exponent's say": Mechanism(
-        {f"{_GAUSSIAN}.GaussianModel.error": property(_usual_error)}, case(BRICK, "blurred", 0.25, 0)
+        {f"{_GAUSSIAN}.GaussianModel.error": property(_usual_error)},
+        case(BRICK, "blurred", 0.25, 0),
     ),
     "usual exponent's say": Mechanism(
-        {f"{_GAUSSIAN}.GaussianModel.error": property(_fitted_error)}, case(CHART, "blurred", 0.25, 0), PLAIN
+        {f"{_GAUSSIAN}.GaussianModel.error": property(_fitted_error)},
+        case(CHART, "blurred", 0.25, 0),
+        PLAIN,
     ),
     "growth rule": Mechanism({f"{_VAMP}.driver._NEARLY": 1}, case(BRICK, "gaussian", 0.1, 0)),
     "rounding floor": Mechanism(

@@ -298,7 +298,11 @@ def conjugate_gradients(
         return np.asarray(np.vecdot(first, second).sum(axis=-1)[..., None, None])
 
     solution, direction, left = np.zeros_like(targets), np.zeros_like(targets), targets
-    tiny, last, limit = np.finfo(targets.dtype).tiny, None, energy if scale is None else np.asarray(scale)
+    tiny, last, limit = (
+        np.finfo(targets.dtype).tiny,
+        None,
+        energy if scale is None else np.asarray(scale),
+    )
     for _ in range(most_steps):
         guess = precondition(left)
         size = inner(guess, left)

@@ -28,7 +28,12 @@ class LinearFit(NamedTuple):
     can_be_clipped: bool = False  # whether it dips below 0, and the readings do not ask for that
 
 
-def linear_fit(problem: Problem, predictions: Array | None, tolerance: float = 3e-3, rotation: Array | None = None) -> LinearFit:
+def linear_fit(
+    problem: Problem,
+    predictions: Array | None,
+    tolerance: float = 3e-3,
+    rotation: Array | None = None,
+) -> LinearFit:
     """``predictions`` stand for the readings that were not taken. The problem's channels are the
     image's, mixed by ``rotation``."""
     unmixing = np.eye(problem.values.shape[1]) if rotation is None else rotation.T
@@ -52,7 +57,7 @@ def linear_fit(problem: Problem, predictions: Array | None, tolerance: float = 3
 
 
 def _least_misfit(problem: Problem, start: Array) -> tuple[float, bool]:
-    """The mean square miss of the best non-negative picture, and whether it is the least."""
+    """The variance of what the best non-negative picture misses, and whether it has settled."""
     operator, costs = problem.operator, []
 
     def cost(pixels: Array) -> tuple[float, Array]:
@@ -62,5 +67,9 @@ def _least_misfit(problem: Problem, start: Array) -> tuple[float, bool]:
 
     limits = {"maxfun": _STEPS, "maxcor": 5, "ftol": 1e-4, "gtol": 0}
     first, bounds = start.clip(0).ravel().astype(np.float64), scipy.optimize.Bounds(0, np.inf)
-    scipy.optimize.minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
-    return min(costs) / int(problem.taken.sum()), min(costs) > min(costs[:-10] or costs) / 2
+    found = scipy.optimize.minimize(
+        cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=limits
+    )
+    # Each pixel above 0 has taken up a part of the errors.
+    freedom = max((count := int(problem.taken.sum())) - np.count_nonzero(found.x), count / 2)
+    return float(min(costs) / freedom), min(costs) > min(costs[:-10] or costs) / 2

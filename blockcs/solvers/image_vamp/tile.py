@@ -9,6 +9,7 @@ from blockcs.noise.scales import robust_deviation
 from blockcs.operators.blocks import idct
 from blockcs.priors.points import Points, count_points
 from blockcs.runtime.workers import Workers
+from blockcs.solvers.image_vamp.cartoon import with_hard_edges
 from blockcs.solvers.image_vamp.driver import Driver, State
 from blockcs.solvers.image_vamp.error import error_std
 from blockcs.solvers.image_vamp.error_features import features_of
@@ -52,6 +53,10 @@ def solution_of(
     blocks = step.canvas.pixels(step.finished(state, schedule))
     if problem.operator.points is not None:
         blocks = blocks + leftover(problem, blocks)
+    if not step.is_white:
+        blocks = with_hard_edges(
+            problem, blocks, state.noise, float(step.start.guess.variance.mean())
+        )
     if may_be_points(step):
         stage = Stage(Points(), schedule.passing[0].rounds, _POINTS_TOLERANCE)
         points = MessagePassing(problem, step.canvas.workers, stage)

@@ -1,0 +1,45 @@
+"""A second picture for scenes of flat patches and hard edges, such as a knife edge or a chart.
+
+A prior for photographs leaves such edges soft, where reweighted total variation is all but exact.
+Both pictures fit the readings, so they are weighed by the length of their description.
+"""
+
+import math
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.solvers.primal_dual import PrimalDual, gradient, l2_weight, lengths
+from blockcs.solvers.problem import Problem
+
+_FEW_EDGES = 0.15  # the share of the pixels that hold the gradients; most photographs have more
+_PASSES, _STEPS = 5, 30
+_EDGE = 0.4  # a gradient that costs half as much, over the typical edge
+_WEIGHT = 3.0  # over that of plain total variation, which must spare soft detail
+_EVEN = 0.65  # the ratio of the lengths at which both pictures have an equal say
+
+
+def with_hard_edges(problem: Problem, blocks: Array, noise: float, error: float) -> Array:
+    """Blocks of pixels, blended with that picture. ``error`` is the LMMSE estimate's variance."""
+    planes = problem.planes(blocks)
+    steps = gradient(planes)
+    if np.abs(steps).mean() ** 2 >= _FEW_EDGES * np.square(steps).mean():
+        return blocks
+    slope = float(lengths(steps).mean()) + math.sqrt(error)
+    method = PrimalDual(problem, planes, slope, _WEIGHT * l2_weight(noise, slope, problem.ratio))
+    method.lowest = 0.0 if planes.min() >= -1e-4 else -np.inf
+    for _ in range(_PASSES):
+        sizes = lengths(gradient(method.x)) + 1e-9
+        method.edges = 1 / (1 + sizes * sizes.sum() / (_EDGE * np.vdot(sizes, sizes)))
+        for _ in range(_STEPS):
+            method.step()
+    apart = float(np.std(method.x - planes)) + 1e-9
+    ratio = _entropy(method.x, apart) / _entropy(planes, apart)
+    share = 1 / (1 + min(ratio / _EVEN, 1e3) ** 8)
+    return np.asarray(blocks + share * (problem.blocks(method.x) - blocks))
+
+
+def _entropy(planes: Array, step: float) -> float:
+    """Of the gradients, rounded to this step: the precision at which two pictures disagree."""
+    counts = np.unique(np.round(gradient(planes) / step), return_counts=True)[1]
+    return float(counts @ np.log(counts.sum() / counts)) + 1
