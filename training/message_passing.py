@@ -37,7 +37,7 @@ class _Pupil:
         self.losses: list[Tensor] = []
         self.pixels: list[int] = []
 
-    def outputs(self, image: Array, sigma: Array, hints: Array) -> dict[str, Array]:
+    def outputs(self, image: Array, sigma: Array, hints: Array, threads: int) -> dict[str, Array]:
         noisy, deviation, told = (
             torch.from_numpy(planes.reshape(1, -1, *image.shape))
             for planes in (image, sigma, hints)

@@ -30,7 +30,7 @@ def show_an_image(operator: Operator, values: Array) -> bool:
         return True
     # What all readings share says nothing of their order.
     rows = np.nan_to_num(rows - row_quantile(rows, 0.5)[:, None])
-    limits = np.quantile(np.abs(rows), 0.75, axis=1, keepdims=True)
+    limits = row_quantile(np.abs(rows), 0.75)[:, None]
     liveliest = np.lexsort((np.abs(rows).max(axis=1), limits[:, 0]))[-_MOST_BLOCKS:]
     rows, limits = rows[liveliest], limits[liveliest]
     if not rows.any():

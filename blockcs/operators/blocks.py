@@ -2,7 +2,7 @@
 
 import math
 import operator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -148,8 +148,9 @@ def keep_largest(coefficients: Array, count: int) -> Array:
     return sparse
 
 
+@lru_cache(maxsize=4)
 def frequencies(block: Block) -> Array:
-    """Each DCT coefficient's half periods across a square of the block's area."""
+    """Each DCT coefficient's half periods across a square of the block's area. It is shared."""
     down, across = (np.arange(side) / side for side in block)
     return np.asarray(math.sqrt(math.prod(block)) * np.hypot(down[:, None], across).ravel())
 

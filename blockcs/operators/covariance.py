@@ -110,9 +110,14 @@ class Covariance(ABC):
 
     def _estimate(self, weights: Array) -> Array:
         """``c S A' w``."""
-        spectrum = 1.0 if self.spectrum.variances is None else self.spectrum.variances
         backprojected = self.operator.adjoint_dct(self.mixed(weights))
-        return np.asarray(backprojected * np.asarray(self.contrast * spectrum, weights.dtype))
+        return np.asarray(backprojected * self._signal.astype(weights.dtype, copy=False))
+
+    @cached_property
+    def _signal(self) -> Array:
+        """``c S``."""
+        spectrum = 1.0 if self.spectrum.variances is None else self.spectrum.variances
+        return np.asarray(self.contrast * spectrum)
 
     def _predict(self, coefficients: Array) -> Array:
         return self.unmixed(self.operator.forward_dct(coefficients))
@@ -134,8 +139,24 @@ class FactorisedCovariance(Covariance):
             return np.asarray((self._predict(picture) + self._ridge * weights) * heard)
 
         filled = self.fill(readings)
-        weights = conjugate_gradients(apply, lambda r: self._divide(r) * heard, filled, tolerance)
+        guess = self._divide if self.spectrum.modes.are_mixed else self._through_the_spectrum
+        weights = conjugate_gradients(apply, lambda r: guess(r) * heard, filled, tolerance)
         return self._estimate(weights.astype(self.operator.precision))
+
+    def _through_the_spectrum(self, readings: Array) -> Array:
+        """About ``K^-1 y`` for orthogonal rows: ``A (c S + v)^-1 A' y``.
+
+        A step between cells reaches frequencies that were not measured, so S has a floor.
+        """
+        operator = self.operator
+        spread = operator.adjoint_dct(self.mixed(readings / operator.energies).astype(np.float32))
+        return np.asarray(self._predict(spread * self._precisions_of_spectrum) / operator.energies)
+
+    @cached_property
+    def _precisions_of_spectrum(self) -> Array:
+        floor = _LEAST_SHARE * np.min(self.spectrum.of_modes / self.operator.energies)
+        totals = self._signal + self.contrast * floor + self._ridge
+        return np.asarray(1 / totals, np.float32)
 
     def fill(self, readings: Array) -> Array:
         """The expected values are those at which ``K^-1 y`` is 0."""
@@ -168,9 +189,9 @@ class FactorisedCovariance(Covariance):
         taken, modes = self.taken, self.spectrum.modes
         if not modes.are_mixed or taken.all():
             return np.asarray(taken[..., : len(modes.gains)], np.float32)
-        lost = times((~taken / self._precisions).astype(np.float32), self._overlaps)
+        lost = self._carried(~taken / self._precisions, self._overlaps)
         # Gaps that predict one another take more than their sum, and no mode loses more than all.
-        lost /= taken.mean(axis=-1, keepdims=True).clip(0.01)
+        lost = lost / taken.mean(axis=-1, keepdims=True).clip(0.01)
         return np.asarray(self._totals / (self._totals + lost))
 
     def _divide(self, readings: Array) -> Array:
@@ -178,7 +199,7 @@ class FactorisedCovariance(Covariance):
         modes, readings = self.spectrum.modes, self.mixed(readings)
         if not modes.spare:
             amounts = modes.split(readings)
-            return self.unmixed(modes.join(amounts / self._totals.astype(amounts.dtype)))
+            return self.unmixed(modes.join(amounts / np.asarray(self._totals, amounts.dtype)))
         seen = modes.join(modes.split(readings) * (1 / self._totals - 1 / self._ridge))
         return self.unmixed(seen + readings / self._ridge)
 
@@ -192,7 +213,15 @@ class FactorisedCovariance(Covariance):
 
     @cached_property
     def _totals(self) -> Array:
-        return np.asarray(self.contrast * self.spectrum.of_modes + self._ridge)
+        kind = self.operator.precision if self.spectrum.variances is None else np.float64
+        contrast, variances = np.asarray(self.contrast, kind), np.asarray(self.spectrum.of_modes, kind)
+        return np.asarray(contrast * variances + np.asarray(self._ridge, kind))
+
+    def _carried(self, variances: Array, overlaps: Array) -> Array:
+        """Between readings and modes. Each mode of random patterns overlaps all readings alike."""
+        if self.spectrum.variances is None and self.operator.is_white and not self.spectrum.modes.spare:
+            return np.asarray(variances.mean(axis=-1, keepdims=True, dtype=np.float32))
+        return times(variances.astype(np.float32), overlaps)
 
     @property
     def _overlaps(self) -> Array:
@@ -203,7 +232,7 @@ class FactorisedCovariance(Covariance):
         """The diagonal of ``K^-1``: one over each reading's variance, given all the others."""
         precisions = 1 / self._totals
         if self.spectrum.modes.are_mixed:
-            precisions = times(precisions.astype(np.float32), self._overlaps.T)
+            precisions = self._carried(precisions, self._overlaps.T)
         if self.spectrum.modes.spare:
             precisions = precisions + (1 - self._overlaps.sum(axis=1)).clip(0) / self._ridge
         return precisions if self.rotation is None else np.square(self.rotation.T) @ precisions

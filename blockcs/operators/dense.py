@@ -46,7 +46,7 @@ class DenseOperator(MeasuredOperator):
         return times(readings, self._like(readings))
 
     def variances(self, spectra: Array) -> Array:
-        return np.asarray(spectra @ np.square(self.matrix).T)
+        return np.asarray(spectra @ self._squares.T)
 
     def modes(self, spectrum: Array) -> Modes:
         if self.is_ordered.all():
@@ -91,6 +91,10 @@ class DenseOperator(MeasuredOperator):
 
     def _gain_quantiles(self, *shares: float) -> Array:
         return np.quantile(self.white_modes.gains, shares)
+
+    @cached_property
+    def _squares(self) -> Array:
+        return np.square(self.matrix)
 
     @cached_property
     def _single(self) -> Array:

@@ -13,6 +13,8 @@ from blockcs.operators.blocks import dct_of_rows
 if TYPE_CHECKING:
     from blockcs.operators.named import NamedPatterns
 
+_MOST_FUNCTIONS = 384
+
 
 class TransformOperator(Operator):
     """Its solves need patterns that are distinct, and none of them blank."""
@@ -34,12 +36,35 @@ class TransformOperator(Operator):
         return self._scaled.backward(readings)
 
     def forward_dct(self, coefficients: Array) -> Array:
-        is_dct = self._scaled.kind == "dct"
-        return (self._scaled.from_tables if is_dct else super().forward_dct)(coefficients)
+        if self._scaled.kind == "dct":
+            return self._scaled.from_tables(coefficients)
+        if not (factors := self._factors.get(coefficients.dtype.char)):
+            return super().forward_dct(coefficients)
+        tables = factors[0] @ coefficients.reshape(-1, *self.block) @ factors[1].T
+        return np.asarray(tables.reshape(*coefficients.shape[:-1], -1).take(self._places, -1))
 
     def adjoint_dct(self, readings: Array) -> Array:
-        is_dct = self._scaled.kind == "dct"
-        return (self._scaled.to_tables if is_dct else super().adjoint_dct)(readings)
+        if self._scaled.kind == "dct":
+            return self._scaled.to_tables(readings)
+        if not (factors := self._factors.get(readings.dtype.char)):
+            return super().adjoint_dct(readings)
+        tables = np.zeros((readings.size // self.count, *map(len, factors)), readings.dtype)
+        tables.reshape(len(tables), -1)[:, self._places] = readings.reshape(len(tables), -1)
+        return np.reshape(factors[0].T @ (tables @ factors[1]), (*readings.shape[:-1], -1))
+
+    @cached_property
+    def _factors(self) -> dict[str, list[Array]]:
+        """In each precision. With few Walsh functions in use, their DCTs beat two transforms."""
+        (down, _), (across, _) = self._axes
+        is_few = self._scaled.kind == "walsh" and max(len(down), len(across)) <= _MOST_FUNCTIONS
+        if not is_few or np.bincount(self._places).max() > 1:
+            return {}
+        return {kind: [(self._scaled.scale * down).astype(kind), across.astype(kind)] for kind in "fd"}
+
+    @cached_property
+    def _places(self) -> Array:
+        (_, u), (across, v) = self._axes
+        return np.asarray(u * len(across) + v)
 
     def variances(self, spectra: Array) -> Array:
         patterns = self._scaled

@@ -94,7 +94,7 @@ def local_workers(count: int, progress: Progress | None) -> Iterator[Workers]:
             progress(round(100 * share), 100)
 
     with one_blas_thread(), ThreadPoolExecutor(count) as pool:
-        yield Workers(pool.map if count > 1 else map, report)
+        yield Workers(pool.map if count > 1 else map, report, count)
     report(1)
 
 

@@ -14,6 +14,7 @@ from blockcs.runtime.workers import Workers
 # In pixels. Pieces are fixed, so that the result does not depend on the number of workers.
 _PIECE = (288, 576)
 _MARGIN = 16
+_SHARED_FROM = 128 * 128  # a lone piece of this size gains by the runtime's own threads
 _PROBE_SIZE = 0.1  # over the noise's standard deviation
 
 
@@ -55,25 +56,26 @@ class Network:
             inputs = [planes[channel][*seen], np.sqrt(variance[channel][*seen])]
             inputs += [] if hints is None else [hints[:, channel, seen[0], seen[1]]]
             for view in views:
-                answer = self.run(*(_turned(given, view) for given in inputs))
+                answer = self.run(*(_turned(given, view) for given in inputs), threads=threads)
                 for whole, part in zip((denoised, slope), answer, strict=True):
                     whole[piece] += _turned(part, view, back=True)[*within] / len(views)
 
         rows, columns = map(_spans, planes.shape[1:], _PIECE)
-        pieces = itertools.product(range(len(planes)), rows, columns)
+        pieces = list(itertools.product(range(len(planes)), rows, columns))
+        threads = workers.count if len(pieces) == 1 and planes.size >= _SHARED_FROM else 1
         workers.each(denoise_piece, pieces)
         return denoised, slope
 
-    def run(self, image: Array, sigma: Array, hints: Array | None = None) -> tuple[Array, Array]:
+    def run(self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1) -> tuple[Array, Array]:
         """A denoised plane and its slopes. A plain model that gives none is probed for them."""
         (height, width), image, sigma = image.shape, _padded(image), _padded(sigma)
-        outputs = self.model.outputs(image, sigma, None if hints is None else _padded(hints))
+        outputs = self.model.outputs(image, sigma, None if hints is None else _padded(hints), threads)
         if hints is not None:  # on a schedule, the divergence steers nothing
             outputs.setdefault("slope", np.ones_like(image))
         if "slope" not in outputs:
             signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), image.shape)
             nudge = _PROBE_SIZE * sigma * signs
-            moved = self.model.outputs(image + nudge, sigma)["denoised"] - outputs["denoised"]
+            moved = self.model.outputs(image + nudge, sigma, None, threads)["denoised"] - outputs["denoised"]
             outputs["slope"] = moved / nudge
         return outputs["denoised"][:height, :width], outputs["slope"][:height, :width]
 
@@ -92,7 +94,8 @@ def _spans(length: int, longest: int) -> list[slice]:
 
 def _padded(planes: Array) -> Array:
     padding = [(0, 0)] * (planes.ndim - 2) + [(0, -side % MULTIPLE) for side in planes.shape[-2:]]
-    return np.pad(planes.astype(np.float32), padding, "symmetric")
+    planes = np.ascontiguousarray(planes, np.float32)
+    return np.pad(planes, padding, "symmetric") if any(map(any, padding)) else planes
 
 
 def _turned(planes: Array, view: int, *, back: bool = False) -> Array:

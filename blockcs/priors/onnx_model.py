@@ -65,18 +65,18 @@ class OnnxModel:
         """Whether it has that second output."""
         return "slope" in self._loaded()[1]
 
-    def _loaded(self) -> tuple[Any, list[str]]:
+    def _loaded(self, threads: int = 1) -> tuple[Any, list[str]]:
         try:
             with _LOADING:
-                return _session(self.content)
+                return _session(self.content, threads)
         except (MemoryError, BlockcsError):
             raise
         except Exception as error:  # ONNX Runtime's errors have no common type
             raise _no_denoiser(self.name, error) from error
 
-    def outputs(self, image: Array, sigma: Array, hints: Array | None = None) -> dict[str, Array]:
+    def outputs(self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1) -> dict[str, Array]:
         """For two float32 planes: 'denoised', and 'slope' if the model has it."""
-        (session, names), inputs = self._loaded(), {"image": image, "sigma": sigma, "hints": hints}
+        (session, names), inputs = self._loaded(threads), {"image": image, "sigma": sigma, "hints": hints}
         inputs = {k: v.reshape(1, -1, *image.shape) for k, v in inputs.items() if v is not None}
         try:
             outputs = session.run(names, inputs)
@@ -122,14 +122,15 @@ def _with_weights(path: Path) -> bytes:
         raise InputError(f"{path} is too large; a model and its weights must fit 2 GB") from error
 
 
-@lru_cache(maxsize=6)
-def _session(content: bytes) -> tuple[Any, list[str]]:
-    """And the names of its outputs. It runs in the calling thread, and in several at once."""
+@lru_cache(maxsize=8)
+def _session(content: bytes, threads: int) -> tuple[Any, list[str]]:
+    """And the names of its outputs. Several callers may run it at once."""
     STOPWATCH.pause()
     try:
         runtime = _runtime()
         settings = runtime.SessionOptions()
-        settings.intra_op_num_threads = 1
+        settings.intra_op_num_threads = threads
+        settings.add_session_config_entry("session.intra_op.allow_spinning", "0")
         settings.log_severity_level = 4  # errors are raised anyway
         session = runtime.InferenceSession(content, settings, ["CPUExecutionProvider"])
     finally:

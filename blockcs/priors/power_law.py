@@ -4,7 +4,7 @@ The DCT coefficient at frequency f has the variance ``c (f + 1)^-exponent``. The
 block's own, and the exponent is shared.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,7 @@ _ROOM_FOR_THE_MEAN = 10.0  # the variance that its first fit leaves, over the lo
 
 def power_laws(block: Block, chosen: int | slice = slice(None)) -> Array:
     """A row of variances for each chosen exponent, at c = 1. The mean's is 0."""
-    spectra: Array = (frequencies(block) + 1) ** -EXPONENTS[chosen, None]
+    spectra: Array = np.exp(np.log1p(frequencies(block)) * -EXPONENTS[chosen, None])
     spectra[..., 0] = 0
     return spectra
 
@@ -37,6 +37,7 @@ class PowerLaws:
     spectra: Array  # (exponents, N)
     modes: Modes
     variances: Array  # (exponents, modes)
+    _explained: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, operator: Operator) -> "PowerLaws":
@@ -61,10 +62,12 @@ class PowerLaws:
         shares = np.square(self.modes.split(self.operator.flat))
         return np.asarray(1 - shares / max(shares.sum(), 1e-300))
 
-    @cached_property
-    def explained(self) -> Array:
-        """See `Modes.explained`; of the detail, for each exponent."""
-        return self.modes.explained(power_laws(self.operator.block))
+    def explained(self, exponent: int) -> Array:
+        """See `Modes.explained`; of the detail."""
+        if exponent not in self._explained:
+            detail = np.r_[0, self.spectra[exponent, 1:]]
+            self._explained[exponent] = self.modes.explained(detail)
+        return self._explained[exponent]
 
     @cached_property
     def quiet_regions(self) -> QuietRegions:

@@ -16,9 +16,12 @@ class Workers:
     report: Callable[[float], None] = lambda share: None
     """Takes the share of the work that is done."""
 
+    count: int = 1
+
     def each(self, work: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
         """``work(part)`` for parts that are independent of one another."""
-        return list(self.mapper(work, parts))
+        parts = list(parts)
+        return list((self.mapper if len(parts) > 1 else map)(work, parts))
 
 
 IN_PLACE = Workers()

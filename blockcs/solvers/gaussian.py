@@ -147,7 +147,7 @@ class GaussianModel:
         if not laws.operator.is_factorised:
             return self._drawn_error(exponent, contrast)
         shares = contrast / (contrast * laws.variances[exponent] + self.noise)
-        explained = (shares * self.covariance.presence) @ laws.explained[exponent]
+        explained = (shares * self.covariance.presence) @ laws.explained(exponent)
         left = laws.spectra[exponent, 1:].sum() - explained[..., None]
         return np.asarray(contrast * np.maximum(left, 1e-12) / laws.operator.pixels)
 

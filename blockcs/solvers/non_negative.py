@@ -71,5 +71,6 @@ def _least_misfit(problem: Problem, start: Array) -> tuple[float, bool]:
         cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=limits
     )
     # Each pixel above 0 has taken up a part of the errors.
-    freedom = max((count := int(problem.taken.sum())) - np.count_nonzero(found.x), count / 2)
+    count = int(problem.taken.sum())
+    freedom = max(count - int(np.count_nonzero(found.x)), count / 2)
     return float(min(costs) / freedom), min(costs) > min(costs[:-10] or costs) / 2

@@ -27,7 +27,7 @@ class PrimalDual:
         self.lowest, self.edges = -np.inf, np.ones(1, np.float32)
         self.x = self._ahead = x = x.astype(operator.precision)
         self.z = self._z_ahead = operator.forward(problem.blocks(x))
-        self._values = problem.values.astype(operator.precision)
+        self._values: Array = problem.values.astype(operator.precision)
         self._gram = operator.covariance.white(operator, 1.0, 1.0, np.ones_like(problem.taken))
         # The duals of the gradient, the bound and the data term.
         self._flow, self._push = np.zeros((2, *x.shape), x.dtype), np.zeros_like(x)

@@ -26,9 +26,8 @@ class _Enveloped(FactorisedCovariance):
     envelope: Array | float = 1.0
 
     def _estimate(self, weights: Array) -> Array:
-        assert self.spectrum.variances is not None
         block, spread = self.operator.block, self.operator.adjoint(self.mixed(weights))
-        variances = np.asarray(self.contrast * self.spectrum.variances, weights.dtype)
+        variances = self._signal.astype(weights.dtype)
         stationary = idct(variances * dct(self.envelope * spread, block), block)
         return dct(self.envelope * stationary, block)
 

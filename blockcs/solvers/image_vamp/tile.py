@@ -42,7 +42,7 @@ def steps_for(problems: list[Problem], schedule: Schedule, workers: Workers) -> 
             return MessagePassing.screened(problem, own, schedule.passing[0])
         return PlugAndPlay(problem, own)
 
-    return [step_for(problems[0])] if own is workers else workers.each(step_for, problems)
+    return workers.each(step_for, problems)
 
 
 def solution_of(
