@@ -204,7 +204,7 @@ MECHANISMS = {
     ),
     "usual exponent's say": Mechanism(
         {f"{_GAUSSIAN}.GaussianModel.error": property(_fitted_error)},
-        case(CHART, "blurred", 0.25, 0),
+        case(CHART, "walsh", 0.25, 0),
         PLAIN,
     ),
     "growth rule": Mechanism({f"{_VAMP}.driver._NEARLY": 1}, case(BRICK, "gaussian", 0.1, 0)),

@@ -31,7 +31,9 @@ _BRANCHES = (".first.weight", ".second.weight")
 class _Recorded(OnnxModel):
     calls: list[dict[str, Array]] = field(default_factory=list)
 
-    def outputs(self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1) -> dict[str, Array]:
+    def outputs(
+        self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1
+    ) -> dict[str, Array]:
         assert hints is not None
         inputs = {"image": image, "sigma": sigma, "hints": hints}
         self.calls.append({k: v.reshape(1, -1, *image.shape) for k, v in inputs.items()})

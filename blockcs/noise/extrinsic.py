@@ -56,7 +56,11 @@ def fit_error(
     # Variances are in units of each block's typical u^2, which keeps their squares within range.
     unit = rough + noise
     weights = 0.5 * np.square(unit / (rough * gains + noise))
-    powers, counted, missed = (np.ones_like(gains), gains, np.square(gains)), weights * presence, weights * excess
+    powers, counted, missed = (
+        (np.ones_like(gains), gains, np.square(gains)),
+        weights * presence,
+        weights * excess,
+    )
     w, ws, wss = (total(counted, power).astype(np.float64) for power in powers)
     we, wse = (total(missed, power) / unit for power in powers[:2])
     k = np.square(unit / (_CLAIM_ERROR * np.maximum(claim, floor)), dtype=np.float64)

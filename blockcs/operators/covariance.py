@@ -27,6 +27,7 @@ _TOLERANCE = 3e-3
 _FILL_TOLERANCE = 0.03  # of the whitened readings' norm
 _SLACK = 3.0  # on a tolerance that is relative to the noise, not to the readings
 _ROUGH = 0.05
+_MANY_MODES = 64
 _MOST_STEPS = 100
 _LEAST_NOISE = 1e-6  # at which conjugate gradients still converge, for pixels of about 1
 _LEAST_SHARE = 0.1  # likewise, over the weakest frequency's signal
@@ -214,12 +215,20 @@ class FactorisedCovariance(Covariance):
     @cached_property
     def _totals(self) -> Array:
         kind = self.operator.precision if self.spectrum.variances is None else np.float64
-        contrast, variances = np.asarray(self.contrast, kind), np.asarray(self.spectrum.of_modes, kind)
+        contrast, variances = (
+            np.asarray(self.contrast, kind),
+            np.asarray(self.spectrum.of_modes, kind),
+        )
         return np.asarray(contrast * variances + np.asarray(self._ridge, kind))
 
     def _carried(self, variances: Array, overlaps: Array) -> Array:
-        """Between readings and modes. Each mode of random patterns overlaps all readings alike."""
-        if self.spectrum.variances is None and self.operator.is_white and not self.spectrum.modes.spare:
+        """Between readings and modes. Many modes of random patterns overlap each reading alike."""
+        if (
+            self.spectrum.variances is None
+            and self.operator.is_white
+            and not self.spectrum.modes.spare
+            and len(overlaps) >= _MANY_MODES
+        ):
             return np.asarray(variances.mean(axis=-1, keepdims=True, dtype=np.float32))
         return times(variances.astype(np.float32), overlaps)
 
@@ -278,7 +287,7 @@ class IterativeCovariance(Covariance):
     def fill(self, readings: Array) -> Array:
         if self.taken.all():
             return readings
-        return np.where(self.taken, readings, self._predict(self.lmmse(readings)))
+        return np.where(self.taken, readings, self._predict(self.lmmse(readings, _TOLERANCE / 3)))
 
     def leave_one_out(self, readings: Array) -> tuple[Array, Array]:
         """The fit follows each reading in part. A probe measures that part's mean."""

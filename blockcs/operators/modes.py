@@ -12,7 +12,7 @@ from blockcs.operators.blocks import idct, rings
 if TYPE_CHECKING:
     from blockcs.operators.base import Operator
 
-_PROBES = 4
+_PROBES, _PROBED_ENTRIES = 16, 2**17
 _CELLS = 32  # a side
 _UNSEEN = 1e-11  # of the strongest frequency; an operator may work in single precision
 
@@ -143,10 +143,12 @@ class ProbedModes(Modes):
         return idct(amounts, self.operator.block)
 
     def variances(self, spectra: Array) -> Array:
+        count = int(np.clip(_PROBED_ENTRIES // self.operator.pixels, 2, _PROBES))
+
         def probed(spectrum: Array) -> Array:
             # The mean is fitted apart. Masks of 0 and 1 would leak it into every mode.
             is_mean = np.arange(len(spectrum)) == 0
-            draws = np.sqrt(spectrum * ~is_mean) * probes(len(spectrum), _PROBES)
+            draws = np.sqrt(spectrum * ~is_mean) * probes(len(spectrum), count)
             detail = self._by_cells(self.split(self.operator.forward_dct(draws)))
             return np.asarray(detail + is_mean * spectrum * self.sensitivity + 1e-30)
 
@@ -162,7 +164,7 @@ class ProbedModes(Modes):
     @cached_property
     def sensitivity(self) -> Array:
         """The diagonal of ``A' A``: how much the camera sees of each frequency."""
-        means = self._by_cells(self.operator.adjoint_dct(probes(self.operator.count, 8 * _PROBES)))
+        means = self._by_cells(self.operator.adjoint_dct(probes(self.operator.count, 2 * _PROBES)))
         return np.asarray(np.maximum(means, _UNSEEN * means.max()))
 
     @cached_property
@@ -172,7 +174,7 @@ class ProbedModes(Modes):
 
     def _by_cells(self, draws: Array) -> Array:
         down, across = (
-            np.arange(side) // max(side / _CELLS, 2) + np.ceil(2 * np.log2(np.arange(side) + 1))
+            np.arange(side) // max(side / _CELLS, 3) + np.ceil(2 * np.log2(np.arange(side) + 1))
             for side in self.operator.block
         )
         cell = np.ravel(down[:, None] * (across[-1] + 1) + across).astype(int)

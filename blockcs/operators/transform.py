@@ -59,7 +59,9 @@ class TransformOperator(Operator):
         is_few = self._scaled.kind == "walsh" and max(len(down), len(across)) <= _MOST_FUNCTIONS
         if not is_few or np.bincount(self._places).max() > 1:
             return {}
-        return {kind: [(self._scaled.scale * down).astype(kind), across.astype(kind)] for kind in "fd"}
+        return {
+            kind: [(self._scaled.scale * down).astype(kind), across.astype(kind)] for kind in "fd"
+        }
 
     @cached_property
     def _places(self) -> Array:

@@ -66,16 +66,23 @@ class Network:
         workers.each(denoise_piece, pieces)
         return denoised, slope
 
-    def run(self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1) -> tuple[Array, Array]:
+    def run(
+        self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1
+    ) -> tuple[Array, Array]:
         """A denoised plane and its slopes. A plain model that gives none is probed for them."""
         (height, width), image, sigma = image.shape, _padded(image), _padded(sigma)
-        outputs = self.model.outputs(image, sigma, None if hints is None else _padded(hints), threads)
+        outputs = self.model.outputs(
+            image, sigma, None if hints is None else _padded(hints), threads
+        )
         if hints is not None:  # on a schedule, the divergence steers nothing
             outputs.setdefault("slope", np.ones_like(image))
         if "slope" not in outputs:
             signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), image.shape)
             nudge = _PROBE_SIZE * sigma * signs
-            moved = self.model.outputs(image + nudge, sigma, None, threads)["denoised"] - outputs["denoised"]
+            moved = (
+                self.model.outputs(image + nudge, sigma, None, threads)["denoised"]
+                - outputs["denoised"]
+            )
             outputs["slope"] = moved / nudge
         return outputs["denoised"][:height, :width], outputs["slope"][:height, :width]
 

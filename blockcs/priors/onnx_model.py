@@ -74,9 +74,14 @@ class OnnxModel:
         except Exception as error:  # ONNX Runtime's errors have no common type
             raise _no_denoiser(self.name, error) from error
 
-    def outputs(self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1) -> dict[str, Array]:
+    def outputs(
+        self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1
+    ) -> dict[str, Array]:
         """For two float32 planes: 'denoised', and 'slope' if the model has it."""
-        (session, names), inputs = self._loaded(threads), {"image": image, "sigma": sigma, "hints": hints}
+        (session, names), inputs = (
+            self._loaded(threads),
+            {"image": image, "sigma": sigma, "hints": hints},
+        )
         inputs = {k: v.reshape(1, -1, *image.shape) for k, v in inputs.items() if v is not None}
         try:
             outputs = session.run(names, inputs)

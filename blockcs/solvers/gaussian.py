@@ -61,15 +61,13 @@ class GaussianModel:
         if (points := problem.operator.points) is not None:
             return model._refitted(scan_noise(points, problem.values, problem.taken))
         if not model._fills_gaps:
-            return model._refitted(model._noise_by_quiet_regions())
+            model = model._refitted(model._noise_by_quiet_regions())
+            # Modes that are correlated leak detail into the quiet ones, which the residuals do not.
+            is_final = problem.operator.is_factorised or model.noise <= problem.least_noise
+            return model if is_final else model._by_residuals()
         model = cls.rough(problem)
-        # Many gaps would pass for quiet regions.
-        if problem.taken.mean() < _MOSTLY_TAKEN:
-            for _ in range(_MOST_TURNS):
-                model, last = model._refitted(model._noise_by_residuals()), model.noise
-                if abs(model.noise - last) < _SETTLED * last:
-                    break
-            return model
+        if problem.taken.mean() < _MOSTLY_TAKEN:  # many gaps would pass for quiet regions
+            return model._by_residuals()
         for _ in range(2):
             model = model._refitted(model._noise_by_quiet_regions())
         return model
@@ -84,10 +82,16 @@ class GaussianModel:
         amounts, presence = (array[heard] for array in self._amounts[1:])
         return self.problem.laws.quiet_regions.noise(amounts, presence, energies)
 
-    def _noise_by_residuals(self) -> float:
-        """One step of MacKay's iteration, which needs no modes."""
-        misses, variances = self.covariance.leave_one_out(self.detail)
-        return self.noise * float(np.mean(np.square(misses) / variances, where=self.problem.taken))
+    def _by_residuals(self) -> "GaussianModel":
+        """With the noise from MacKay's iteration, which needs no modes."""
+        model, taken = self, self.problem.taken
+        for _ in range(_MOST_TURNS):
+            (misses, variances), last = model.covariance.leave_one_out(model.detail), model.noise
+            excess = float(np.mean(np.square(misses) / variances, where=taken))
+            model = model._refitted(last * excess)
+            if abs(model.noise - last) < _SETTLED * last:
+                break
+        return model
 
     def _refitted(self, noise: float) -> "GaussianModel":
         problem, (energies, variances) = self.problem, self._energies

@@ -15,7 +15,7 @@ from blockcs.operators.blocks import idct
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.problem import Problem
 
-_FAINT = 1e-4  # the negative part's share of the picture's variance, below which it costs nothing
+_FAINT = 1e-3  # the negative part's share of the picture's variance, below which it costs nothing
 _MODEL_ERROR = 0.02  # the most that a camera's model is taken to miss, over the readings' spread
 _STEPS = 50
 
@@ -45,7 +45,9 @@ def linear_fit(
         return model, estimate, pixels, float(np.square(np.minimum(pixels, 0)).mean())
 
     model, estimate, pixels, below = fitted(problem)
-    if below <= _FAINT * pixels.var() or not problem.operator.flat.any():
+    # Orthogonal patterns pass the noise on as it is. To clip that would only lift the dark level.
+    passed = 0.0 if problem.laws.modes.are_mixed else model.noise
+    if below <= _FAINT * pixels.var() + passed or not problem.operator.flat.any():
         return LinearFit(model, estimate)
     misfit, has_stalled = _least_misfit(replace(problem, values=unmixing @ problem.values), pixels)
     if misfit > 2 * model.noise + _MODEL_ERROR**2 * problem.values[problem.taken].var():

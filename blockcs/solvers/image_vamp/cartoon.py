@@ -12,7 +12,7 @@ from blockcs.arrays import Array
 from blockcs.solvers.primal_dual import PrimalDual, gradient, l2_weight, lengths
 from blockcs.solvers.problem import Problem
 
-_FEW_EDGES = 0.15  # the share of the pixels that hold the gradients; most photographs have more
+_FEW_EDGES = 0.1  # the share of the pixels that hold the gradients; most photographs have more
 _PASSES, _STEPS = 5, 30
 _EDGE = 0.4  # a gradient that costs half as much, over the typical edge
 _WEIGHT = 3.0  # over that of plain total variation, which must spare soft detail
