@@ -215,11 +215,10 @@ class FactorisedCovariance(Covariance):
     @cached_property
     def _totals(self) -> Array:
         kind = self.operator.precision if self.spectrum.variances is None else np.float64
-        contrast, variances = (
-            np.asarray(self.contrast, kind),
-            np.asarray(self.spectrum.of_modes, kind),
+        variances: Array = np.asarray(self.spectrum.of_modes, kind)
+        return np.asarray(
+            np.asarray(self.contrast, kind) * variances + np.asarray(self._ridge, kind)
         )
-        return np.asarray(contrast * variances + np.asarray(self._ridge, kind))
 
     def _carried(self, variances: Array, overlaps: Array) -> Array:
         """Between readings and modes. Many modes of random patterns overlap each reading alike."""

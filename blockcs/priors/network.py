@@ -67,7 +67,7 @@ class Network:
         return denoised, slope
 
     def run(
-        self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1
+        self, image: Array, sigma: Array, hints: Array | None = None, *, threads: int = 1
     ) -> tuple[Array, Array]:
         """A denoised plane and its slopes. A plain model that gives none is probed for them."""
         (height, width), image, sigma = image.shape, _padded(image), _padded(sigma)

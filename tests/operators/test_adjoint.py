@@ -57,6 +57,13 @@ def test_the_matrix_is_that_of_the_products(kind):
     np.testing.assert_array_equal(np.asarray(patterns[2:4]), matrix[2:4])
 
 
+def test_varied_patterns_and_a_choice_of_readings_are_compositions():
+    check_adjoint(operator_of(np.array([MATRIX, -MATRIX[::-1], MATRIX**2]), BLOCK), np.float64)
+    own = blockcs.measure(SCENE, patterns=PATTERNS["scipy"]).patterns[np.array([7, 2, 2])]
+    np.testing.assert_allclose(np.asarray(own), MATRIX[[7, 2, 2]])
+    check_adjoint(own.as_operator(), np.float64)
+
+
 def check_adjoint(operator, precision):
     rng = np.random.default_rng(2)
     x = rng.standard_normal((2, 3, operator.pixels)).astype(precision)
