@@ -152,12 +152,12 @@ MECHANISMS = {
         {f"{_PASSING}.MessagePassing._with_outliers": lambda _, residual, state: state},
         case(FACE, "gaussian", 0.5, fault=outliers(0.05)),
     ),
-    "screening by smoothness": Mechanism(
-        {f"{_SCREENING}._by_smoothness": giving(None)},
+    "search on ordered patterns": Mechanism(
+        {f"{_SCREENING}._searched": giving(None)},
         case(FACE, "walsh", 0.25, fault=outliers(0.02)),
     ),
-    "screening by the power law": Mechanism(
-        {f"{_SCREENING}._by_power_law": giving(None)},
+    "search on other patterns": Mechanism(
+        {f"{_SCREENING}._searched": giving(None)},
         case(FACE, "raster", 0.5, fault=outliers(0.02)),
     ),
     "screening by the picture": Mechanism(
@@ -173,23 +173,13 @@ MECHANISMS = {
         {f"{_GAUSSIAN}.GaussianModel.completed": lambda model, _: model},
         case(FACE, "walsh", 0.25, fault=setting((5, 0), np.nan)),
     ),
-    "bright-points guard": Mechanism(
-        {f"{_SCREENING}._are_bright_points": giving(False)}, case(STARS, "raster", 1, 0.005)
-    ),
-    "chart guard": Mechanism(
-        {"noise.outliers._UNEVEN": math.inf},
-        case(np.pad(FACE[:16, :16], (0, 16), "symmetric"), "walsh", 0.25, 0, side=32),
-    ),
-    "commonest reading": Mechanism(
-        {f"{_SCREENING}.commonest": giving(np.nan)}, case(CHART, "raster", 0.5, 0)
+    "benefit of the doubt": Mechanism(
+        {f"{_SCREENING}.doubt": giving(1.0)},
+        case(0.1 + 0.8 * ((_X // 4 + _Y // 4) % 2)[:32, :32], "walsh", 0.25, side=32),
     ),
     "rates of each pattern": Mechanism(
         {f"{_PASSING}.MessagePassing._rates": lambda _, state, mixture: mixture.rate},
         case(FACE, "gaussian", 0.5, fault=setting(np.s_[:, ::8], 0)),
-    ),
-    "scales of each pattern": Mechanism(
-        {f"{_SCREENING}.pattern_scales": giving(1.0)},
-        case(BRICK / 2 + 0.4 * (_X % 8 != 3), "raster", 0.8, side=8),
     ),
     "exact path": Mechanism(
         {f"{_VAMP}.solver.noise_bound": giving(math.inf)}, case(FACE, "walsh", 1, 0)

@@ -22,7 +22,6 @@ _PEAKS = [math.gamma((n + 1) / 2) / math.gamma(n / 2) / math.sqrt(n * math.pi) f
 _EM_STEPS = 8
 _SAMPLE = 1000
 _LEAST_WIDTH = 100.0  # over the typical honest variance
-_UNEVEN = 25.0  # the strongest pattern, over the typical one
 _MOST_BLOCKS = 0.7
 _LEAST_SCALE = 0.2
 _FEWEST = 8  # readings, with which a block has as much say in its own scale as the others have
@@ -56,14 +55,8 @@ class Mixture(NamedTuple):
         return honest, self.rate * np.sqrt(width) / (math.pi * (width + squares)) + 1e-37
 
 
-def show_outliers(
-    squares: Array, variances: Array, bar: float, strengths: Array | None = None
-) -> bool:
-    """Whether their log-likelihood is ``bar`` above that of the likeliest scene without them.
-
-    A chart or a symmetric scene has a few large readings too. But they are the larger, the more
-    ``strength`` their pattern has under a power law.
-    """
+def show_outliers(squares: Array, variances: Array, bar: float) -> bool:
+    """Whether their log-likelihood is ``bar`` above that of the likeliest scene without them."""
     chosen, weights = _sample(squares / variances)
     sample = squares[chosen], variances[chosen], weights
     likelihood, mixture = _likeliest(*sample)
@@ -72,11 +65,7 @@ def show_outliers(
     # The mixture's own honest part is a rival that needs no fit.
     if _likelihood(mixture._replace(rate=0.0), *sample) > beaten:
         return False
-    if _likeliest(*sample, rate=0.0)[0] > beaten:
-        return False
-    if strengths is not None and strengths.max() > _UNEVEN * np.median(strengths):
-        return _likeliest(*sample, shape=strengths[chosen])[0] <= likelihood - bar
-    return True
+    return _likeliest(*sample, rate=0.0)[0] <= beaten
 
 
 def block_scales(ratios: Array) -> Array:
@@ -96,16 +85,16 @@ def pattern_scales(ratios: Array) -> Array:
 
 
 def _likeliest(
-    squares: Array, variances: Array, weights: Array, rate: float = 0.02, shape: Array | float = 1.0
+    squares: Array, variances: Array, weights: Array, rate: float = 0.02
 ) -> tuple[float, Mixture]:
-    """The log-likelihood and the mixture, by EM. The width is a multiple of ``shape``.
+    """The log-likelihood and the mixture, by EM.
 
     All the freedoms are fitted at once, a row for each.
     """
-    ratios, least = squares / variances, _LEAST_WIDTH * float(np.median(variances / shape))
+    ratios, least = squares / variances, _LEAST_WIDTH * float(np.median(variances))
     freedom, peak = np.array([_FREEDOMS, _PEAKS])[..., None]
-    width = np.full(peak.shape, float(np.quantile(squares / shape, 0.995)) + least)
-    mixture, total = Mixture(freedom, peak, 1.0, rate, width * shape), weights.sum()
+    width = np.full(peak.shape, float(np.quantile(squares, 0.995)) + least)
+    mixture, total = Mixture(freedom, peak, 1.0, rate, width), weights.sum()
     for _ in range(_EM_STEPS):
         wild = weights * mixture.probability(squares, variances)
         pulls = (weights - wild) / (freedom + ratios / mixture.scale)
@@ -115,11 +104,11 @@ def _likeliest(
         beyond = np.vecdot(wild, squares / (mixture.width + squares))[:, None]
         width = np.maximum(width * ((beyond + 0.1) / (count - beyond + 0.1)) ** 2, least)
         share = np.minimum(count / total, 0.45 if rate else 0.0)
-        mixture = Mixture(freedom, peak, scale, share, width * shape)
+        mixture = Mixture(freedom, peak, scale, share, width)
     likelihoods = _likelihood(mixture, squares, variances, weights)
     best = likelihoods.argmax()
     *rest, found = (float(column[best, 0]) for column in (freedom, peak, scale, share, width))
-    return float(likelihoods[best]), Mixture._make([*rest, found * shape])
+    return float(likelihoods[best]), Mixture._make([*rest, found])
 
 
 def _likelihood(mixture: Mixture, squares: Array, variances: Array, weights: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.noise.likelihood import Energies
 from blockcs.noise.neighbours import scan_noise
+from blockcs.noise.outliers import MEDIAN_SQUARE
 from blockcs.noise.scales import are_witnesses
 from blockcs.operators.covariance import Covariance
 from blockcs.priors.power_law import EXPONENTS, USUAL
@@ -15,6 +16,7 @@ from blockcs.solvers.problem import Problem
 
 _ROUGH_STEPS = 20
 _MOST_TURNS = 8
+_WEAKEST = 12  # modes; they show noise where they hold as many times what a scene would give
 _SETTLED = 0.15  # a change of the noise's variance
 _MOSTLY_TAKEN = 0.75
 _SUREST = 0.1  # the least error under the fitted law, over that under the usual one
@@ -80,7 +82,23 @@ class GaussianModel:
     def _noise_by_quiet_regions(self) -> float:
         energies, heard = self._energies[0], are_witnesses(self.detail).ravel()
         amounts, presence = (array[heard] for array in self._amounts[1:])
-        return self.problem.laws.quiet_regions.noise(amounts, presence, energies)
+        noise = self.problem.laws.quiet_regions.noise(amounts, presence, energies)
+        return max(noise, self._noise_by_weak_modes())
+
+    def _noise_by_weak_modes(self) -> float:
+        """Nearly complete random patterns have a few modes that see next to nothing of any scene,
+        however busy. What those hold is noise."""
+        operator = self.problem.operator
+        is_nearly_complete = operator.is_incoherent and not operator.is_white
+        if operator.matrix is None or not (is_nearly_complete and self.problem.taken.all()):
+            return 0.0
+        modes = operator.white_modes
+        squares = np.square(modes.split(self.detail)).mean(axis=(0, 1))
+        order = np.argsort(modes.gains)[:_WEAKEST]
+        signal = modes.gains[order] * np.median(squares / modes.gains) / MEDIAN_SQUARE
+        found, due = squares[order].cumsum(), signal.cumsum()
+        count = np.count_nonzero(found > _WEAKEST * due)
+        return float((found - due)[count - 1] / count) if count else 0.0
 
     def _by_residuals(self) -> "GaussianModel":
         """With the noise from MacKay's iteration, which needs no modes."""

@@ -28,6 +28,7 @@ class Problem:
     scale: float  # a pixel of 1, in the image's units
     least_noise: float  # a variance: that of their rounding, or one that they are known to reach
     most_noise: float = np.inf
+    trusts_readings: bool = False  # so that none is taken for an outlier
 
     @classmethod
     def of(

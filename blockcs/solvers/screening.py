@@ -1,8 +1,7 @@
 """Finds the outliers that the loop's own predictions could not.
 
-Unless the errors are white, the loop's picture follows each reading, right or wrong. So each is
-compared with a leave-one-out prediction beforehand: that of the power law, or for ordered patterns,
-which the power law cannot predict, that of the smoothest picture.
+Unless the errors are white, the loop's picture follows each reading, right or wrong. So the
+readings are judged beforehand.
 """
 
 from collections.abc import Callable
@@ -12,22 +11,22 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.context import are_crowded
 from blockcs.noise.lattice import commonest
 from blockcs.noise.neighbours import Neighbourhood
 from blockcs.noise.outliers import Mixture, block_scales, pattern_scales, show_outliers
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import lone_readings
-from blockcs.priors.power_law import USUAL, power_laws
+from blockcs.solvers.doubt import doubt
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.problem import Problem
+from blockcs.solvers.search import Search
 from blockcs.solvers.smoothest import Smoothest
 
 _FEWEST = 8  # readings that can be judged
 _PLAINLY = 4.0  # a log-likelihood ratio
-_MISFIT = 0.001  # what it gains for each honest reading of an ordered pattern, at sharp edges
 _HOT = 4.5  # deviations
-_MOST_ROUNDS = 8
+_PLAIN = 1.5  # a suspect's miss, over the least that an outlier has
+_MOST_TURNS = 8
 _SETTLED = 0.02  # of the outliers
 _ONE_SIDED = 0.7
 _BLANK = 0.1  # the quadrant correlation of readings with their neighbours
@@ -43,17 +42,67 @@ class Screened(NamedTuple):
 
 
 def screened(problem: Problem) -> Screened:
-    """The outliers count as not taken, if the readings plainly have some."""
-    taken, are_ordered = problem.taken, problem.operator.is_ordered.all()
+    """The outliers count as not taken."""
+    predictions, probability = None, np.zeros(problem.taken.shape, np.float32)
+    if not problem.trusts_readings and problem.taken.sum() >= _FEWEST:
+        search = _searched if problem.operator.points is None else _by_neighbours
+        predictions, probability = search(problem) or (predictions, probability)
+    if (is_wild := probability > 0.5).any():
+        problem = problem.only(problem.taken & ~is_wild)
+    else:
+        predictions = None
+    if problem.operator.is_ordered.all() and not problem.taken.all():
+        predictions = _filled(problem, predictions)
+    return Screened(problem, predictions, probability)
+
+
+def _searched(problem: Problem) -> tuple[Array | None, Array] | None:
+    """Predictions of ordered readings, and each reading's probability of being an outlier.
+
+    The search names the suspects. With those left out, the other readings can judge them all.
+    """
+    if (search := Search(problem)).is_needless() or (sizes := search.suspects()).max() <= _PLAIN:
+        return None
+    is_suspect, (values, taken) = sizes > 1, (problem.values, problem.taken)
+    if not problem.operator.is_ordered.all():
+        # Readings along an edge may miss together, but bear one another out.
+        is_alone = np.abs(_left_out(problem, taken)[0]) > np.abs(values - search.predictions) / 2
+        return _judged_by_the_others(problem, is_suspect & is_alone)
+    smoothest = Smoothest(problem, np.where(is_suspect | ~taken, search.predictions, values))
+    probability = smoothest.judge(taken, is_suspect)
+    chance = doubt(problem, smoothest.readings, probability > 0.5, sizes > 2 * _PLAIN)
+    return smoothest.readings, probability if chance == 1 else chance * (probability > 0.5)
+
+
+def _judged_by_the_others(problem: Problem, is_suspect: Array) -> tuple[None, Array] | None:
+    """Unordered readings predict one another, by the Gaussian model."""
     # A coarse sensor's commonest reading says nothing of the spread.
-    is_judged = taken & (problem.values != commonest(problem.values[taken]))
-    search = _by_smoothness if are_ordered else _by_power_law
-    search = _by_neighbours if problem.operator.points is not None else search
-    found = search(problem, is_judged) if is_judged.sum() >= _FEWEST else None
-    if found is not None and not _are_bright_points(problem, *found):
-        return Screened(problem.only(taken & (found[1] < 0.5)), *found)
-    predictions = _filled(problem) if are_ordered and not taken.all() else None
-    return Screened(problem, predictions, np.zeros(taken.shape, np.float32))
+    heard = problem.taken & (problem.values != commonest(problem.values[problem.taken]))
+    if heard.sum() < _FEWEST:
+        return None
+    for _ in range(_MOST_TURNS):
+        misses, variances = _left_out(problem, problem.taken & ~is_suspect)
+        squares, variances = np.square(misses), variances + 1e-30
+        for scales in (block_scales, pattern_scales):
+            variances = variances * scales(np.where(heard, squares / variances, np.nan))
+        variances += np.median(variances) + problem.least_noise  # a flat block may hold an edge
+        if not show_outliers(squares[heard], variances[heard], _PLAINLY):
+            return None
+        probability = heard * Mixture.fit(squares[heard], variances[heard]).probability(
+            squares, variances
+        )
+        last, is_suspect = is_suspect, probability > 0.5
+        if np.sum(is_suspect != last) <= _SETTLED * is_suspect.sum():
+            break
+    are_stars = problem.operator.is_local and _are_stars(
+        problem, problem.values - misses, probability
+    )
+    return None if are_stars else (None, probability)
+
+
+def _left_out(problem: Problem, kept: Array) -> tuple[Array, Array]:
+    model = GaussianModel.rough(problem.only(kept))
+    return model.covariance.leave_one_out(problem.values - model.means * problem.operator.flat)
 
 
 def screened_by_picture(
@@ -87,6 +136,7 @@ def without_absurd_readings(problem: Problem) -> tuple[Problem, Array]:
     """And which they are. A block of such a mean would swamp the seams that are to judge it."""
     operator = problem.operator
     is_absurd = operator.is_ordered & (np.abs(problem.values) > _ABSURD * operator.pixels**0.5)
+    is_absurd &= not problem.trusts_readings
     return problem.only(problem.taken & ~is_absurd), is_absurd.astype(np.float32)
 
 
@@ -99,8 +149,9 @@ def with_lone_means(problem: Problem) -> Problem:
     return replace(problem, values=values, taken=problem.taken | is_missing)
 
 
-def _filled(problem: Problem) -> Array:
-    return Smoothest(problem, np.where(problem.taken, problem.values, _typical(problem))).fill()
+def _filled(problem: Problem, guesses: Array | None = None) -> Array:
+    guesses = _typical(problem) if guesses is None else guesses
+    return Smoothest(problem, np.where(problem.taken, problem.values, guesses)).fill()
 
 
 def _typical(problem: Problem) -> Array:
@@ -109,86 +160,30 @@ def _typical(problem: Problem) -> Array:
     return row_quantile(np.where(means != 0, means, np.nan).T, 0.5)[:, None] * problem.operator.flat
 
 
-def _by_smoothness(problem: Problem, is_judged: Array) -> tuple[Array, Array] | None:
-    """The first suspects are those far larger than the readings around them."""
-    values, typical, is_detail = problem.values, _typical(problem), problem.laws.freedom > 0.5
-    if not (heard := is_judged & is_detail).any():
-        return None
-    smoothest = Smoothest(problem, values)
-    squares, strengths = (
-        np.square(values - typical),
-        np.broadcast_to(problem.laws.variances[USUAL], values.shape),
-    )
-    variances = smoothest.context.variances(squares, strengths, heard)
-    variances = np.where(is_detail, variances, problem.operator.pixels / 12) + problem.least_noise
-    if not show_outliers(squares[heard], variances[heard], _PLAINLY + _MISFIT * heard.sum()):
-        return None
-    probability = Mixture.fit(squares[heard], variances[heard]).probability(squares, 2 * variances)
-    is_suspect = is_judged & (probability > 0.5)
-    if are_crowded(problem.operator.peaks, is_suspect, is_judged):
-        return None
-    smoothest.readings = np.where(is_suspect | ~problem.taken, typical, values).astype(np.float32)
-    probability = smoothest.judge(is_judged, is_suspect)
-    return smoothest.readings, probability
-
-
-def _by_power_law(problem: Problem, is_judged: Array) -> tuple[Array, Array] | None:
-    """A huge outlier would spoil all the predictions of its block, and an edge its robust mean.
-
-    So the first suspects are those that miss both.
-    """
-    values, kept = problem.values, problem.taken
-    misses = np.minimum(np.abs(problem.robust_means[1]), np.abs(_left_out(problem, kept)[0]))
-    misses = np.nan_to_num(misses)
-    detail = problem.operator.variances(power_laws(problem.operator.block, USUAL)) + 1e-30
-    variances = strengths = np.broadcast_to(detail + np.median(detail), values.shape)
-    for index in range(_MOST_ROUNDS):
-        squares, variances = np.square(misses), variances + 1e-30
-        variances = variances * block_scales(np.where(is_judged, squares / variances, np.nan))
-        variances = variances * pattern_scales(np.where(is_judged, squares / variances, np.nan))
-        # A block that is mostly flat may still hold an edge.
-        variances = variances + np.median(variances) + problem.least_noise
-        judged = squares[is_judged], variances[is_judged]
-        if index == 1 and not show_outliers(*judged, _PLAINLY, strengths[is_judged]):
-            return None
-        probability = is_judged * Mixture.fit(*judged).probability(squares, variances)
-        last, kept = kept, problem.taken & (probability < 0.5)
-        if index and np.sum(kept != last) <= _SETTLED * np.sum(kept != problem.taken):
-            break
-        misses, variances = _left_out(problem, kept)
-    return values - misses, probability
-
-
-def _by_neighbours(problem: Problem, is_judged: Array) -> tuple[Array, Array] | None:
+def _by_neighbours(problem: Problem) -> tuple[Array, Array] | None:
     """A hot pixel or a dropout is unlike all those around it, by more than they differ."""
-    points, taken = cast(Array, problem.operator.points), problem.taken
-    medians, variances = Neighbourhood.of(points, problem.values, taken)
-    squares = np.square(problem.values - medians)
+    points, taken, values = cast(Array, problem.operator.points), problem.taken, problem.values
+    medians, variances = Neighbourhood.of(points, values, taken)
+    squares = np.square(values - medians)
+    # A coarse sensor's commonest reading says nothing of the spread.
+    if (is_judged := taken & (values != commonest(values[taken]))).sum() < _FEWEST:
+        return None
     variances += np.median(variances[is_judged]) + problem.least_noise
     if show_outliers(squares[taken], variances[taken], _PLAINLY):
         mixture = Mixture.fit(squares[taken], variances[taken])
-        return medians, taken * mixture.probability(squares, variances)
-    # A handful prove nothing against heavy tails. But if noise is most of the contrast, no honest
-    # pixel stands far out of it.
-    is_noisy = np.median(squares[taken]) > np.var(problem.values[taken]) / 5
-    is_hot = taken & (squares > _HOT**2 * variances)
-    return (medians, is_hot.astype(np.float32)) if is_noisy and is_hot.any() else None
+        probability = taken * mixture.probability(squares, variances)
+    else:
+        # A handful prove nothing against heavy tails. But if noise is most of the contrast, no
+        # honest pixel stands far out of it.
+        is_noisy = np.median(squares[taken]) > np.var(values[taken]) / 5
+        probability = (is_noisy & taken & (squares > _HOT**2 * variances)).astype(np.float32)
+    return None if _are_stars(problem, medians, probability) else (medians, probability)
 
 
-def _left_out(problem: Problem, kept: Array) -> tuple[Array, Array]:
-    model = GaussianModel.rough(problem.only(kept))
-    return model.covariance.leave_one_out(problem.values - model.means * problem.operator.flat)
-
-
-def _are_bright_points(problem: Problem, predictions: Array, probability: Array) -> bool:
-    """Whether the suspects together add only light, and at a few pixels.
-
-    In a scan hot pixels do too. There they pass for stars only if the rest is mostly blank.
-    """
-    if problem.operator.points is not None:
-        pair = np.array([problem.values[problem.taken], predictions[problem.taken]])
-        sides = np.sign(pair - np.median(pair, axis=1, keepdims=True))
-        if np.mean(sides[0] * sides[1]) > _BLANK:
-            return False
-    cubes = problem.operator.adjoint((problem.values - predictions) * (probability > 0.5)) ** 3
-    return bool(cubes.sum() > _ONE_SIDED * np.abs(cubes).sum())
+def _are_stars(problem: Problem, predictions: Array, probability: Array) -> bool:
+    """Whether the suspects add only light, and the rest of the scan is mostly blank."""
+    pair = np.array([problem.values[problem.taken], predictions[problem.taken]])
+    sides = np.sign(pair - np.median(pair, axis=1, keepdims=True))
+    cubes = ((problem.values - predictions) * (probability > 0.5)) ** 3
+    is_blank = np.mean(sides[0] * sides[1]) <= _BLANK
+    return bool(is_blank and cubes.sum() > _ONE_SIDED * np.abs(cubes).sum())

@@ -62,7 +62,7 @@ class TotalVariation(PreparedImageSolver):
         # A scan's outlier is one pixel, which costs less to keep than l1 charges for missing it.
         if is_scan := operator.points is not None:
             problem = trusted.problem
-        loss = self.loss or ("l1" if trusted.probability.any() and not is_scan else "l2")
+        loss = self.loss or ("l1" if (trusted.probability > 0.5).any() and not is_scan else "l2")
         ratio = trusted.problem.ratio
         weight = l2_weight(model.noise, slope, ratio)
         if loss == "l1":  # the noise then weighs 1 / its deviation

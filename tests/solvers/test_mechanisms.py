@@ -9,16 +9,14 @@ LEAST_WORTH = 0.1  # dB
 # A test of what the user sees fails without each of these.
 GUARDED = {
     "bandwidth",
-    "bright-points guard",
-    "chart guard",
     "colour axes",
     "exact path",
     "growth rule",
     "outliers in the loop",
     "points prior",
     "rates of each pattern",
-    "screening by smoothness",
-    "screening by the power law",
+    "search on ordered patterns",
+    "search on other patterns",
     "witnesses of the noise",
 }
 # No small case is known in which these steadily gain that much.

@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.errors import note
+from blockcs.operators.blocks import planes_of
 from blockcs.solvers.image_vamp.error_features import CELL, Features
 from blockcs.solvers.image_vamp.linear_step import LinearStep
 from blockcs.solvers.problem import Problem
 
 WEIGHTS = Path(__file__).with_name("error_model.npz")
+_MUCH = 0.25  # of the picture's variance
 
 
 class Perceptron(NamedTuple):
@@ -59,6 +62,28 @@ def error_std(step: LinearStep, features: Features, *, is_alone: bool = True) ->
     deviations = step.problem.scale * np.sqrt(variances, dtype=np.float64)
     height, width = _sides(step.problem)
     return deviations.repeat(CELL, 2).repeat(CELL, 1)[:, :height, :width]
+
+
+def with_doubt(problem: Problem, error: Array, probability: Array, blocks: Array) -> Array:
+    """Adds each reading that was kept in doubt, by its size and the chance that it is wrong.
+
+    No prior can know of that error. A note says so if it is much of the picture's contrast.
+    """
+    operator = problem.operator
+    chances = probability * problem.taken
+    if not (operator.is_ordered.all() and 0 < probability.max() < 0.5):  # kept or dropped together
+        return error
+    energies = np.square(problem.without_means()[1]) / operator.energies / operator.pixels
+    if (
+        share := float(energies[chances > 0].sum() / blocks[..., 0].size / (blocks.var() + 1e-30))
+    ) > _MUCH:
+        note(
+            f"{np.count_nonzero(chances)} readings hold {min(share, 1):.0%} of the contrast, as "
+            "those of a chart or of fringes do, and are kept; if the scene has no such pattern, "
+            "they are outliers and the picture is wrong"
+        )
+    doubts = planes_of(np.vecdot(chances, energies)[..., None], problem.grid, operator.visible)
+    return np.asarray(np.hypot(error, problem.scale * np.sqrt(doubts)))
 
 
 def rounding_std(problem: Problem) -> Array:

@@ -116,7 +116,8 @@ class MessagePassing(LinearStep):
     def _with_outliers(self, residual: Array, state: State) -> State:
         """An extrinsic guess owes nothing to any one reading, so it predicts each left out."""
         problem, shapes = self.problem, self.problem.operator.energies.astype(np.float32)
-        if not (is_judged := problem.taken & ~problem.operator.is_ordered).any():
+        is_judged = problem.taken & ~problem.operator.is_ordered
+        if problem.trusts_readings or not is_judged.any():
             return state
         squares = np.square(residual, dtype=np.float32)
         scales = block_scales(np.where(is_judged, squares / shapes, np.nan))

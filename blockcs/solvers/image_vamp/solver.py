@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,10 @@ class ImageVAMP(PreparedImageSolver):
         at_least=0,
     )
 
+    keep_readings: bool = option(
+        False, "Take no reading for an outlier: for a chart or fringes from a detector you trust."
+    )
+
     fills_blind_blocks: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -80,21 +84,25 @@ class ImageVAMP(PreparedImageSolver):
             )
         if not is_white:
             operator.derived(PowerLaws.of)  # now, so that workers elsewhere do not each repeat it
-        return partial(_solve, operator, self._schedule(choice), self.noise_std)
+        return partial(_solve, operator, self._schedule(choice), self._known)
 
     def solve_varied(self, camera: Operator, values: Array, workers: Workers) -> ImageSolution:
         """Solve (channels, rows, columns, M) values, of which each channel has its own patterns."""
-        known = self.noise_std
+        known = self._known
 
         def begin(channel: int) -> Problem | ImageSolution:
             operator, own = camera.channel(channel).extended(), values[channel : channel + 1]
             if isinstance(most := _most_noise(operator, own, known), ImageSolution):
                 return most
-            return Problem.of(operator, own, known or 0.0, most)
+            return known.problem(operator, own, 0.0, most)
 
         schedule, pixels = self._schedule(self._choice()), values[0, ..., 0].size * camera.pixels
         entries = camera.entries // len(values)
         return solve_in_windows(begin, schedule, len(values), pixels, entries, workers)
+
+    @property
+    def _known(self) -> "_Known":
+        return _Known(self.noise_std, self.keep_readings)
 
     def _choice(self) -> PriorName | Network | Function:
         return Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior
@@ -110,25 +118,35 @@ def self_contained(solver: Solver) -> Solver:
     return solver
 
 
+class _Known(NamedTuple):
+    """What the user has said of the readings."""
+
+    noise_std: float | None
+    are_sound: bool
+
+    def problem(self, operator: Operator, values: Array, least: float, most: float) -> Problem:
+        problem = Problem.of(operator, values, max(self.noise_std or 0.0, least), most)
+        return replace(problem, trusts_readings=self.are_sound)
+
+
 def _solve(
-    operator: Operator, schedule: Schedule, known: float | None, values: Array, workers: Workers
+    operator: Operator, schedule: Schedule, known: _Known, values: Array, workers: Workers
 ) -> ImageSolution:
-    """A tile of any number of channels. ``known`` is the noise's deviation, if it was given."""
+    """A tile of any number of channels."""
     if isinstance(most := _most_noise(operator, values, known), ImageSolution):
         return most
 
     def solve(values: Array, workers: Workers, least_noise: float = 0.0) -> ImageSolution:
-        problem = Problem.of(operator, values, max(known or 0.0, least_noise), most)
-        return solve_tile(problem, schedule, workers)
+        return solve_tile(known.problem(operator, values, least_noise, most), schedule, workers)
 
-    return solve_together(solve, operator, values, workers)
+    return solve_together(solve, operator, values, workers, may_reduce=not known.are_sound)
 
 
-def _most_noise(operator: Operator, values: Array, known: float | None) -> float | ImageSolution:
+def _most_noise(operator: Operator, values: Array, known: _Known) -> float | ImageSolution:
     """As a deviation; or the picture itself, if the readings are complete and exact."""
-    most = math.inf if known is None else known
-    if operator.count >= operator.pixels and operator.is_factorised and not known:
-        problem = Problem.of(operator, values, 0.0, most)
+    most = math.inf if known.noise_std is None else known.noise_std
+    if operator.count >= operator.pixels and operator.is_factorised and not known.noise_std:
+        problem = known.problem(operator, values, 0.0, most)
         if not (bound := noise_bound(problem)):
             blocks = operator.invert(problem.values, problem.taken)
             return problem.solution(

@@ -11,7 +11,7 @@ from blockcs.priors.points import Points, count_points
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.image_vamp.cartoon import with_hard_edges
 from blockcs.solvers.image_vamp.driver import Driver, State
-from blockcs.solvers.image_vamp.error import error_std
+from blockcs.solvers.image_vamp.error import error_std, with_doubt
 from blockcs.solvers.image_vamp.error_features import features_of
 from blockcs.solvers.image_vamp.linear_step import LinearStep
 from blockcs.solvers.image_vamp.message_passing import MessagePassing
@@ -65,6 +65,7 @@ def solution_of(
         judge, state = (points, points.start) if share > 0.5 else (step, state)
     state = state._replace(probability=np.maximum(step.rejected, state.probability))
     error = error_std(step, features_of(step, judge, state, blocks), is_alone=is_alone)
+    error = with_doubt(problem, error, step.rejected, blocks)
     return problem.solution(blocks, state.noise, state.probability, error)
 
 

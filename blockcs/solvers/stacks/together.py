@@ -23,10 +23,13 @@ def solve_together(
     operator: Operator,
     values: Array,
     workers: Workers,
+    *,
+    may_reduce: bool = True,
 ) -> ImageSolution:
     """By its few components if it has few, and else in runs of related channels.
 
-    ``solve`` is a `TileSolver` that can be told a ``least_noise``, as a deviation.
+    ``solve`` is a `TileSolver` that can be told a ``least_noise``, as a deviation. The search
+    for components leaves out wild readings.
     """
     if len(values) == 1:
         return solve(values, workers)
@@ -34,7 +37,7 @@ def solve_together(
         np.clip(_PIXELS_AT_ONCE // (values[0, ..., 0].size * operator.pixels), 3, _MOST_AT_ONCE)
     )
     found = None
-    if len(values) >= _FEWEST_TO_REDUCE:
+    if may_reduce and len(values) >= _FEWEST_TO_REDUCE:
         found = few_components(operator.derived(PowerLaws.of), values)
     if found is None:
         return _in_runs(solve, values, related_runs(values, operator.flat, longest), workers)

@@ -1,0 +1,56 @@
+"""The benefit of the doubt, for ordered readings that the search takes for outliers.
+
+One strong coefficient may be a chessboard or a spike, and no prior can tell which. If such readings
+are kept, the worst that can happen is the owner's own inverse.
+"""
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.context import are_crowded
+from blockcs.solvers.primal_dual import gradient, lengths
+from blockcs.solvers.problem import Problem
+
+_FEW = 4  # patterns: the cosines and sines of a chessboard's two fundamentals
+_BELOW_BLACK = 0.3  # of the picture's spread: as far as the ringing of a chart reaches
+_KURTOSIS = 2.0  # bars have 1, a sine 1.5, and a Gaussian 3
+_TRIES = 8
+_PLAINLY = 3.0  # deviations
+_SHARPER = 0.03  # the least fall in roughness, since the search has taken up a part of each outlier
+_DOUBT = 0.25
+
+
+def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array) -> float:
+    """The chance that the suspects are outliers, all together. In ``readings`` they are replaced
+    by their predictions, and some of them are plain."""
+    operator = problem.operator
+    if not is_suspect.any():
+        return 0.0
+    amounts = (problem.values - readings) * is_suspect / operator.energies
+    planes = problem.planes(operator.adjoint(np.asarray(readings / operator.energies, "f")))
+
+    def picture(signs: Array | float) -> Array:
+        return np.asarray(
+            planes + problem.planes(operator.adjoint(np.asarray(signs * amounts, "f")))
+        )
+
+    whole = picture(1)
+    if np.sqrt(np.mean(np.square(np.minimum(whole, 0)))) > _BELOW_BLACK * whole.std():
+        return 1.0
+    if are_crowded(operator.peaks, is_suspect, problem.taken):
+        return 0.0
+    # The harmonics of an edge or a point sharpen one another. Outliers' signs do not matter.
+    rng = np.random.default_rng(0)
+    others = [_roughness(picture(rng.choice([-1, 1], amounts.shape))) for _ in range(_TRIES)]
+    if np.mean(others) - _roughness(whole) > _PLAINLY * np.std(others) + _SHARPER * np.mean(others):
+        return 0.0
+    # A chart is the same few patterns in most blocks, and a faulty detector hits any.
+    is_chart = is_plain.any(axis=(0, 1)).sum() <= _FEW and is_plain.any(axis=-1).mean() > 0.5
+    # Stripes of any period swing evenly between two levels. A sum of outliers has Gaussian tails.
+    squares = np.square(whole - planes, dtype=np.float64)
+    is_chart |= np.square(squares).mean() < _KURTOSIS * squares.mean() ** 2
+    return _DOUBT if is_chart else 1.0
+
+
+def _roughness(planes: Array) -> float:
+    return float(np.sqrt(lengths(gradient(planes))).sum())
