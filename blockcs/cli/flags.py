@@ -81,13 +81,14 @@ _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
     "noise": (
         "--noise",
         str,
-        "gmm (Gaussian with outliers), gaussian, alpha-stable or none.  [default: gmm]",
+        "gmm (Gaussian with outliers), gaussian, alpha-stable, poisson or none.  [default: gmm]",
     ),
     "noise_level": ("--noise-level", float, "M times the noise's variance.  [default: 0.04]"),
     "outlier_rate": ("--outlier-rate", float, "Share of outliers (gmm).  [default: 0.02]"),
     "outlier_variance": ("--outlier-variance", float, "Of the outliers (gmm).  [default: 10]"),
     "alpha": ("--alpha", float, "Exponent of alpha-stable noise.  [default: 1]"),
     "gamma": ("--gamma", float, "Scale of alpha-stable noise.  [default: 0.01]"),
+    "photons": ("--photons", float, "Of a fully lit white block in one reading (poisson)."),
     "seed": ("--seed", int, "Seed of the patterns and the noise.  [default: 0]"),
 }
 

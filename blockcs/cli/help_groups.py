@@ -7,7 +7,8 @@ from typer.core import TyperCommand
 _CAMERA = {
     "The simulated camera": "--block-size --measurements --ratio --sparsity --patterns --order "
     "--adaptive --vary --seed",
-    "Its noise": "--noise --noise-level --outlier-rate --outlier-variance --alpha --gamma",
+    "Its noise": "--noise --noise-level --outlier-rate --outlier-variance --alpha --gamma "
+    "--photons",
 }
 _GROUPS = {
     "import": {

@@ -52,10 +52,12 @@ from blockcs.options import option, option_names, options
 from blockcs.pixels import image_array
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.simulation.allocation import check_adaptable, sampled_in_rounds
-from blockcs.simulation.noise import NoiseSettings
+from blockcs.simulation.noise import NoiseKind, NoiseSettings
 from blockcs.simulation.own_patterns import OwnPatterns
+from blockcs.simulation.photons import counted
 
 PatternKind = Literal[RandomKind, NamedKind, "multiscale", "scan"]
+CameraNoise = Literal[NoiseKind, "poisson"]
 
 FRAME_KINDS = ("multiscale", "scan")
 """Those whose block is the whole frame, unless one is given."""
@@ -101,6 +103,18 @@ class Acquisition(NoiseSettings):
         False, "Give each channel or frame patterns of its own. Your own are then C x M x N."
     )
 
+    noise: CameraNoise = option(  # type: ignore[assignment]
+        "gmm",
+        "The noise model. gmm is (1 - c) N(0, sigma_A^2 / M) + c N(0, sigma_B^2), and poisson "
+        "counts photons.",
+    )
+    photons: float | None = option(
+        None,
+        "With poisson noise: what a fully lit block of white sends to the detector in one reading.",
+        above=0,
+        at_most=1e15,
+    )
+
     def __post_init__(self) -> None:
         if self.block_size is not None and np.ndim(self.block_size):
             object.__setattr__(self, "block_size", _as_size(checked_block(self.block_size)))
@@ -111,6 +125,8 @@ class Acquisition(NoiseSettings):
         super().__post_init__()
         if self.n_measurements is not None and self.ratio is not None:
             raise InputError("give the number of measurements or the ratio, not both")
+        if (self.noise == "poisson") != (self.photons is not None):
+            raise InputError("--noise poisson and --photons N go together; give both or neither")
         self._check_kind()
         if self.block_size is None:
             if self.patterns in FRAME_KINDS:  # the rest is checked once the frame is known
@@ -249,10 +265,13 @@ class Acquisition(NoiseSettings):
             scene = to_unit(sets[channel, span], scale)
             if self.sparsity is not None and self.sparsity < pixels:
                 scene = idct(keep_largest(dct(scene, block), self.sparsity), block)
+            own, part = of_channel(patterns, channel), values[channel, span]
             with one_blas_thread():  # so that a seed gives the same last bits everywhere
-                values[channel, span] = readings_of(of_channel(patterns, channel), scene)
-            part = values[channel, span]
-            part += self.draw_noise(part.shape, noise_rng, self.pattern_count)
+                if self.photons:
+                    part[:] = counted(own, scene, self.photons, noise_rng)
+                else:
+                    part[:] = readings_of(own, scene)
+                    part += self.draw_noise(part.shape, noise_rng, self.pattern_count)
         return values.reshape(len(blocks), -1)
 
 
@@ -324,7 +343,7 @@ def count_and_ratio(camera: Acquisition) -> tuple[int | None, float | None]:
 
 
 def settings_of(camera: Acquisition) -> dict[str, Any]:
-    """Its fields as short plain values; the order, ``adaptive`` and ``vary`` only if set."""
+    """Its fields as short plain values; the order and the last few only if they are set."""
     settings = {name: getattr(camera, name) for name in option_names(camera)}
     if isinstance(camera.block_size, tuple):
         settings["block_size"] = shape_text(camera.block_size)
@@ -335,7 +354,7 @@ def settings_of(camera: Acquisition) -> dict[str, Any]:
     if order := settings.pop("order"):
         settings["order"] = order if isinstance(order, str) else "listed"
     settings["block_size"] = settings["block_size"] or "frame"
-    for flag in ("adaptive", "vary"):
+    for flag in ("adaptive", "vary", "photons"):
         if not settings[flag]:
             del settings[flag]
     return settings

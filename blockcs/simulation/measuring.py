@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 
 from blockcs.intensity import DataRange
 from blockcs.measurements import Measurements
-from blockcs.simulation.acquisition import Acquisition, PatternKind
-from blockcs.simulation.noise import NoiseKind
+from blockcs.simulation.acquisition import Acquisition, CameraNoise, PatternKind
 
 
 def measure(
@@ -21,12 +20,13 @@ def measure(
     order: Any = None,
     adaptive: bool = False,
     vary: bool = False,
-    noise: NoiseKind = Acquisition.noise,
+    noise: CameraNoise = Acquisition.noise,
     noise_level: float = Acquisition.noise_level,
     outlier_rate: float = Acquisition.outlier_rate,
     outlier_variance: float = Acquisition.outlier_variance,
     alpha: float = Acquisition.alpha,
     gamma: float = Acquisition.gamma,
+    photons: float | None = None,
     seed: int = Acquisition.seed,
     data_range: float | DataRange | None = None,
 ) -> Measurements:
@@ -41,7 +41,7 @@ def measure(
     block_size, n_measurements, ratio, sparsity, patterns, order, adaptive, vary, seed
         How the image is measured; see `Acquisition`. ``patterns`` may be your own matrix, stack
         of masks or operator. An operator on the whole frame is not made dense.
-    noise, noise_level, outlier_rate, outlier_variance, alpha, gamma
+    noise, noise_level, outlier_rate, outlier_variance, alpha, gamma, photons
         The noise, on the scale where white is 1; see `Acquisition`.
     data_range : white or (black, white), optional
         The image's own scale. The reconstruction comes back in these units.
@@ -69,6 +69,7 @@ def measure(
         outlier_variance=outlier_variance,
         alpha=alpha,
         gamma=gamma,
+        photons=photons,
         seed=seed,
     )
     return acquisition.measure(image, data_range=data_range)

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.errors import InputError
 from blockcs.options import Checked, option, options
 
 NoiseKind = Literal["gmm", "gaussian", "alpha-stable", "none"]
@@ -36,6 +37,8 @@ class NoiseSettings(Checked):
         """Noise for values of this shape. M is ``count``, or else the last axis's length."""
         if self.noise == "none":
             return np.zeros(shape)
+        if str(self.noise) == "poisson":
+            raise InputError("photon noise depends on the scene, so only measure can draw it")
         if self.noise == "alpha-stable":
             from scipy.stats import levy_stable  # slow to import
 

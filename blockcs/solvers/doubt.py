@@ -11,9 +11,10 @@ from blockcs.noise.context import are_crowded
 from blockcs.solvers.primal_dual import gradient, lengths
 from blockcs.solvers.problem import Problem
 
-_FEW = 4  # patterns: the cosines and sines of a chessboard's two fundamentals
+_FEW = (2, 4)  # patterns: the cosine and the sine of fringes, and of a chessboard's two waves
 _BELOW_BLACK = 0.3  # of the picture's spread: as far as the ringing of a chart reaches
 _KURTOSIS = 2.0  # bars have 1, a sine 1.5, and a Gaussian 3
+_BLANK = 0.1  # the picture's variance without the suspects, over that with them
 _TRIES = 8
 _PLAINLY = 3.0  # deviations
 _SHARPER = 0.03  # the least fall in roughness, since the search has taken up a part of each outlier
@@ -44,12 +45,16 @@ def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array)
     others = [_roughness(picture(rng.choice([-1, 1], amounts.shape))) for _ in range(_TRIES)]
     if np.mean(others) - _roughness(whole) > _PLAINLY * np.std(others) + _SHARPER * np.mean(others):
         return 0.0
-    # A chart is the same few patterns in most blocks, and a faulty detector hits any.
-    is_chart = is_plain.any(axis=(0, 1)).sum() <= _FEW and is_plain.any(axis=-1).mean() > 0.5
+    # A chart or fringes are the same few patterns in most blocks, and a faulty detector hits any.
+    if is_suspect.any(axis=-1).mean() <= 0.5:
+        return 1.0
+    if is_suspect.any(axis=(0, 1)).sum() <= _FEW[0]:
+        return _DOUBT
     # Stripes of any period swing evenly between two levels. A sum of outliers has Gaussian tails.
     squares = np.square(whole - planes, dtype=np.float64)
-    is_chart |= np.square(squares).mean() < _KURTOSIS * squares.mean() ** 2
-    return _DOUBT if is_chart else 1.0
+    is_even = np.square(squares).mean() < _KURTOSIS * squares.mean() ** 2
+    is_chart = is_even or is_plain.any(axis=(0, 1)).sum() <= _FEW[1]
+    return _DOUBT if is_chart and planes.var() < _BLANK * whole.var() else 1.0
 
 
 def _roughness(planes: Array) -> float:

@@ -48,7 +48,9 @@ def scenario_title(scenario: Acquisition) -> str:
         else Acquisition()
     )
     defaults = settings_of(usual) | {"patterns": Acquisition.patterns}
-    noise = {"gmm": "GMM", "gaussian": "Gaussian", "none": "No"}.get(scenario.noise, scenario.noise)
+    noise = {"gmm": "GMM", "gaussian": "Gaussian", "poisson": "Poisson", "none": "No"}.get(
+        scenario.noise, scenario.noise
+    )
     others = [
         name if value is True else f"{name.replace('_', ' ')} {value}"
         for name, value in settings_of(scenario).items()

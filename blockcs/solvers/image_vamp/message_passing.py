@@ -111,6 +111,9 @@ class MessagePassing(LinearStep):
         operator = self.problem.operator
         level = np.asarray(state.level, np.float64)[..., 0] + SMALLEST_VARIANCE
         posterior = 1 / (1 / level + 1 / (state.guess.variance[..., 0] + SMALLEST_VARIANCE))
+        # Without a random reading, nothing measures it. The pixels might then be anywhere in 0..1.
+        is_measured = (self.problem.taken & ~operator.is_ordered).any(axis=-1)
+        posterior = np.where(is_measured, posterior, np.minimum(posterior, 1 / 12))
         return posterior * operator.pixels / math.prod(operator.visible), level  # margins have none
 
     def _with_outliers(self, residual: Array, state: State) -> State:

@@ -18,6 +18,7 @@ from blockcs.priors.network import Network
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.image_vamp.complete import noise_bound
+from blockcs.solvers.image_vamp.counts import count_of, solve_counts
 from blockcs.solvers.image_vamp.error import rounding_std
 from blockcs.solvers.image_vamp.schedule import MOST_ROUNDS, PriorName, Schedule, schedule_of
 from blockcs.solvers.image_vamp.tile import solve_tile
@@ -133,6 +134,11 @@ def _solve(
     operator: Operator, schedule: Schedule, known: _Known, values: Array, workers: Workers
 ) -> ImageSolution:
     """A tile of any number of channels."""
+    if known.noise_std is None and (step := count_of(operator, values)):
+        solve_roots = partial(
+            _solve, operator, schedule, known._replace(noise_std=1.0), workers=workers
+        )
+        return solve_counts(solve_roots, operator, values, step)
     if isinstance(most := _most_noise(operator, values, known), ImageSolution):
         return most
 
