@@ -25,7 +25,7 @@ from blockcs.solvers.smoothest import Smoothest
 _FEWEST = 8  # readings that can be judged
 _PLAINLY = 4.0  # a log-likelihood ratio
 _HOT = 4.5  # deviations
-_PLAIN = 1.5  # a suspect's miss, over the least that an outlier has
+_PLAIN = 2.0  # a suspect's miss, over the least that an outlier has
 _MOST_TURNS = 8
 _SETTLED = 0.02  # of the outliers
 _ONE_SIDED = 0.7
@@ -70,7 +70,7 @@ def _searched(problem: Problem) -> tuple[Array | None, Array] | None:
         return _judged_by_the_others(problem, is_suspect & is_alone)
     smoothest = Smoothest(problem, np.where(is_suspect | ~taken, search.predictions, values))
     probability = smoothest.judge(taken, is_suspect)
-    chance = doubt(problem, smoothest.readings, probability > 0.5, sizes > 2 * _PLAIN)
+    chance = doubt(problem, smoothest.readings, probability > 0.5, sizes > _PLAIN)
     return smoothest.readings, probability if chance == 1 else chance * (probability > 0.5)
 
 
