@@ -18,9 +18,7 @@ FIRST, FAULTY, TARGETS = 1000, 84, 60  # the tests have the cases from 0
 
 def report(title: str, cases: list[tuple[str, float]]) -> None:
     losses = np.array([loss for _, loss in cases])
-    print(
-        f"{title}: mean loss {losses.clip(0).mean():.2f}, {np.sum(losses > 3)} over 3"
-    )
+    print(f"{title}: mean loss {losses.clip(0).mean():.2f}, {np.sum(losses > 3)} over 3")
     for name, loss in sorted(cases, key=lambda case: -case[1])[:5]:
         print(f"{loss:7.1f}  {name}", flush=True)
 

@@ -33,6 +33,7 @@ _LEAST_MISS, _ALONE, _MOST_COVER = 3.0, 4.0, 12.0  # an outlier is over the firs
 _BRIGHTEST = 3.0  # a block's mean pixel, beyond which it does not start from its own
 _ABSURD = 100.0  # one that has no pull from the start
 _STANDS_OUT = 9.0  # a reading's size, over that of those around it
+_HARMLESS = 0.02
 _HARD_SEAM = 0.2
 _FAR = 4.5  # a miss, over its block's upper quartile
 
@@ -50,7 +51,6 @@ class Search:
         self._sizes = np.where(
             self._is_mean, np.nan, self._stiffness * abs(problem.robust_means[1])
         )
-        self._start = self._rough()
 
     def is_needless(self) -> bool:
         """A cheap test: whether no reading stands out from those around it, nor a block's mean."""
@@ -60,22 +60,29 @@ class Search:
             model = GaussianModel.rough(problem)
             misses, variances = model.covariance.leave_one_out(model.detail)
             misses = np.where(problem.taken, np.abs(misses) / np.sqrt(variances), np.nan)
-            return not (self._stands_out(misses, _FAR) or self._stands_out(sizes, _FAR))
-        if self._stands_out(sizes, _STANDS_OUT):
+            return not any(self._standing_out(of, _FAR)[0].size for of in (misses, sizes))
+        # A large picture has a few by chance, but they hold little beside its finest detail.
+        energies = np.nan_to_num(np.square(problem.robust_means[1])) / problem.operator.energies
+        finest = energies[..., self._stiffness >= np.median(self._stiffness)].sum()
+        if energies[self._standing_out(sizes, _STANDS_OUT)].sum() > _HARMLESS * finest:
             return False
         means = problem.values * self._is_mean / problem.operator.energies
         if np.abs(means).max() > _BRIGHTEST * problem.operator.pixels**0.5:
             return False
-        steps = gradient(self._start)
+        amounts = np.where(
+            problem.taken, problem.values, problem.robust_means[0] * problem.operator.flat
+        )
+        inverse = problem.operator.adjoint(np.asarray(amounts / problem.operator.energies, "f"))
+        steps = gradient(problem.planes(inverse))
         pulls = problem.operator.forward(
             problem.blocks(divergence(steps / (lengths(steps) + _HARD_SEAM)))
         )
         return not (self._is_mean & (np.abs(pulls) > self._trust * problem.operator.energies)).any()
 
-    def _stands_out(self, sizes: Array, factor: float) -> bool:
+    def _standing_out(self, sizes: Array, factor: float) -> tuple[Array, ...]:
         places = np.nonzero(sizes > factor * row_quantile(sizes, 0.75)[..., None])
         around = cover(self.problem.operator, self.problem.grid, sizes, places)
-        return bool((sizes[places] > factor * around).any())
+        return tuple(at[sizes[places] > factor * around] for at in places)
 
     def suspects(self) -> Array:
         """Each reading's miss, over the least that an outlier has."""
@@ -123,7 +130,7 @@ class Search:
             np.abs(self.problem.values) > _ABSURD * self.problem.operator.pixels**0.5, 1e6, 1
         )
         return PrimalDual(
-            self.problem, self._start, 1.0, weight.astype("f") / self._trust, "l1", softness
+            self.problem, self._rough(), 1.0, weight.astype("f") / self._trust, "l1", softness
         )
 
     def _rough(self) -> Array:
