@@ -36,10 +36,12 @@ def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array)
         )
 
     whole = picture(1)
-    if np.sqrt(np.mean(np.square(np.minimum(whole, 0)))) > _BELOW_BLACK * whole.std():
-        return 1.0
-    if are_crowded(operator.peaks, is_suspect, problem.taken):
+    is_negative = np.sqrt(np.mean(np.square(np.minimum(whole, 0)))) > _BELOW_BLACK * whole.std()
+    is_signed = planes.mean() < planes.std() / 2  # even without them, so black sets no bound
+    if (is_signed or not is_negative) and are_crowded(operator.peaks, is_suspect, problem.taken):
         return 0.0
+    if is_negative:
+        return 1.0
     # The harmonics of an edge or a point sharpen one another. Outliers' signs do not matter.
     rng = np.random.default_rng(0)
     others = [_roughness(picture(rng.choice([-1, 1], amounts.shape))) for _ in range(_TRIES)]

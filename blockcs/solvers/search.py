@@ -33,8 +33,8 @@ _LEAST_MISS, _ALONE, _MOST_COVER = 3.0, 4.0, 12.0  # an outlier is over the firs
 _BRIGHTEST = 3.0  # a block's mean pixel, beyond which it does not start from its own
 _ABSURD = 100.0  # one that has no pull from the start
 _STANDS_OUT = 9.0  # a reading's size, over that of those around it
-_HARMLESS = 0.02
-_HARD_SEAM = 0.2
+_HARMLESS = 0.02  # the energy of those that do, over that of the finer half of the readings
+_HARD_SEAM = 0.2  # a step between blocks that pulls with half the most force
 _FAR = 4.5  # a miss, over its block's upper quartile
 
 
@@ -44,6 +44,7 @@ class Search:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._is_mean = problem, lone_readings(problem.operator.flat)
         self._stiffness, trust = problem.operator.derived(_stiffness)
+        self._miss_unit = trust / _TRUST  # s, but less for local patterns
         # A block's mean is held only by its seams, and at the tile's border it has fewer.
         down, across = (2 - np.isin(range(n), (0, n - 1)) - (n == 1) for n in problem.grid)
         seams = np.reshape(down[:, None] + across, (-1, 1, 1))
@@ -99,13 +100,7 @@ class Search:
                 method.step()
             slopes = problem.blocks(lengths(gradient(method.x))[None]).mean(axis=-1, keepdims=True)
             unit = (slopes + np.median(slopes)) / 2 + 1e-6
-            misses = (
-                problem.operator.derived(_stiffness)[1]
-                / _TRUST
-                * np.abs(problem.values - method.z)
-                * problem.taken
-                / unit
-            )
+            misses = self._miss_unit * np.abs(problem.values - method.z) * problem.taken / unit
             # Texture lifts the readings around it too. Of unordered ones, only the misses tell.
             sizes = np.where(found, np.nan, np.where(operator.is_ordered, textures / unit, misses))
             around, places = np.zeros(misses.shape), np.nonzero(misses > _LEAST_MISS)

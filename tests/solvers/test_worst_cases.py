@@ -44,6 +44,13 @@ def test_keep_readings_rejects_none(patterns):
     assert blockcs.reconstruct(measured).outlier_rate > 0.005
 
 
+@pytest.mark.filterwarnings("ignore:no image explains")
+def test_signed_stripes_are_kept_too():
+    stripes = np.indices((64, 64))[1] // 3 % 2 - 0.5
+    measured = blockcs.measure(stripes, patterns="dct", ratio=0.25, noise="gaussian", data_range=1)
+    assert blockcs.reconstruct(measured).outlier_rate == 0
+
+
 def test_noisy_complete_readings_of_a_chart_are_not_inverted():
     board = target("chessboard", 32, np.random.default_rng(0))
     measured = blockcs.measure(board, block_size=16, ratio=1, noise="gaussian", noise_level=0.01)
