@@ -77,7 +77,9 @@ def test_a_tuned_and_quantised_file_serves_its_own_errors(errors, others, tmp_pa
 
     def gain(path, kind):
         solvers = blockcs.get_solver("image-vamp", prior=path), "image-vamp"
-        return np.subtract(*(score(camera(), s, patterns=PATTERNS[kind]) for s in solvers))
+        # In noise the default runs the plain network, which is not the one that was tuned.
+        settings = {"patterns": PATTERNS[kind], "noise": "none"}
+        return np.subtract(*(score(camera(), s, **settings) for s in solvers))
 
     assert 0 < abs(gain(own, errors)) < 0.3 and 0 < abs(gain(small, errors)) < 0.3
     with pytest.warns(blockcs.BlockcsWarning, match="other kind"):
