@@ -12,6 +12,7 @@ from PIL import Image
 
 import blockcs
 from blockcs.priors.power_law import USUAL
+from blockcs.solvers.image_vamp.complete import NoiseBounds
 from tests.helpers import ROOT, SAMPLES, astronaut, camera
 from tests.odd_cameras import measured_by, patterns_of
 
@@ -131,7 +132,7 @@ MECHANISMS = {
     ),
     "closing step": Mechanism(
         {f"{_PLUGGED}.PlugAndPlay.closed": lambda _, state, **__: state.estimate},
-        case(CHART, "walsh", 0.5, 0),
+        case(GRAVEL, "walsh", 0.5, 0),
     ),
     "momentum": Mechanism({f"{_PLUGGED}.MOMENTUM": 0.0}, case(CHART, "dct", 0.25, 0)),
     "damping": Mechanism(
@@ -182,7 +183,7 @@ MECHANISMS = {
         case(FACE, "gaussian", 0.5, fault=setting(np.s_[:, ::8], 0)),
     ),
     "exact path": Mechanism(
-        {f"{_VAMP}.solver.noise_bound": giving(math.inf)}, case(FACE, "walsh", 1, 0)
+        {f"{_VAMP}.solver.noise_bounds": giving(NoiseBounds())}, case(FACE, "walsh", 1, 0)
     ),
     "witnesses of the noise": Mechanism(
         {f"{_PASSING}.are_witnesses": _all_heard, f"{_GAUSSIAN}.are_witnesses": _all_heard},

@@ -65,7 +65,9 @@ def calibrated(
             "grain, or the picture is wrong; check that each reading belongs to its pattern: the "
             "same order, no late start"
         )
-    names = np.where(np.isnan(values).all(axis=(0, 1)), -1, names)
+    # A lost reading of the coarse picture stays, since the detail can predict it.
+    is_coarse = operator.is_white & operator.is_ordered & (operator.flat == 0)
+    names = np.where(np.isnan(values).all(axis=(0, 1)) & ~is_coarse, -1, names)
     camera, values, sources = _distinct(camera, values, names, signs)
     return Calibrated(camera, values.reshape(*grid, -1), sources[:count], faults)
 

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from blockcs.arrays import Array
+from blockcs.arrays import Array, running_sum
 from blockcs.calibration.spread import Spread
 from blockcs.noise.scales import row_quantile, weighted_medians
 from blockcs.operators.base import Operator, mean_pixels
@@ -25,6 +25,7 @@ _CONFUSED = 4.0  # what a picture would put in those runs, over what independent
 _LONG_RUN, _LEAST_SHARE = 32, 0.2
 _FAINTEST = 0.01  # over the typical error
 _FEW_POINTS = 10.0  # the flat reading over a typical one: the root of their number
+_EQUAL = 1e-5  # over a typical reading
 _ROUNDS = 10
 _LENGTHS = np.geomspace(2, 2048, 11)  # of the smoother, in readings
 
@@ -75,6 +76,10 @@ class _Series:
     def is_plain(self, least_share: float) -> bool:
         """Whether the errors of runs of readings add up by more than chance or a picture has it."""
         if not self.blocks.size:
+            return False
+        # Under light that wanders, not even a chart gives a long run of equal readings.
+        steps = np.nan_to_num(np.abs(np.diff(self.rows)), nan=1.0) > _EQUAL
+        if (running_sum(steps.astype(np.float32), 2 * _LONG_RUN + 1, 1) < 0.5).any(axis=1).all():
             return False
         weights = self.spread.weights(self.left)
         scores, weights = np.nansum(weights * self.left, axis=0), weights.sum(axis=0)

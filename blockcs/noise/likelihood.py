@@ -15,6 +15,7 @@ import numpy as np
 from blockcs.arrays import Array
 
 _STEPS = 8
+_FEWEST = 8  # modes that bound the noise; one or two may be near 0 by chance
 _TINY = 1e-100
 
 
@@ -30,7 +31,8 @@ class Energies(NamedTuple):
         """No more than the weakest groups hold in all, however many of them are counted."""
         sums = self.sums.sum(axis=0).cumsum() + self.spare_sum
         counts = self.counts.sum(axis=0).cumsum() + self.spare_count
-        sums, counts = sums[counts > 0.5], counts[counts > 0.5]
+        is_enough = counts > np.clip(counts.max(initial=0) - 0.5, 0.5, _FEWEST)
+        sums, counts = sums[is_enough], counts[is_enough]
         chance = 1 + 4 * np.sqrt(2 / counts) + 8 / counts
         return float(np.min(sums / counts * chance, initial=np.inf))
 

@@ -21,24 +21,29 @@ class Neighbourhood(NamedTuple):
 
     medians: Array
     variances: Array
+    means: Array
 
     @classmethod
-    def of(cls, points: Array, values: Array, taken: Array) -> "Neighbourhood":
-        """From (..., M) values at (M, 2) points.
+    def of(
+        cls, points: Array, values: Array, taken: Array, trusted: Array | None = None
+    ) -> "Neighbourhood":
+        """From (..., M) values at (M, 2) points. Only the ``trusted`` count as neighbours.
 
         The spread leaves out the highest and the lowest neighbour. So a second outlier hides
         nothing, while an edge or a line, which has two neighbours like it, gets a wide one.
         """
-        medians, ranges, last = values.copy(), np.zeros(values.shape), None
+        trusted = taken if trusted is None else trusted
+        medians, means, ranges, last = values.copy(), values.copy(), np.zeros(values.shape), None
         for row in np.ndindex(values.shape[:-1]):
-            if len(used := np.flatnonzero(taken[row])) <= _NEIGHBOURS:
+            if len(used := np.flatnonzero(trusted[row])) <= _NEIGHBOURS:
                 continue
             if last is None or not np.array_equal(used, last):
-                nearest, last = _nearest(points[used], points[used], _NEIGHBOURS + 1)[:, 1:], used
-            around = np.sort(values[row][used][nearest])
-            medians[row][used] = around[:, _NEIGHBOURS // 2 - 1 : _NEIGHBOURS // 2 + 1].mean(axis=1)
-            ranges[row][used] = around[:, -2] - around[:, 1]
-        return cls(medians, np.square(ranges / _RANGE_TO_DEVIATION))
+                found, last = used[_nearest(points[used], points, _NEIGHBOURS + 1)], used
+                nearest = np.where(trusted[row][:, None], found[:, 1:], found[:, :-1])
+            around = np.sort(values[row][nearest])
+            medians[row] = around[:, _NEIGHBOURS // 2 - 1 : _NEIGHBOURS // 2 + 1].mean(axis=1)
+            means[row], ranges[row] = around.mean(axis=1), around[:, -2] - around[:, 1]
+        return cls(medians, np.square(ranges / _RANGE_TO_DEVIATION), means)
 
 
 def scan_noise(points: Array, values: Array, taken: Array) -> float:

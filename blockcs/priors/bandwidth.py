@@ -17,7 +17,7 @@ _SAMPLE = 64
 
 def bandwidth(noisy: Belief, canvas: Canvas) -> float:
     """The frequency at which the busier blocks sink into white errors, over the highest one."""
-    if not canvas.is_white:
+    if not (canvas.is_white or canvas.is_noise):
         return math.inf
     block = canvas.block
     spectrum = power_laws(block, USUAL).astype(np.float32)

@@ -36,6 +36,7 @@ class Canvas:
     scale: float = 1.0
     is_white: bool = True  # the errors
     visible: Block | None = None  # the corner of a block that the scene fills, if not all
+    is_noise: bool = False  # whether the errors are a complete scan's noise, and so white too
 
     @property
     def scene(self) -> "Canvas":

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.lattice import commonest
 from blockcs.noise.likelihood import Energies
 from blockcs.noise.neighbours import scan_noise
 from blockcs.noise.outliers import MEDIAN_SQUARE
-from blockcs.noise.scales import are_witnesses
+from blockcs.noise.scales import are_witnesses, row_quantile
 from blockcs.operators.covariance import Covariance
 from blockcs.priors.power_law import EXPONENTS, USUAL
 from blockcs.solvers.problem import Problem
@@ -19,6 +20,8 @@ _MOST_TURNS = 8
 _WEAKEST = 12  # modes; they show noise where they hold as many times what a scene would give
 _SETTLED = 0.15  # a change of the noise's variance
 _MOSTLY_TAKEN = 0.75
+_FEWEST = 64
+_LOWER_QUARTILE = 0.319  # of the size of a standard Gaussian
 _SUREST = 0.1  # the least error under the fitted law, over that under the usual one
 _EXPONENT_COSTS = np.square(EXPONENTS - EXPONENTS[USUAL]) / 2  # minus the log prior, for one block
 
@@ -100,6 +103,16 @@ class GaussianModel:
         count = np.count_nonzero(found > _WEAKEST * due)
         return float((found - due)[count - 1] / count) if count else 0.0
 
+    def _noise_by_quiet_readings(self) -> float:
+        """A bound: whatever the scene, noise leaves only so many readings near 0."""
+        taken, values = self.problem.taken, self.problem.values
+        heard = taken & are_witnesses(self.detail)[..., None]
+        heard &= values != commonest(values[taken])  # a coarse sensor's says nothing of the spread
+        if self.problem.laws.modes.are_mixed or (count := int(heard.sum())) < _FEWEST:
+            return np.inf
+        quiet = float(row_quantile(np.abs(self.detail[heard]), 0.25))
+        return float(quiet / _LOWER_QUARTILE * (1 + 8 / count**0.5)) ** 2
+
     def _by_residuals(self) -> "GaussianModel":
         """With the noise from MacKay's iteration, which needs no modes."""
         model, taken = self, self.problem.taken
@@ -113,7 +126,7 @@ class GaussianModel:
 
     def _refitted(self, noise: float) -> "GaussianModel":
         problem, (energies, variances) = self.problem, self._energies
-        noise = problem.bounded(min(noise, energies.most_noise()))
+        noise = problem.bounded(min(noise, energies.most_noise(), self._noise_by_quiet_readings()))
         cost, contrasts = energies.profile(variances, np.array([noise]))
         exponent = int(np.argmin(cost[:, 0] + len(energies.sums) * _EXPONENT_COSTS))
         contrast, usual = (contrasts[at].reshape(self.means.shape) for at in (exponent, USUAL))
@@ -153,11 +166,18 @@ class GaussianModel:
 
         Sharp edges make a steep law too sure of itself, so the usual law has an equal say.
         """
-        usual, fitted = (
-            self._error(USUAL, self.usual_contrast),
-            self._error(self.exponent, self.contrast),
-        )
+        usual, fitted = self._error(USUAL, self.usual_contrast), self._fitted_error
         return np.asarray(np.sqrt(usual * np.maximum(fitted, _SUREST * usual)))
+
+    @property
+    def least_error(self) -> Array | float:
+        """The flatter the spectrum, as of points, the less any prior gains on `estimate`."""
+        flatness = 1 - EXPONENTS[self.exponent] / EXPONENTS[USUAL]
+        return flatness**2 * self._fitted_error if flatness > 0 else 0.0
+
+    @cached_property
+    def _fitted_error(self) -> Array:
+        return self._error(self.exponent, self.contrast)
 
     def _error(self, exponent: int, contrast: Array) -> Array:
         """What no mode explains."""

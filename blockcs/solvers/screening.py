@@ -29,7 +29,7 @@ _PLAIN = 2.0  # a suspect's miss, over the least that an outlier has
 _MOST_TURNS = 8
 _SETTLED = 0.02  # of the outliers
 _ONE_SIDED = 0.7
-_BLANK = 0.1  # the quadrant correlation of readings with their neighbours
+_CHANCE = 5.0  # deviations of the quadrant correlation of readings with their neighbours
 _ABSURD = 1e3  # over the brighter pixels
 
 
@@ -161,29 +161,40 @@ def _typical(problem: Problem) -> Array:
 
 
 def _by_neighbours(problem: Problem) -> tuple[Array, Array] | None:
-    """A hot pixel or a dropout is unlike all those around it, by more than they differ."""
+    """A hot pixel or a dropout is unlike all those around it, by more than they differ.
+
+    Outliers that lie together hide one another, so those found are no neighbours in the next turn.
+    """
     points, taken, values = cast(Array, problem.operator.points), problem.taken, problem.values
-    medians, variances = Neighbourhood.of(points, values, taken)
-    squares = np.square(values - medians)
     # A coarse sensor's commonest reading says nothing of the spread.
     if (is_judged := taken & (values != commonest(values[taken]))).sum() < _FEWEST:
         return None
-    variances += np.median(variances[is_judged]) + problem.least_noise
-    if show_outliers(squares[taken], variances[taken], _PLAINLY):
-        mixture = Mixture.fit(squares[taken], variances[taken])
-        probability = taken * mixture.probability(squares, variances)
-    else:
-        # A handful prove nothing against heavy tails. But if noise is most of the contrast, no
-        # honest pixel stands far out of it.
-        is_noisy = np.median(squares[taken]) > np.var(values[taken]) / 5
-        probability = (is_noisy & taken & (squares > _HOT**2 * variances)).astype(np.float32)
-    return None if _are_stars(problem, medians, probability) else (medians, probability)
+    is_wild, are_common = np.zeros_like(taken), False
+    for turn in range(_MOST_TURNS):
+        medians, variances, _ = Neighbourhood.of(points, values, taken, taken & ~is_wild)
+        squares = np.square(values - medians)
+        variances += np.median(variances[is_judged]) + problem.least_noise
+        are_common = are_common or show_outliers(squares[taken], variances[taken], _PLAINLY)
+        if are_common:
+            mixture = Mixture.fit(squares[taken], variances[taken])
+            probability = taken * mixture.probability(squares, variances)
+        else:
+            # A handful prove nothing against heavy tails. But if noise is most of the contrast, no
+            # honest pixel stands far out of it.
+            is_noisy = np.median(squares[taken]) > np.var(values[taken]) / 5
+            probability = (is_noisy & taken & (squares > _HOT**2 * variances)).astype(np.float32)
+        if not turn and _are_stars(problem, medians, probability):
+            return None
+        last, is_wild = is_wild, probability > 0.5
+        if np.count_nonzero(is_wild & ~last) <= _SETTLED * is_wild.sum():
+            break
+    return medians, probability
 
 
 def _are_stars(problem: Problem, predictions: Array, probability: Array) -> bool:
-    """Whether the suspects add only light, and the rest of the scan is mostly blank."""
+    """Whether the suspects add only light, and the rest of the scan is blank."""
     pair = np.array([problem.values[problem.taken], predictions[problem.taken]])
     sides = np.sign(pair - np.median(pair, axis=1, keepdims=True))
     cubes = ((problem.values - predictions) * (probability > 0.5)) ** 3
-    is_blank = np.mean(sides[0] * sides[1]) <= _BLANK
+    is_blank = np.mean(sides[0] * sides[1]) <= _CHANCE / sides.shape[1] ** 0.5
     return bool(is_blank and cubes.sum() > _ONE_SIDED * np.abs(cubes).sum())

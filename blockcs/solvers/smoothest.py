@@ -15,6 +15,7 @@ from blockcs.solvers.problem import Problem
 _LIMITS = (6, 12, 24, 48)  # on a squared miss over its variance, round by round
 _SLOPE = 1.3  # of a miss's variance against its curvature, in logarithms; 1 for a Gaussian
 _FILL_ROUNDS = 3
+_NO_STEPS = 1e-6
 _STEPS = 2  # of conjugate gradients, in a round
 
 
@@ -84,6 +85,7 @@ class Smoothest:
         picture = self._picture(self.readings, self._rest)
         prior = Smoothness(picture)
         curvatures = prior.curvatures(self._steps, problem.operator.block) / self._energies**2
+        is_free = is_free & (curvatures * self._energies > _NO_STEPS)  # as of a lone frame's mean
 
         def slopes(planes: Array) -> Array:
             return problem.operator.forward(problem.blocks(prior.gradient(planes))) / self._energies

@@ -90,5 +90,76 @@ def test_a_scan_of_counts_beats_the_best_blur_and_one_noise_level(photons, monke
     raw = blockcs.reconstruct(measured, "inverse").image
     blurred = max(blockcs.psnr(FACE, gaussian_filter(raw, s)) for s in np.geomspace(0.3, 3, 9))
     ours = blockcs.psnr(FACE, blockcs.reconstruct(measured).image)
-    monkeypatch.setattr("blockcs.solvers.image_vamp.solver.count_of", lambda *_: 0.0)
+    monkeypatch.setattr("blockcs.solvers.image_vamp.solver.stabilised", lambda *_: None)
     assert ours > max(blurred, blockcs.psnr(FACE, blockcs.reconstruct(measured).image) + 0.5)
+
+
+CODE = 0.1 + 0.8 * np.kron(np.random.default_rng(0).integers(0, 2, (8, 8)), np.ones((4, 4)))
+
+
+def noisy(scene, **settings):
+    level = (0.005 * len(scene)) ** 2
+    return blockcs.measure(scene, noise="gaussian", noise_level=level, **settings)
+
+
+@pytest.mark.filterwarnings("ignore:no image explains")
+@pytest.mark.parametrize(
+    ("patterns", "ratio"), [("walsh", 0.15), ("multiscale", 0.25), ("gaussian", 0.5)]
+)
+def test_a_code_keeps_its_corners(patterns, ratio):
+    result = blockcs.reconstruct(noisy(CODE, patterns=patterns, ratio=ratio))
+    assert blockcs.psnr(CODE, result.image) > 40
+
+
+@pytest.mark.filterwarnings("ignore:no image explains")
+@pytest.mark.parametrize("patterns", ["dct", "fourier"])
+def test_the_noise_of_a_complete_chart_is_found(patterns):
+    result = blockcs.reconstruct(noisy(CODE, patterns=patterns, ratio=1))
+    assert 0.5 < result.expected_error / (result.image - CODE).std() < 20
+
+
+def test_an_exact_chessboard_shows_no_wander():
+    board = np.indices((64, 64)).sum(axis=0) % 2 * 0.9 + 0.05
+    measured = blockcs.measure(board, patterns="multiscale", ratio=1, noise="none")
+    np.testing.assert_allclose(blockcs.reconstruct(measured).image, board, atol=1e-4)
+
+
+@pytest.mark.parametrize(("lost", "least"), [(0, 0), (1, 24)])
+def test_a_lost_coarse_reading_is_predicted_or_counted_in_the_map(lost, least):
+    measured = blockcs.measure(FACE, patterns="multiscale", ratio=0.25, noise="none")
+    values = measured.values.copy()
+    values[:, lost] = np.nan
+    result = blockcs.reconstruct(replace(measured, values=values))
+    assert blockcs.psnr(FACE, result.image) > least
+    assert result.expected_error > np.sqrt(np.square(result.image - FACE).mean()) / 2
+
+
+@pytest.mark.filterwarnings("ignore:no image explains")
+def test_the_map_counts_points_that_were_not_resolved():
+    points = 0.05 + 0.9 * (np.random.default_rng(0).random((64, 64)) < 0.005)
+    result = blockcs.reconstruct(noisy(points, patterns="fourier", ratio=0.1))
+    assert result.expected_error > (result.image - points).std() / 1.5
+
+
+def test_a_brief_event_is_kept():
+    film = np.dstack([0.4 * FACE[:32, :32]] * 8)
+    film[10:12, 20:22, 4] = 1
+    measured = blockcs.measure(film, patterns="multiscale", ratio=0.25, vary=True, noise="none")
+    assert blockcs.reconstruct(measured).image[10:12, 20:22, 4].mean() > 0.9
+
+
+def test_background_photons_that_lie_together_are_all_found():
+    rng, depths = np.random.default_rng(0), 3000 + 1000 * (FACE > 0.4)
+    times = np.where(rng.random(FACE.shape) < 0.2, rng.uniform(0, 12000, FACE.shape), depths)
+    times += rng.normal(0, 30, FACE.shape)
+    found = blockcs.reconstruct(blockcs.import_measurements(times, "scan", FACE.shape)).image
+    assert np.abs(found - depths).max() < 1500
+
+
+def test_waiting_times_are_smoothed_with_a_true_error():
+    expected = 50 + 1000 * gaussian_filter(FACE, 2) ** 2
+    pulses = np.random.default_rng(0).geometric(1 / expected)
+    result = blockcs.reconstruct(blockcs.import_measurements(pulses, "scan", FACE.shape))
+    error = np.sqrt(np.square(result.image - expected).mean())
+    assert error < (pulses - expected).std() / 4
+    assert 0.5 < result.expected_error / error < 2

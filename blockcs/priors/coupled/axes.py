@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
-from blockcs.arrays import Array, principal_axes
+from blockcs.arrays import Array, principal_axes, running_sum
+from blockcs.operators.blocks import dct, idct
 from blockcs.operators.limits import COLOURS
 from blockcs.priors.base import Prior
 from blockcs.priors.belief import Belief, Denoised, History
@@ -14,6 +16,8 @@ from blockcs.priors.canvas import Canvas
 from blockcs.runtime.workers import IN_PLACE
 
 _FAINT = 1.05  # a plane's energy over that of errors alone, below which the cheapest prior will do
+_PATCH = 3  # pixels a side
+_FALSE_ALARMS = 0.01  # in a round
 _LOUD = 16.0  # the most that a frequency counts, since the lowest few leak into every plane
 
 
@@ -36,7 +40,8 @@ class AlongAxes(Prior):
         else:
             answer = self._one_by_one(planes, canvas, history)
         slopes = None if answer.slopes is None else np.tensordot(shares, answer.slopes, (0, 0))
-        return Denoised(axes.T @ answer.mean / gains, shares.T @ answer.divergence, slopes)
+        denoised = Denoised(axes.T @ answer.mean / gains, shares.T @ answer.divergence, slopes)
+        return _with_brief_events(denoised, noisy, canvas)
 
     def _one_by_one(self, planes: Belief, canvas: Canvas, history: History) -> Denoised:
         energies = np.minimum(np.square(planes.mean) / planes.variance, _LOUD).mean(axis=(0, 2))
@@ -65,6 +70,26 @@ class Apart(Prior):
         answers = canvas.workers.each(denoise_channel, range(len(self.priors)))
         means, divergences, _ = zip(*answers, strict=True)
         return Denoised(np.concatenate(means, 1), np.concatenate(divergences, 1))
+
+
+def _with_brief_events(denoised: Denoised, noisy: Belief, canvas: Canvas) -> Denoised:
+    """A spark in one frame is spread thin over all the planes, and is taken for their errors.
+
+    But errors are Gaussian. So a patch that has lost more than chance allows gets it back.
+    """
+    lost = idct(noisy.mean - denoised.mean, canvas.block)
+    squares = (np.square(lost) / noisy.variance).reshape(-1, *canvas.block)
+    energies = running_sum(running_sum(squares, _PATCH, 1), _PATCH, 2).reshape(lost.shape)
+    bar = np.float32(scipy.special.chdtri(_PATCH**2, _FALSE_ALARMS / lost.size))
+    if energies.max() <= bar:
+        return denoised
+    shares = 1 - bar / np.maximum(energies, bar)
+    slopes = (
+        shares
+        + 2 * (shares > 0) * bar * squares.reshape(lost.shape) / np.maximum(energies, bar) ** 2
+    )
+    mean = denoised.mean + dct(shares * lost, canvas.block)
+    return Denoised(mean, denoised.divergence + slopes.mean(-1, keepdims=True), denoised.slopes)
 
 
 def _voted_axes(noisy: Belief) -> Array:

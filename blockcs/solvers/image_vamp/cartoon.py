@@ -9,21 +9,24 @@ import math
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.scales import row_quantile
 from blockcs.solvers.primal_dual import PrimalDual, gradient, l2_weight, lengths
 from blockcs.solvers.problem import Problem
 
-_FEW_EDGES = 0.1  # the share of the pixels that hold the gradients; most photographs have more
+_FLAT = 0.1  # most photographs are busier
+_SAMPLE = 2**14
 _PASSES, _STEPS = 5, 30
 _EDGE = 0.4  # a gradient that costs half as much, over the typical edge
 _WEIGHT = 3.0  # over that of plain total variation, which must spare soft detail
 _EVEN = 0.65  # the ratio of the lengths at which both pictures have an equal say
+_HOPELESS = 0.85
 
 
 def with_hard_edges(problem: Problem, blocks: Array, noise: float, error: float) -> Array:
     """Blocks of pixels, blended with that picture. ``error`` is the LMMSE estimate's variance."""
     planes = problem.planes(blocks)
     steps = gradient(planes)
-    if np.abs(steps).mean() ** 2 >= _FEW_EDGES * np.square(steps).mean():
+    if not _is_mostly_flat(steps, noise):
         return blocks
     slope = float(lengths(steps).mean()) + math.sqrt(error)
     method = PrimalDual(problem, planes, slope, _WEIGHT * l2_weight(noise, slope, problem.ratio))
@@ -33,10 +36,20 @@ def with_hard_edges(problem: Problem, blocks: Array, noise: float, error: float)
         method.edges = 1 / (1 + sizes * sizes.sum() / (_EDGE * np.vdot(sizes, sizes)))
         for _ in range(_STEPS):
             method.step()
-    apart = float(np.std(method.x - planes)) + 1e-9
-    ratio = _entropy(method.x, apart) / _entropy(planes, apart)
-    share = 1 / (1 + min(ratio / _EVEN, 1e3) ** 8)
+        apart = float(np.std(method.x - planes)) + 1e-9
+        if (ratio := _entropy(method.x, apart) / _entropy(planes, apart)) > _HOPELESS:
+            return blocks
+    share = 1 / (1 + (ratio / _EVEN) ** 8)
     return np.asarray(blocks + share * (problem.blocks(method.x) - blocks))
+
+
+def _is_mostly_flat(steps: Array, noise: float) -> bool:
+    """By the median step, or in spite of ringing by the share of the pixels that hold the steps."""
+    sizes = np.abs(steps.ravel()[:: steps.size // _SAMPLE | 1]) + 1e-12
+    mean, square = float(sizes.mean()), float(np.square(sizes, dtype=np.float64).mean())
+    busy = min(row_quantile(sizes, 0.5) / math.sqrt(square), mean**2 / square)
+    # Noise as large as the edges flattens any picture.
+    return bool(busy < _FLAT * (1 - noise * (mean / square) ** 2))
 
 
 def _entropy(planes: Array, step: float) -> float:

@@ -14,6 +14,7 @@ from blockcs.solvers.image_vamp.linear_step import LinearStep
 from blockcs.solvers.problem import Problem
 
 WEIGHTS = Path(__file__).with_name("error_model.npz")
+_ANY_LEVEL = 3**-0.5  # the root mean square of a level in 0..1
 _MUCH = 0.25  # of the picture's variance
 
 
@@ -54,6 +55,8 @@ def cell_variances(features: Features) -> Array:
 def error_std(step: LinearStep, features: Features, *, is_alone: bool = True) -> Array:
     """As (channels, height, width), in the caller's units."""
     variances = cell_variances(features)
+    if is_alone and not features.is_white:
+        variances = variances * max(np.mean(step.least_error) / variances.mean(), 1)
     if features.is_white and not is_alone:
         # The fit never saw a channel that others have helped, so it only spreads the loop's figure.
         variances = variances * (features.reference.mean() / variances.mean())
@@ -86,9 +89,16 @@ def with_doubt(problem: Problem, error: Array, probability: Array, blocks: Array
     return np.asarray(np.hypot(error, problem.scale * np.sqrt(doubts)))
 
 
-def rounding_std(problem: Problem) -> Array:
-    """The same for the inverse of complete readings, whose only error is their rounding."""
-    variance = problem.least_noise * np.mean(1 / problem.operator.white_modes.gains)
+def with_unknown_level(problem: Problem, error: Array) -> Array:
+    """If no reading sees a channel's mean, that may be anywhere in the image's range."""
+    is_seen = (problem.taken & (problem.operator.visible_flat != 0)).any(axis=(0, 2))
+    return error if is_seen.all() else np.hypot(error, _ANY_LEVEL * ~is_seen[:, None, None])
+
+
+def inverse_std(problem: Problem, grain: float) -> Array:
+    """The same for the inverse of complete readings, from their rounding and from the variance of
+    any ``grain`` that may be noise."""
+    variance = problem.least_noise * np.mean(1 / problem.operator.white_modes.gains) + grain
     deviation = problem.scale * max(np.sqrt(variance), float(np.finfo(np.float32).eps))
     return np.full((problem.values.shape[1], *_sides(problem)), deviation)
 

@@ -16,6 +16,7 @@ from blockcs.solvers.image_vamp.schedule import Schedule, Stage
 from blockcs.solvers.problem import Problem
 
 STEP_TOLERANCE = 0.02
+_NEARLY_ALL = 0.9
 _MOST_BLOCKS = 256  # that the colour space is found from
 
 
@@ -24,13 +25,15 @@ class LinearStep(Step):
 
     is_white: ClassVar[bool]
     start: State
+    least_error: Array | float = 0.0  # of each block, whatever a prior for photographs claims
 
     def __init__(self, problem: Problem, workers: Workers, rotation: Array | None) -> None:
         block, visible = problem.operator.block, problem.operator.visible
         corner = None if visible == block else visible
         self.problem, self.rejected = problem, np.zeros(problem.values.shape, np.float32)
+        is_noise = problem.operator.points is not None and problem.ratio > _NEARLY_ALL
         self.canvas = Canvas(
-            problem.grid, block, workers, rotation, problem.scale, self.is_white, corner
+            problem.grid, block, workers, rotation, problem.scale, self.is_white, corner, is_noise
         )
 
     @abstractmethod

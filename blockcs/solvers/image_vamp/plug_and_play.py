@@ -48,6 +48,7 @@ class PlugAndPlay(LinearStep):
         super().__init__(problem, workers, rotation)
         model, estimate, self._clips = linear_fit(mixed, predictions, STEP_TOLERANCE, rotation)
         self.start, self.rejected = self._state(estimate, model.error, model.noise), rejected
+        self.least_error = model.least_error
 
     @property
     def is_noisy(self) -> bool:
@@ -87,8 +88,9 @@ class PlugAndPlay(LinearStep):
             share = _SHRINKAGE * error / (error + noise / 3 + SMALLEST_VARIANCE)
             state = state._replace(estimate=state.estimate + share * (lmmse - state.estimate))
         # A prior may smooth away a grain that was measured. Under much noise, misses are more
-        # often bursts of that noise.
-        return self._clipped(self.closed(state, trusts_misses=not self.is_noisy))
+        # often bursts of that noise, unless its size is known.
+        is_known = self.problem.most_noise < 2 * self.problem.least_noise
+        return self._clipped(self.closed(state, trusts_misses=is_known or not self.is_noisy))
 
     def closed(self, state: State, *, trusts_misses: bool = False) -> Array:
         """The estimate, drawn to the readings on the schedule, or as far as it misses them."""

@@ -17,10 +17,10 @@ from blockcs.priors.custom import Function
 from blockcs.priors.network import Network
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
-from blockcs.solvers.image_vamp.complete import noise_bound
-from blockcs.solvers.image_vamp.counts import count_of, solve_counts
-from blockcs.solvers.image_vamp.error import rounding_std
+from blockcs.solvers.image_vamp.complete import noise_bounds
+from blockcs.solvers.image_vamp.error import inverse_std
 from blockcs.solvers.image_vamp.schedule import MOST_ROUNDS, PriorName, Schedule, schedule_of
+from blockcs.solvers.image_vamp.stabilised import stabilised
 from blockcs.solvers.image_vamp.tile import solve_tile
 from blockcs.solvers.image_vamp.windows import solve_in_windows
 from blockcs.solvers.problem import Problem
@@ -93,9 +93,10 @@ class ImageVAMP(PreparedImageSolver):
 
         def begin(channel: int) -> Problem | ImageSolution:
             operator, own = camera.channel(channel).extended(), values[channel : channel + 1]
-            if isinstance(most := _most_noise(operator, own, known), ImageSolution):
-                return most
-            return known.problem(operator, own, 0.0, most)
+            found = _noise_range(operator, own, known)
+            return (
+                found if isinstance(found, ImageSolution) else known.problem(operator, own, *found)
+            )
 
         schedule, pixels = self._schedule(self._choice()), values[0, ..., 0].size * camera.pixels
         entries = camera.entries // len(values)
@@ -134,29 +135,31 @@ def _solve(
     operator: Operator, schedule: Schedule, known: _Known, values: Array, workers: Workers
 ) -> ImageSolution:
     """A tile of any number of channels."""
-    if known.noise_std is None and (step := count_of(operator, values)):
-        solve_roots = partial(
-            _solve, operator, schedule, known._replace(noise_std=1.0), workers=workers
-        )
-        return solve_counts(solve_roots, operator, values, step)
-    if isinstance(most := _most_noise(operator, values, known), ImageSolution):
-        return most
+    if known.noise_std is None and (even := stabilised(operator, values)):
+        known = known._replace(noise_std=even.noise_std)
+        return even.solution(operator, _solve(operator, schedule, known, even.values, workers))
+    if isinstance(found := _noise_range(operator, values, known), ImageSolution):
+        return found
+    least, most = found
 
     def solve(values: Array, workers: Workers, least_noise: float = 0.0) -> ImageSolution:
-        return solve_tile(known.problem(operator, values, least_noise, most), schedule, workers)
+        problem = known.problem(operator, values, max(least, least_noise), most)
+        return solve_tile(problem, schedule, workers)
 
     return solve_together(solve, operator, values, workers, may_reduce=not known.are_sound)
 
 
-def _most_noise(operator: Operator, values: Array, known: _Known) -> float | ImageSolution:
-    """As a deviation; or the picture itself, if the readings are complete and exact."""
-    most = math.inf if known.noise_std is None else known.noise_std
+def _noise_range(
+    operator: Operator, values: Array, known: _Known
+) -> tuple[float, float] | ImageSolution:
+    """As deviations; or the picture itself, if the readings are complete and show no noise."""
+    least, most = 0.0, math.inf if known.noise_std is None else known.noise_std
     if operator.count >= operator.pixels and operator.is_factorised and not known.noise_std:
-        problem = known.problem(operator, values, 0.0, most)
-        if not (bound := noise_bound(problem)):
+        problem = known.problem(operator, values, least, most)
+        if not (bounds := noise_bounds(problem)).most or (not most and bounds.most < math.inf):
             blocks = operator.invert(problem.values, problem.taken)
-            return problem.solution(
-                blocks, 0.0, np.zeros(problem.values.shape), rounding_std(problem)
-            )
-        most = min(most, math.sqrt(bound) * problem.scale * operator.unit)
-    return most
+            error = inverse_std(problem, bounds.unsure * bool(most))
+            return problem.solution(blocks, 0.0, np.zeros(problem.values.shape), error)
+        unit = problem.scale * operator.unit
+        least, most = (min(most, math.sqrt(variance) * unit) for variance in bounds[:2])
+    return least, most

@@ -11,12 +11,13 @@ from blockcs.priors.points import Points, count_points
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.image_vamp.cartoon import with_hard_edges
 from blockcs.solvers.image_vamp.driver import Driver, State
-from blockcs.solvers.image_vamp.error import error_std, with_doubt
+from blockcs.solvers.image_vamp.error import error_std, with_doubt, with_unknown_level
 from blockcs.solvers.image_vamp.error_features import features_of
 from blockcs.solvers.image_vamp.linear_step import LinearStep
 from blockcs.solvers.image_vamp.message_passing import MessagePassing
 from blockcs.solvers.image_vamp.plug_and_play import PlugAndPlay
 from blockcs.solvers.image_vamp.schedule import Schedule, Stage
+from blockcs.solvers.image_vamp.unread import within_the_readings
 from blockcs.solvers.leftover import leftover
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
@@ -53,19 +54,21 @@ def solution_of(
     blocks = step.canvas.pixels(step.finished(state, schedule))
     if problem.operator.points is not None:
         blocks = blocks + leftover(problem, blocks)
-    if not step.is_white:
-        blocks = with_hard_edges(
-            problem, blocks, state.noise, float(step.start.guess.variance.mean())
-        )
+    blocks, share, bare_error = within_the_readings(problem, blocks)
+    if is_alone:  # it knows nothing of the other channels
+        first_error = float(step.start.guess.variance.mean())
+        blocks = with_hard_edges(problem, blocks, state.noise, first_error)
     if may_be_points(step):
         stage = Stage(Points(), schedule.passing[0].rounds, _POINTS_TOLERANCE)
         points = MessagePassing(problem, step.canvas.workers, stage)
-        share = _chance_of(points, step, state)
-        blocks = blocks + share * (points.canvas.pixels(points.start.estimate) - blocks)
-        judge, state = (points, points.start) if share > 0.5 else (step, state)
+        chance = _chance_of(points, step, state)
+        blocks = blocks + chance * (points.canvas.pixels(points.start.estimate) - blocks)
+        judge, state = (points, points.start) if chance > 0.5 else (step, state)
     state = state._replace(probability=np.maximum(step.rejected, state.probability))
     error = error_std(step, features_of(step, judge, state, blocks), is_alone=is_alone)
-    error = with_doubt(problem, error, step.rejected, blocks)
+    if share < 1:
+        error = np.hypot(share**0.5 * error, problem.scale * ((1 - share) * bare_error) ** 0.5)
+    error = with_unknown_level(problem, with_doubt(problem, error, step.rejected, blocks))
     return problem.solution(blocks, state.noise, state.probability, error)
 
 

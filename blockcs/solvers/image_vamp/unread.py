@@ -1,0 +1,64 @@
+"""A bound on what a prior may add to orthogonal readings.
+
+The finest patterns that were read are a sample of those that were not. If they read next to
+nothing, as under a chart that fits the camera's own cells, then so would the others. A prior for
+photographs does not know that, and rounds the chart's corners.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.operators.base import Operator
+from blockcs.priors.power_law import USUAL, power_laws
+from blockcs.solvers.problem import Problem
+
+_FINEST = 1 / 3  # of the readings
+_FEWEST = 16
+_SLACK = 1.1
+_QUIET = 9.0
+_CHANCE = 2.0  # by which the sample may fall short
+
+
+class Bounded(NamedTuple):
+    """A picture that keeps this share of what the prior added."""
+
+    blocks: Array
+    share: float = 1.0
+    error: float = 0.0  # the variance that it has without any of that
+
+
+def within_the_readings(problem: Problem, blocks: Array) -> Bounded:
+    """From blocks of pixels."""
+    operator = problem.operator
+    if not operator.is_factorised or operator.white_modes.are_mixed:
+        return Bounded(blocks)
+    unread, sample = operator.pixels - operator.count, problem.taken & operator.derived(_finest)
+    if unread <= 0 or min(sample.sum(), (problem.taken & ~sample).sum()) < _FEWEST:
+        return Bounded(blocks)
+    squares = np.square(problem.values) / operator.energies
+    finest = float(np.mean(squares, where=sample))
+    added = blocks - operator.adjoint(operator.forward(blocks) / operator.energies.astype("f"))
+    excess = float(np.vdot(added, added)) / (
+        _CHANCE * finest * unread * blocks[..., 0].size + 1e-30
+    )
+    if excess <= 1:
+        return Bounded(blocks)
+    # Where the coarser ones are as quiet, the scene may be periodic, with harmonics yet to come.
+    doubt = np.mean(squares < _QUIET * finest, where=problem.taken & ~sample) / 2
+    error = finest + float(doubt * np.square(added).mean())
+    return Bounded(blocks - (1 - excess**-2) * added, excess**-2, error)
+
+
+def _finest(operator: Operator) -> Array:
+    """Which patterns those are. There are none if coarser ones were left unread."""
+    spectrum = power_laws(operator.block, USUAL)
+    spectrum[0] = spectrum.sum()
+    variances = operator.variances(spectrum) / operator.energies
+    is_fine = variances <= np.quantile(variances, _FINEST)
+    if operator.is_ordered.all():  # cells of any size have no detail beyond a square of frequencies
+        reach = (operator.peaks / np.array(operator.block)[:, None]).max(axis=0)
+        is_fine = reach >= np.quantile(reach, 1 - _FINEST)
+    room = (operator.pixels - operator.count) * variances[is_fine].mean()
+    return np.asarray(is_fine & (spectrum.sum() - variances.sum() < _SLACK * room))
