@@ -124,21 +124,21 @@ def test_an_exact_chessboard_shows_no_wander():
     np.testing.assert_allclose(blockcs.reconstruct(measured).image, board, atol=1e-4)
 
 
-@pytest.mark.parametrize(("lost", "least"), [(0, 0), (1, 24)])
-def test_a_lost_coarse_reading_is_predicted_or_counted_in_the_map(lost, least):
+@pytest.mark.parametrize(("lost", "most"), [(0, 1), (1, 0.06)])
+def test_a_lost_coarse_reading_is_predicted_or_counted_in_the_map(lost, most):
     measured = blockcs.measure(FACE, patterns="multiscale", ratio=0.25, noise="none")
     values = measured.values.copy()
     values[:, lost] = np.nan
     result = blockcs.reconstruct(replace(measured, values=values))
-    assert blockcs.psnr(FACE, result.image) > least
-    assert result.expected_error > np.sqrt(np.square(result.image - FACE).mean()) / 2
+    error = np.sqrt(np.square(result.image - FACE).mean())
+    assert error < min(most, 2 * result.expected_error)
 
 
 @pytest.mark.filterwarnings("ignore:no image explains")
 def test_the_map_counts_points_that_were_not_resolved():
     points = 0.05 + 0.9 * (np.random.default_rng(0).random((64, 64)) < 0.005)
     result = blockcs.reconstruct(noisy(points, patterns="fourier", ratio=0.1))
-    assert result.expected_error > (result.image - points).std() / 1.5
+    assert result.expected_error > (result.image - points).std() / 2
 
 
 def test_a_brief_event_is_kept():

@@ -47,7 +47,7 @@ def _is_mostly_flat(steps: Array, noise: float) -> bool:
     """By the median step, or in spite of ringing by the share of the pixels that hold the steps."""
     sizes = np.abs(steps.ravel()[:: steps.size // _SAMPLE | 1]) + 1e-12
     mean, square = float(sizes.mean()), float(np.square(sizes, dtype=np.float64).mean())
-    busy = min(row_quantile(sizes, 0.5) / math.sqrt(square), mean**2 / square)
+    busy = min(float(row_quantile(sizes, 0.5)) / math.sqrt(square), mean**2 / square)
     # Noise as large as the edges flattens any picture.
     return bool(busy < _FLAT * (1 - noise * (mean / square) ** 2))
 

@@ -40,10 +40,8 @@ def within_the_readings(problem: Problem, blocks: Array) -> Bounded:
     squares = np.square(problem.values) / operator.energies
     finest = float(np.mean(squares, where=sample))
     added = blocks - operator.adjoint(operator.forward(blocks) / operator.energies.astype("f"))
-    excess = float(np.vdot(added, added)) / (
-        _CHANCE * finest * unread * blocks[..., 0].size + 1e-30
-    )
-    if excess <= 1:
+    room = _CHANCE * finest * unread * blocks[..., 0].size + 1e-30
+    if (excess := float(np.vdot(added, added)) / room) <= 1:
         return Bounded(blocks)
     # Where the coarser ones are as quiet, the scene may be periodic, with harmonics yet to come.
     doubt = np.mean(squares < _QUIET * finest, where=problem.taken & ~sample) / 2
