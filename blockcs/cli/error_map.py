@@ -46,6 +46,6 @@ def error_line(error: float, image: Array, data_range: DataRange | None) -> str:
     """Uncalibrated data has no white, so there the PSNR's peak is the picture's own range."""
     black, white = data_range or robust_range(image)
     if error < _EXACT * (white - black):
-        return "expected error: only that of any noise that cannot be told from detail"
+        return "expected error: none, since the readings are complete and show no noise"
     psnr = f", a PSNR of about {20 * math.log10((white - black) / error):.0f} dB"
     return f"expected error: {error:.3g} rms{psnr}"

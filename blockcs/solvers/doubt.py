@@ -38,7 +38,8 @@ def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array)
     whole = picture(1)
     is_negative = np.sqrt(np.mean(np.square(np.minimum(whole, 0)))) > _BELOW_BLACK * whole.std()
     is_signed = planes.mean() < planes.std() / 2  # even without them, so black sets no bound
-    if (is_signed or not is_negative) and are_crowded(operator.peaks, is_suspect, problem.taken):
+    ordered = (mask[..., operator.is_ordered] for mask in (is_suspect, problem.taken))
+    if (is_signed or not is_negative) and are_crowded(operator.peaks, *ordered):
         return 0.0
     if is_negative:
         return 1.0

@@ -26,6 +26,7 @@ _FEWEST = 8  # readings that can be judged
 _PLAINLY = 4.0  # a log-likelihood ratio
 _HOT = 4.5  # deviations
 _PLAIN = 2.0  # a suspect's miss, over the least that an outlier has
+_UNLIKE = 100.0  # a squared miss, over those of the other readings' outliers
 _MOST_TURNS = 8
 _SETTLED = 0.02  # of the outliers
 _ONE_SIDED = 0.7
@@ -119,12 +120,17 @@ def screened_by_picture(
     if not (are_suspect or is_missing.any()):
         return None
     smoothest = Smoothest.around(problem, picture(), is_suspect)
-    probability = np.zeros(is_judged.shape, np.float32)
+    probability, chance = np.zeros(is_judged.shape, np.float32), 0.0
     if are_suspect:
+        assert mixture
         probability = smoothest.judge(is_judged, is_suspect, mixture)
+        is_wild, squares = probability > 0.5, np.square(problem.values - smoothest.readings)
+        if is_wild.any() and squares[is_wild].max() > _UNLIKE * mixture.width:
+            chance = doubt(problem, smoothest.readings, is_wild, is_wild)
+            probability = probability if chance == 1 else np.float32(chance) * is_wild
     elif is_missing.any():
         smoothest.fill()
-    if not (is_replaced := is_missing | (probability > 0.5)).any():
+    if not (is_replaced := is_missing | (probability > 0.5)).any() and not chance:
         return None
     values = np.where(is_replaced, smoothest.readings, problem.values)
     return Screened(

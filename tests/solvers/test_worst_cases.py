@@ -163,3 +163,11 @@ def test_waiting_times_are_smoothed_with_a_true_error():
     error = np.sqrt(np.square(result.image - expected).mean())
     assert error < (pulses - expected).std() / 4
     assert 0.5 < result.expected_error / error < 2
+
+
+@pytest.mark.filterwarnings("ignore::blockcs.BlockcsWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_chessboard_in_one_coarse_multiscale_reading_is_not_erased(seed):
+    board = 0.05 + 0.9 * ((np.indices((64, 64)) // 8).sum(axis=0) % 2)
+    result = blockcs.reconstruct(noisy(board, patterns="multiscale", ratio=0.5, seed=seed))
+    assert blockcs.psnr(board, result.image) > 35

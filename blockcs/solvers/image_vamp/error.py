@@ -74,7 +74,9 @@ def with_doubt(problem: Problem, error: Array, probability: Array, blocks: Array
     """
     operator = problem.operator
     chances = probability * problem.taken
-    if not (operator.is_ordered.all() and 0 < probability.max() < 0.5):  # kept or dropped together
+    if not (
+        (chances * operator.is_ordered).any() and probability.max() < 0.5
+    ):  # kept or dropped together
         return error
     energies = np.square(problem.without_means()[1]) / operator.energies / operator.pixels
     if (
