@@ -74,9 +74,8 @@ def with_doubt(problem: Problem, error: Array, probability: Array, blocks: Array
     """
     operator = problem.operator
     chances = probability * problem.taken
-    if not (
-        (chances * operator.is_ordered).any() and probability.max() < 0.5
-    ):  # kept or dropped together
+    # They are kept or dropped together.
+    if not (chances * operator.is_ordered).any() or probability.max() >= 0.5:
         return error
     energies = np.square(problem.without_means()[1]) / operator.energies / operator.pixels
     if (
