@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import spearmanr
 
 import blockcs
-from blockcs.io.folders import find_images
+from blockcs.io.images.folders import find_images
 from blockcs.operators.blocks import to_blocks, to_planes
 
 sys.path.insert(0, str(Path(__file__).parent.parent))

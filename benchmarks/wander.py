@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image
 
 import blockcs
-from blockcs.calibration.wander import wanders
+from blockcs.bench.corrections.wander import wanders
 from blockcs.operators.blocks import as_block
 from blockcs.operators.kinds import operator_of
 

@@ -1,10 +1,10 @@
+from .bench.importing import import_measurements as import_measurements
 from .errors import BlockcsError as BlockcsError
 from .errors import BlockcsWarning as BlockcsWarning
 from .errors import DivergenceError as DivergenceError
 from .errors import InputError as InputError
-from .io.image_output import write_image as write_image
-from .io.images import read_image as read_image
-from .io.importing import import_measurements as import_measurements
+from .io.images.output import write_image as write_image
+from .io.images.reader import read_image as read_image
 from .io.measurement_file import load_measurements as load_measurements
 from .io.measurement_file import save_measurements as save_measurements
 from .measurements import Measurements as Measurements

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 
 import blockcs
-from blockcs.calibration.calibrated import calibrated
+from blockcs.bench.corrections.calibrated import calibrated
 from blockcs.operators.blocks import as_block
 from blockcs.operators.kinds import operator_of
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from blockcs.errors import InputError
-from blockcs.io.folders import find_images
-from blockcs.io.images import read_image
+from blockcs.io.images.folders import find_images
+from blockcs.io.images.reader import read_image
 from training.patches import SIDE
 from training.scenes import Picture
 

@@ -8,7 +8,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.intensity import DataRange, robust_range
-from blockcs.io.image_output import check_image_output, write_image
+from blockcs.io.images.output import check_image_output, write_image
 from blockcs.pipeline.image import Reconstruction
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, name_of

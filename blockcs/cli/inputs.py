@@ -39,7 +39,7 @@ def _inputs(arguments: dict[str, Any]) -> Iterator[Path]:
 def _files_named_by(value: object) -> list[Path]:
     # Only a path stands for a folder: a word such as walsh may also name the folder of results.
     if isinstance(value, Path) and value.is_dir():
-        from blockcs.io.folders import images_in
+        from blockcs.io.images.folders import images_in
 
         return images_in(value)
     if isinstance(value, str) and ":" in value:

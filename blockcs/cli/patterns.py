@@ -64,11 +64,11 @@ def command(
     vary: Vary = False,
 ) -> None:
     """Write the masks to show on a mirror array or a screen."""
-    from blockcs.calibration.pairs import Pairs as PairKind
-    from blockcs.calibration.phases import check_phases
-    from blockcs.io.mask_files import check_masks_output, write_masks
-    from blockcs.io.masks import Masks
-    from blockcs.io.screen import checked_screen
+    from blockcs.bench.masks.drawing import Masks
+    from blockcs.bench.masks.output import check_masks_output, write_masks
+    from blockcs.bench.masks.screen import checked_screen
+    from blockcs.bench.readings.pairs import Pairs as PairKind
+    from blockcs.bench.readings.phases import check_phases
     from blockcs.operators.orders import ORDER_NAMES
     from blockcs.pipeline.cost import forecasting
     from blockcs.simulation.acquisition import patterns_of

@@ -66,7 +66,7 @@ def command(
     from blockcs.cli.scene import load_scene
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
     from blockcs.io.files import check_distinct, check_output
-    from blockcs.io.image_output import check_image_fits, check_image_output, write_image
+    from blockcs.io.images.output import check_image_fits, check_image_output, write_image
     from blockcs.io.raw_readings import check_not_raw_readings
     from blockcs.io.records import without_infinities
     from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER

@@ -61,7 +61,7 @@ def command(
     """
     from blockcs.io.figure_output import FIGURE_SUFFIXES
     from blockcs.io.files import check_distinct, check_output
-    from blockcs.io.folders import find_images
+    from blockcs.io.images.folders import find_images
     from blockcs.studies.table import TABLE_SOLVERS
     from blockcs.studies.table_formats import TABLE_FORMATS
 

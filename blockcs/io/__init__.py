@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Files in and out. `variables` lists the formats that hold numbers."""

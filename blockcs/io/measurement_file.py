@@ -9,7 +9,7 @@ import numpy as np
 
 from blockcs.arrays import Array, real_array
 from blockcs.errors import InputError
-from blockcs.io import npy
+from blockcs.io.arrays import npy
 from blockcs.io.files import PathLike, check_input, check_output, first_bytes, reading, writing
 from blockcs.io.stored_patterns import (
     FIELDS,

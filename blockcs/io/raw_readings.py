@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from blockcs.errors import InputError
-from blockcs.io import npy
+from blockcs.io.arrays import npy
 from blockcs.io.files import check_input, first_bytes, reading
 
 _HDF5_START = b"\x89HDF"

@@ -8,7 +8,7 @@ import numpy as np
 
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
-from blockcs.io.npy import Header
+from blockcs.io.arrays.npy import Header
 from blockcs.measurements import Measurements, check_channels, check_sizes
 from blockcs.operators.bases import FAST_KINDS
 from blockcs.operators.blocks import Block, as_block, checked_block

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array, real_array
 from blockcs.errors import InputError, note, unknown
-from blockcs.io import npy
+from blockcs.io.arrays import npy
+from blockcs.io.arrays.hdf5 import HDF5_START, datasets_of
+from blockcs.io.arrays.matlab import Leaf, leaf_at, leaves, matlab_tree
 from blockcs.io.files import PathLike, check_input, first_bytes, reading
-from blockcs.io.hdf5 import HDF5_START, datasets_of
-from blockcs.io.matlab import Leaf, leaf_at, leaves, matlab_tree
-from blockcs.io.spreadsheet import is_spreadsheet, sheets_of
-from blockcs.io.text_array import read_text_array
-from blockcs.io.text_lines import Line, numbered_lines
-from blockcs.io.text_log import read_log
+from blockcs.io.tables.lines import Line, numbered_lines
+from blockcs.io.tables.log import read_log
+from blockcs.io.tables.matrix import read_text_array
+from blockcs.io.tables.spreadsheet import is_spreadsheet, sheets_of
 
 _KIND = "a NumPy, MATLAB, HDF5, spreadsheet or text file of numbers"
 
@@ -36,7 +36,7 @@ def variables_of(source: ArrayLike | PathLike, role: str, *, deep: bool) -> list
     """Those of a file, or the array itself. Only the values may have gaps."""
     if isinstance(source, str | os.PathLike):
         if role == "patterns":
-            from blockcs.io.mask_files import are_mask_images, read_masks  # slow to import
+            from blockcs.io.images.mask_stacks import are_mask_images, read_masks  # slow to import
 
             if are_mask_images(Path(source)):
                 return [_loaded(str(source), read_masks(Path(source)))]

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.calibration.calibrated import calibrated, with_blind_blocks_filled
+from blockcs.bench.corrections.calibrated import calibrated, with_blind_blocks_filled
 from blockcs.errors import InputError
 from blockcs.intensity import UNIT_RANGE
 from blockcs.measurements import Measurements

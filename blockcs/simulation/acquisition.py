@@ -370,7 +370,9 @@ def _as_size(block: tuple[int, int]) -> int | tuple[int, int]:
 
 def _as_option(order: Any) -> str | tuple[tuple[int, int], ...]:
     """A file is read at once, since a cluster's workers may not see it."""
-    from blockcs.io.order_file import resolved_order  # the one place where sensing needs a file
+    from blockcs.bench.layout.order import (
+        resolved_order,  # the one place where sensing needs a file
+    )
 
     resolved = resolved_order(order, ORDER_NAMES)
     return resolved if isinstance(resolved, str) else tuple(map(tuple, resolved.tolist()))

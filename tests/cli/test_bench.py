@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 import blockcs
-from blockcs.io.mask_files import read_masks
+from blockcs.io.images.mask_stacks import read_masks
 from tests.helpers import camera
 
 SCENE = camera(64, 128)[::4, ::4] / 255.0

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import blockcs
 from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
 from blockcs.io.files import write_text, writing
-from blockcs.io.image_output import OUTPUT_SUFFIXES
+from blockcs.io.images.output import OUTPUT_SUFFIXES
 
 NOISE = np.random.default_rng(0).random((64, 64))
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import blockcs
-from blockcs.io.text_array import read_text_array
+from blockcs.io.tables.matrix import read_text_array
 
 DIALECTS = [
     (",", "."),

@@ -8,7 +8,7 @@ import numpy as np
 
 from blockcs.arrays import shape_text
 from blockcs.errors import note
-from blockcs.io import npy
+from blockcs.io.arrays import npy
 from blockcs.io.images.decoded import Decoded, page_index
 from blockcs.operators.limits import check_image_shape, is_stack
 from blockcs.pixels import is_rgba

@@ -13,8 +13,8 @@ from imageio.config import known_extensions
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.io.images.decoded import Decoded, page_index
+from blockcs.io.images.video import VIDEO_SUFFIXES
 from blockcs.io.images.video_frames import video_frames
-from blockcs.io.video import VIDEO_SUFFIXES
 from blockcs.operators.limits import check_image_shape
 from blockcs.pixels import grey_if_colourless
 

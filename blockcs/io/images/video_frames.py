@@ -9,7 +9,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.errors import InputError, note
 from blockcs.io.images.decoded import Decoded
-from blockcs.io.video import check_video_extra
+from blockcs.io.images.video import check_video_extra
 from blockcs.operators.limits import check_image_shape
 from blockcs.pixels import grey_if_colourless
 

@@ -1,0 +1,166 @@
+"""Chooses the flags under which readings look most like a picture, or tells the user of them."""
+
+import math
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from blockcs.bench.assembly import Recording, assembled
+from blockcs.bench.candidates import searches
+from blockcs.bench.layout.likeness import Spectrum, evidence
+from blockcs.bench.layout.matching import MismatchError
+from blockcs.bench.layout.schedule import Schedule
+from blockcs.bench.layout.search import Search, Trial, agrees
+from blockcs.errors import InputError, note, unnoted
+from blockcs.measurements import Measurements
+
+_FEWEST_READINGS = 48  # with fewer, a picture may well pass for chance
+_MANY, _SHARP = 2**15, 0.05  # readings of a block, and nats for each
+_LEAST, _SCATTER = 4.0, 0.2  # nats, and nats for the root of the count, that chance may give
+
+
+@dataclass
+class Ranked:
+    """A layout, and the search that found it."""
+
+    trial: Trial
+    search: Search
+
+    @cached_property
+    def count(self) -> int:
+        """Of the signed readings."""
+        return int(np.count_nonzero(~np.isnan(self.trial.readings)))
+
+    @cached_property
+    def evidence(self) -> float:
+        """Of a picture, as a multiple of the most that readings in no order give."""
+        model, coder = self.trial.model, self.search.coder
+        nats = sum(evidence(model, row, coder) for row in self.trial.readings)
+        return nats / (_LEAST + 2 * _SCATTER * math.sqrt(self.count))
+
+    @property
+    def is_picture(self) -> bool:
+        """Beyond doubt."""
+        return self.count >= _FEWEST_READINGS and self.evidence > 2
+
+    @property
+    def is_noise(self) -> bool:
+        """A flat scene or a test card has too few readings that are not 0 to tell."""
+        counts = np.sum(np.abs(self.trial.readings) > self.search.coder.floor, axis=1)
+        return counts.max() >= _FEWEST_READINGS and self.evidence < 1
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the picture has edges, which a wrong layout all but wipes out."""
+        saving = sum(self.trial.model.saving(row, self.search.coder) for row in self.trial.readings)
+        return saving > _SHARP * self.count
+
+    def beats(self, other: "Ranked") -> bool:
+        """Whether it fits plainly better."""
+        margin = _LEAST + _SCATTER * math.sqrt(max(self.count, other.count))
+        return self.trial.cost < other.trial.cost - margin
+
+    def advice(self, stated: Schedule) -> str:
+        """What to type instead."""
+        schedule, surplus = self.trial.schedule, self.trial.surplus
+        dropped = [f"--{name}" for name in stated.given() if name not in schedule.given()]
+        parts = [f"with {schedule.as_flags()}"] * bool(schedule.as_flags())
+        parts += [f"without {' and '.join(dropped)}"] * bool(dropped)
+        parts += [f"with their last {surplus} removed"] * bool(surplus)
+        return " and ".join(parts)
+
+
+def advised(recording: Recording, stated: Schedule, *, guess: bool) -> Measurements:
+    """The measurements under the stated or the guessed flags, with a note if others fit better."""
+    try:
+        with unnoted() if guess else nullcontext():
+            measured, mismatch = assembled(recording, stated), None
+    except MismatchError as error:
+        measured, mismatch = None, error
+    if measured and not guess and measured.n_measurements > _MANY:  # a search would take seconds
+        for one in _ranked(recording, stated, measured, is_narrow=True):
+            if _is_stated(one, stated) and one.is_sharp:
+                return measured
+    ranked = _ranked(recording, stated, measured)
+    if guess:
+        return _guessed(recording, stated, ranked, mismatch)
+    if measured is None:
+        raise _with_cure(mismatch, ranked, stated)
+    own = (one for one in ranked if _is_stated(one, stated))
+    if taken := next(own, None):
+        _judge(taken, ranked[0], stated)
+    return measured
+
+
+def _ranked(
+    recording: Recording,
+    stated: Schedule,
+    measured: Measurements | None,
+    *,
+    is_narrow: bool = False,
+) -> list[Ranked]:
+    with unnoted(), suppress(InputError):  # the import itself says what is wrong
+        found = searches(recording, stated, measured, is_narrow=is_narrow)
+        ranked = [Ranked(trial, search) for search in found for trial in search.trials(stated)]
+        return sorted(ranked, key=lambda one: one.trial.cost)
+    return []
+
+
+def _is_stated(one: Ranked, stated: Schedule) -> bool:
+    return agrees(one.trial.schedule, stated) and agrees(stated, one.trial.schedule)
+
+
+def _guessed(
+    recording: Recording, stated: Schedule, ranked: list[Ranked], mismatch: MismatchError | None
+) -> Measurements:
+    agreeing = [one for one in ranked if agrees(one.trial.schedule, stated)]
+    if not agreeing:
+        if mismatch:
+            raise _with_cure(mismatch, ranked, stated)
+        note("--guess cannot judge these arrays, so the flags stay as they were given")
+        return assembled(recording, stated)
+    best = agreeing[0]
+    if best.trial.surplus:
+        raise InputError(
+            f"the readings look most like a picture {best.advice(stated)}; remove those"
+        )
+    schedule = replace(best.trial.schedule, **stated.given())
+    try:
+        measured = assembled(recording, schedule)
+    except MismatchError:
+        if schedule.skip is not None:
+            raise
+        # Stored patterns may outnumber the readings only if the start is stated.
+        measured = assembled(recording, schedule := replace(schedule, skip=0))
+    added = {name: flag for name, flag in schedule.given().items() if name not in stated.given()}
+    chosen = Schedule(**added).as_flags()
+    verdict = f"--guess chose {chosen}" if chosen else "--guess found no flag to add"
+    if best.count < _FEWEST_READINGS:
+        verdict += "; so few readings tell little, so check the picture"
+    elif rivals := [one for one in agreeing[1:2] if not best.beats(one)]:
+        verdict += f"; {rivals[0].trial.schedule.as_flags() or 'no flag'} fits almost as well"
+    note(verdict)
+    _judge(best, ranked[0], schedule)
+    return measured
+
+
+def _judge(taken: Ranked, best: Ranked, stated: Schedule) -> None:
+    if best.beats(taken) and best.is_picture:
+        note(f"the readings look far more like a picture {best.advice(stated)}")
+    elif isinstance(taken.trial.model, Spectrum) and taken.is_noise:  # reconstruct judges others
+        note(
+            "the readings look like no picture in any order that blockcs knows, so the result may "
+            "be noise; check --patterns and --shape, or list the order in a file"
+        )
+
+
+def _with_cure(
+    mismatch: MismatchError | None, ranked: list[Ranked], stated: Schedule
+) -> InputError:
+    """Counts alone may suggest flags that give a wrong picture, so the readings have the say."""
+    assert mismatch is not None
+    if not ranked or not ranked[0].is_picture or not (advice := ranked[0].advice(stated)):
+        return mismatch
+    return MismatchError(mismatch.due, f"they look most like a picture {advice}", mismatch.found)

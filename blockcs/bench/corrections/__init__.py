@@ -1,0 +1,1 @@
+"""What the light adds to readings: offset, drift and wander. `calibrated` runs them all."""

@@ -1,0 +1,1 @@
+"""Values that come in a form of their own, as plain lists."""

@@ -1,1 +1,0 @@
-"""What a bench adds to its readings: offset, drift, pairs and faults of the detector."""
