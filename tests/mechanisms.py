@@ -164,9 +164,7 @@ MECHANISMS = {
     "screening by the picture": Mechanism(
         {f"{_PASSING}.screened_by_picture": giving(None)}, hadamard(outliers(0.2, 10))
     ),
-    "absurd readings": Mechanism(
-        {f"{_SCREENING}._ABSURD": math.inf}, hadamard(setting((5, 0), 1e7))
-    ),
+    "overloads": Mechanism({f"{_SCREENING}._OVERLOAD": math.inf}, hadamard(setting((5, 0), 1e7))),
     "context of a reading": Mechanism(
         {"noise.context._WEIGHT": 0.0}, case(FACE, "walsh", 0.25, fault=outliers(0.02))
     ),
@@ -185,8 +183,8 @@ MECHANISMS = {
     "exact path": Mechanism(
         {f"{_VAMP}.solver.noise_bounds": giving(NoiseBounds())}, case(FACE, "walsh", 1, 0)
     ),
-    "witnesses of the noise": Mechanism(
-        {f"{_PASSING}.are_witnesses": _all_heard, f"{_GAUSSIAN}.are_witnesses": _all_heard},
+    "dead blocks and the noise": Mechanism(
+        {f"{_PASSING}.are_informative": _all_heard, f"{_GAUSSIAN}.are_informative": _all_heard},
         case(FACE, "walsh", 0.8, 0.05, fault=setting(5, 0)),
     ),
     "fitted exponent's say": Mechanism(

@@ -14,8 +14,8 @@ from blockcs.errors import BlockcsError, InputError
 from blockcs.io.files import check_distinct, check_output
 from training import onnx_file
 from training.fitting import Plan, Run
-from training.lessons import LESSONS
 from training.network import DESIGNS, Through
+from training.objectives import OBJECTIVES
 from training.patches import Patches
 from training.pictures import read_pictures
 
@@ -67,9 +67,9 @@ def train(
     scenes = min(steps, _MOST_SCENES)
     patches = Patches.of(for_training, pictures, scenes, synthetic_share)
     unseen = Patches.of(for_validation, held_out, min(scenes, 100), synthetic_share)
-    lessons = LESSONS[through](patches, unseen, for_validation, steps)
-    for step in run.train(lessons, _STEPS_BETWEEN_CHECKPOINTS):
-        gains = lessons.gains(run.average.module)
+    objective = OBJECTIVES[through](patches, unseen, for_validation, steps)
+    for step in run.train(objective, _STEPS_BETWEEN_CHECKPOINTS):
+        gains = objective.gains(run.average.module)
         reached = sum(gains.values())
         if reached > run.best_gain:
             onnx_file.export(run.average.module, output)

@@ -12,9 +12,9 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from blockcs.errors import InputError
 from blockcs.io.files import reading, writing
-from training.lessons import Lessons
 from training.muon import Muon
 from training.network import Denoiser
+from training.objectives import Objective
 
 _WARM_UP_STEPS = 50
 _DECAYING_SHARE = 0.75
@@ -48,14 +48,14 @@ class Run:
             torch.optim.Adam(rest, plan.learning_rate / 6, betas=(0.9, 0.99), fused=True),
         ]
 
-    def train(self, lessons: Lessons, pause_every: int) -> Iterator[int]:
+    def train(self, objective: Objective, pause_every: int) -> Iterator[int]:
         """Take the remaining steps, yielding now and then and after the last."""
         while self.step < self.plan.steps:
             rng = np.random.default_rng([self.plan.seed, self.step])
-            self._learn(lessons.loss(self.network, self.step, rng))
+            self._learn(objective.loss(self.network, self.step, rng))
             self.step += 1
             if self.step % pause_every == 0 or self.step == self.plan.steps:
-                lessons.forget()  # so that a checkpoint holds all that the run depends on
+                objective.forget()  # so that a checkpoint holds all that the run depends on
                 yield self.step
 
     def save(self, path: Path) -> None:

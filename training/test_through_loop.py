@@ -12,7 +12,7 @@ from blockcs.priors.network import Network
 from blockcs.priors.onnx_model import OnnxModel
 from tests.helpers import SAMPLES, camera, score
 from training import __main__ as command
-from training import lessons, onnx_file
+from training import objectives, onnx_file
 from training.episodes import Episodes, solver_schedule
 from training.message_passing import passed
 from training.network import DESIGNS, Through
@@ -68,7 +68,7 @@ def test_the_gradient_is_that_of_the_whole_loop():
 
 @pytest.mark.parametrize(("errors", "others"), [("white", "coloured"), ("coloured", "white")])
 def test_a_tuned_and_quantised_file_serves_its_own_errors(errors, others, tmp_path, monkeypatch):
-    monkeypatch.setattr(lessons, "VALIDATION_PATCHES", 8)
+    monkeypatch.setattr(objectives, "VALIDATION_PATCHES", 8)
     own, small = tmp_path / "own.onnx", tmp_path / "small.onnx"
     command.train([SAMPLES], own, start=SHIPPED[errors], through=Through(errors), steps=2)
     quantise([SAMPLES], own, small, cases=8)

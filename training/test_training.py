@@ -10,7 +10,7 @@ import blockcs
 from blockcs.priors.network import Network
 from tests.helpers import SAMPLES, camera, score
 from training import __main__ as command
-from training import lessons, onnx_file
+from training import objectives, onnx_file
 from training.fitting import Run
 from training.network import Denoiser
 
@@ -19,7 +19,7 @@ SHIPPED = Path(blockcs.__file__).parent / "priors/learned.onnx"
 
 def test_a_stopped_run_resumes_to_the_same_working_file(tmp_path, monkeypatch):
     monkeypatch.setattr(command, "_STEPS_BETWEEN_CHECKPOINTS", 4)
-    monkeypatch.setattr(lessons, "VALIDATION_PATCHES", 16)
+    monkeypatch.setattr(objectives, "VALIDATION_PATCHES", 16)
     whole, stopped = tmp_path / "whole.onnx", tmp_path / "stopped.onnx"
     command.train([SAMPLES], whole, steps=8)
     learn = Run._learn

@@ -36,21 +36,21 @@ class Evidence(NamedTuple):
 
 
 def fit_error(
-    misfit: Array, gains: Array, claim: Array, noise: Array | float, presence: Array | float = 1.0
+    misfit: Array, gains: Array, claim: Array, noise: Array | float, coverage: Array | float = 1.0
 ) -> tuple[Array, Evidence]:
     """t_x for each block, and the evidence that ``noise``, which is t_z, should be larger.
 
-    Gaps leave each misfit only a share of its variance: its ``presence``.
+    Gaps leave each misfit only a share of its variance: its ``coverage``.
     """
 
     def total(terms: Array, factors: Array) -> Array:
         return np.asarray(np.vecdot(terms, factors)[..., None])
 
-    excess = np.square(misfit) - noise * presence
+    excess = np.square(misfit) - noise * coverage
     floor = np.maximum(_LEAST_ERROR * noise, SMALLEST_VARIANCE)
     # The weights need a t_x before (1) gives one.
     even = 1 / (gains + 1)
-    rough = np.maximum(total(excess, even) / (total(presence * gains, even) + 1e-30), floor)
+    rough = np.maximum(total(excess, even) / (total(coverage * gains, even) + 1e-30), floor)
     floor = np.maximum(floor, _LEAST_OF_ROUGH * rough)
 
     # Variances are in units of each block's typical u^2, which keeps their squares within range.
@@ -58,7 +58,7 @@ def fit_error(
     weights = 0.5 * np.square(unit / (rough * gains + noise))
     powers, counted, missed = (
         (np.ones_like(gains), gains, np.square(gains)),
-        weights * presence,
+        weights * coverage,
         weights * excess,
     )
     w, ws, wss = (total(counted, power).astype(np.float64) for power in powers)

@@ -43,17 +43,17 @@ class QuietRegions:
         means = np.array([variances[:, band].mean(axis=1) for band in bands]).T
         return cls(modes, bands, means, counts)
 
-    def noise(self, amounts: Array, presence: Array, spare: Energies) -> float:
+    def noise(self, amounts: Array, coverage: Array, spare: Energies) -> float:
         """From the modes' (blocks, modes) amounts.
 
         Where the noise cannot be told from detail, the answer is 0.
         """
-        if not self.bands or not presence.any():
+        if not self.bands or not coverage.any():
             return 0.0
         rows = _sample(len(amounts), max(_MOST_REGIONS // len(self.counts), 1))
-        amounts, presence = amounts[rows], presence[rows]
+        amounts, coverage = amounts[rows], coverage[rows]
         sums = np.stack([self._energies(amounts, band) for band in self.bands], axis=-1)
-        shares = np.stack([presence[:, band].mean(axis=1) for band in self.bands], axis=-1)
+        shares = np.stack([coverage[:, band].mean(axis=1) for band in self.bands], axis=-1)
         regions = _sample(sums[..., 0].size, _MOST_REGIONS)
         sums, counts = (
             array.reshape(-1, len(self.bands))[regions]
@@ -70,7 +70,7 @@ class QuietRegions:
         posterior = np.exp(cost.min() - cost)
         share = float(posterior @ _CANDIDATES / posterior.sum())
         if cost[0] < cost.min() + 1:
-            share *= max(1 - presence.sum(axis=1).mean() / (self.modes.operator.pixels - 1), 0)
+            share *= max(1 - coverage.sum(axis=1).mean() / (self.modes.operator.pixels - 1), 0)
         return float(weakest * min(share, 1))
 
     def _energies(self, amounts: Array, band: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.likelihood import Energies
-from blockcs.noise.scales import are_witnesses
+from blockcs.noise.scales import are_informative
 
 _NEIGHBOURS = 8
 _REGION = 32  # readings
@@ -66,7 +66,7 @@ def scan_noise(points: Array, values: Array, taken: Array) -> float:
         places.append(used[members])
         readings.append(rows[row, taken[row]][members])
     squares, variances = _modes(np.concatenate(places), np.concatenate(readings))
-    is_heard = are_witnesses(np.sqrt(squares)[:, None])[:, 0]
+    is_heard = are_informative(np.sqrt(squares)[:, None])[:, 0]
     if not (most := float(squares[:, : size // 2].mean())) > 1e-30:
         return 0.0
     energies = Energies(squares[is_heard], np.ones_like(squares[is_heard]))

@@ -1,5 +1,7 @@
 """The spread of readings that may have outliers, gaps (NaN) and ties."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from blockcs.arrays import Array
@@ -10,7 +12,6 @@ LARGEST_VALUE = 1e8
 SMALLEST_VARIANCE = 1e-14
 """Of values scaled to about 1: single precision resolves no finer."""
 
-_MEDIAN_TO_DEVIATION = 1.4826
 _MOST_DEAD = 0.25  # of a channel's blocks
 
 
@@ -35,20 +36,25 @@ def weighted_medians(rows: Array, atom: Array) -> Array:
     return np.nan_to_num(np.take_along_axis(ratios, middle, -1)[..., 0])
 
 
+def quantile_deviation(rows: Array, share: float) -> Array:
+    """The standard deviation of each row's zero-mean Gaussian bulk, from the size that this share
+    stay under. A larger share suits coarse readings, which are often 0."""
+    return np.asarray(row_quantile(np.abs(rows), share) / NormalDist().inv_cdf((1 + share) / 2))
+
+
 def robust_deviation(rows: Array) -> Array:
-    """The standard deviation of each row's zero-mean Gaussian bulk, from its median magnitude."""
-    magnitudes = np.abs(rows)
-    return _or_from_the_rest(_MEDIAN_TO_DEVIATION * row_quantile(magnitudes, 0.5), magnitudes)
+    """The same from the median, and never 0 for a row that holds anything."""
+    return _or_from_the_rest(quantile_deviation(rows, 0.5), rows)
 
 
 def quantile_width(rows: Array) -> Array:
     """Half of each row's range from 12.5% to 87.5%: LIHT's scale, which the paper borrows."""
     low, high = np.quantile(rows, [0.125, 0.875], axis=-1)
     width = np.asarray((high - low) / 2, rows.dtype)
-    return width if width.all() else _or_from_the_rest(width, np.abs(rows - low[..., None]))
+    return width if width.all() else _or_from_the_rest(width, rows - low[..., None])
 
 
-def are_witnesses(detail: Array) -> Array:
+def are_informative(detail: Array) -> Array:
     """Which of (blocks, channels) rows of readings, less their means, speak of the noise.
 
     Blocks without any detail show that there is no noise, unless they are a few dead ones or a
@@ -60,12 +66,12 @@ def are_witnesses(detail: Array) -> Array:
     return np.asarray(~is_blank | ((share > _MOST_DEAD) & (share < 1)))
 
 
-def _or_from_the_rest(spread: Array, magnitudes: Array) -> Array:
+def _or_from_the_rest(spread: Array, rows: Array) -> Array:
     """Where most of a row is 0, as coarse readings are: the root mean square, if the others all
     had their median size."""
     if spread.all():
         return np.asarray(spread)
-    is_other = magnitudes > 0
+    is_other = (magnitudes := np.abs(rows)) > 0
     typical = row_quantile(np.where(is_other, magnitudes, np.nan), 0.5)
     return np.where(spread > 0, spread, typical * np.sqrt(is_other.mean(axis=-1))).astype(
         spread.dtype

@@ -17,7 +17,7 @@ from blockcs.operators.modes import Modes, ProbedModes, probes
 
 T = TypeVar("T")
 
-_LONE_SHARE = 0.4  # of what all readings see of the block's mean
+_DECIDING_SHARE = 0.4  # of what all readings see of the block's mean
 
 
 class Operator:
@@ -167,6 +167,6 @@ def mean_pixels(values: Array, flat: Array) -> Array:
     return np.asarray(np.vecdot(weights, np.nan_to_num(values)) / (weights @ flat + 1e-300))
 
 
-def lone_readings(flat: Array) -> Array:
+def mean_readings(flat: Array) -> Array:
     """Which of a uniform block's readings all but decide its mean."""
-    return np.asarray(np.square(flat) > _LONE_SHARE * (flat @ flat))
+    return np.asarray(np.square(flat) > _DECIDING_SHARE * (flat @ flat))

@@ -164,3 +164,12 @@ def rings(block: Block, per_octave: int) -> Array:
     """Each DCT coefficient's ring of frequencies, counted outwards. The mean has its own."""
     levels = np.ceil(per_octave * np.log2(frequencies(block) + 1))
     return np.asarray(np.unique(levels, return_inverse=True)[1])
+
+
+def nearest_blocks(is_blind: Array) -> Array:
+    """For a (channels, rows, columns) grid, the indices of each block's nearest one that is not
+    blind, along a first axis. Another channel serves only if its own has none."""
+    from scipy.ndimage import distance_transform_edt  # slow to import
+
+    far = sum(is_blind.shape)
+    return np.asarray(distance_transform_edt(is_blind, (far, 1, 1), return_indices=True)[1])

@@ -98,7 +98,7 @@ class Covariance(ABC):
 
     @property
     @abstractmethod
-    def presence(self) -> Array:
+    def coverage(self) -> Array:
         """About the share of each mode's variance that is left after `fill`."""
 
     def mixed(self, array: Array) -> Array:
@@ -183,10 +183,10 @@ class FactorisedCovariance(Covariance):
     def expanded(self, filled: Array) -> Expansion:
         modes = self.spectrum.modes
         gains = modes.gains.astype(np.float32)
-        return Expansion(modes.split(filled), gains, self.presence, modes.join)
+        return Expansion(modes.split(filled), gains, self.coverage, modes.join)
 
     @cached_property
-    def presence(self) -> Array:
+    def coverage(self) -> Array:
         taken, modes = self.taken, self.spectrum.modes
         if not modes.are_mixed or taken.all():
             return np.asarray(taken[..., : len(modes.gains)], np.float32)
@@ -310,7 +310,7 @@ class IterativeCovariance(Covariance):
         )
 
     @property
-    def presence(self) -> Array:
+    def coverage(self) -> Array:
         shares = self.taken.mean(axis=-1, keepdims=True)
         return np.asarray(shares * self.spectrum.modes.is_seen)  # type: ignore[attr-defined]
 

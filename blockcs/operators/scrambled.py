@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.base import Operator, lone_readings
+from blockcs.operators.base import Operator, mean_readings
 from blockcs.operators.blocks import dct_of_rows
 from blockcs.operators.hadamard import hadamard_matrix
 from blockcs.operators.structure import FEWEST_FOR_WHITE
@@ -70,7 +70,7 @@ class CroppedOperator(Operator):
         self._extended = whole = MultiscaleOperator(patterns)
         self.unit, self.energies = patterns.scale * self.pixels**0.5, whole.energies
         self.light = np.full(self.count, self.pixels**0.5 / 2)
-        self.is_ordered = lone_readings(self.flat)
+        self.is_ordered = mean_readings(self.flat)
 
     def extended(self) -> Operator:
         return self._extended

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.base import Operator, lone_readings
+from blockcs.operators.base import Operator, mean_readings
 from blockcs.operators.blocks import frequencies
 from blockcs.operators.modes import probes
 
@@ -64,7 +64,7 @@ class MeasuredOperator(Operator, ABC):
     def is_ordered(self) -> Array:  # type: ignore[override]
         are_all = self._is_orthogonal and not self._is_flat
         are_coarse = self._is_coarse if self.is_incoherent else False
-        return np.asarray(lone_readings(self.flat) | are_all | are_coarse)
+        return np.asarray(mean_readings(self.flat) | are_all | are_coarse)
 
     def twins(self) -> tuple[Array, Array]:
         """Beside patterns that are not orthogonal, a blank one is kept: it shows the noise."""

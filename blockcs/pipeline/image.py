@@ -7,19 +7,19 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.bench.corrections.calibrated import calibrated, with_blind_blocks_filled
+from blockcs.bench.corrections.calibrated import calibrated
 from blockcs.errors import InputError
 from blockcs.intensity import UNIT_RANGE
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block, from_planes
 from blockcs.operators.kinds import operator_of
 from blockcs.operators.limits import check_padded_size
+from blockcs.pipeline.blind_blocks import mark_blind_blocks, with_blind_blocks_filled
 from blockcs.pipeline.blockwise import solve_blockwise
 from blockcs.pipeline.channels import Solve, solve_by_channel
 from blockcs.pipeline.cost import check_cost, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.tiles import VariedSolver, solve_in_tiles
-from blockcs.pipeline.unmeasured import mark_blind_blocks
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.solvers.protocols import ImageSolver, Solver

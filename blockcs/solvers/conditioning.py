@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from blockcs.arrays import Array
-from blockcs.operators.base import lone_readings
+from blockcs.operators.base import mean_readings
 from blockcs.operators.blocks import Block, frequencies
 from blockcs.solvers.protocols import PreparedSolver, Solution
 
@@ -53,8 +53,8 @@ class MeanFirst(PreparedSolver):
 
 
 def _solve_without_mean(solve: Callable[[Array], Solution], flat: Array, values: Array) -> Solution:
-    lone = flat * lone_readings(flat)
-    means = values @ lone / (lone @ lone or 1)
+    deciding = flat * mean_readings(flat)
+    means = values @ deciding / (deciding @ deciding or 1)
     solution = solve(values - np.outer(means, flat))
     solution.coefficients[:, 0] += means
     return solution

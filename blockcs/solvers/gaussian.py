@@ -10,7 +10,7 @@ from blockcs.noise.lattice import commonest
 from blockcs.noise.likelihood import Energies
 from blockcs.noise.neighbours import scan_noise
 from blockcs.noise.outliers import MEDIAN_SQUARE
-from blockcs.noise.scales import are_witnesses, row_quantile
+from blockcs.noise.scales import are_informative, quantile_deviation
 from blockcs.operators.covariance import Covariance
 from blockcs.priors.power_law import EXPONENTS, USUAL
 from blockcs.solvers.problem import Problem
@@ -21,7 +21,6 @@ _WEAKEST = 12  # modes; they show noise where they hold as many times what a sce
 _SETTLED = 0.15  # a change of the noise's variance
 _MOSTLY_TAKEN = 0.75
 _FEWEST = 64
-_LOWER_QUARTILE = 0.319  # of the size of a standard Gaussian
 _SUREST = 0.1  # the least error under the fitted law, over that under the usual one
 _EXPONENT_COSTS = np.square(EXPONENTS - EXPONENTS[USUAL]) / 2  # minus the log prior, for one block
 
@@ -83,9 +82,9 @@ class GaussianModel:
         return self.problem.laws.modes.are_mixed and not self.problem.taken.all()
 
     def _noise_by_quiet_regions(self) -> float:
-        energies, heard = self._energies[0], are_witnesses(self.detail).ravel()
-        amounts, presence = (array[heard] for array in self._amounts[1:])
-        noise = self.problem.laws.quiet_regions.noise(amounts, presence, energies)
+        energies, heard = self._energies[0], are_informative(self.detail).ravel()
+        amounts, coverage = (array[heard] for array in self._amounts[1:])
+        noise = self.problem.laws.quiet_regions.noise(amounts, coverage, energies)
         return max(noise, self._noise_by_weak_modes())
 
     def _noise_by_weak_modes(self) -> float:
@@ -106,12 +105,11 @@ class GaussianModel:
     def _noise_by_quiet_readings(self) -> float:
         """A bound: whatever the scene, noise leaves only so many readings near 0."""
         taken, values = self.problem.taken, self.problem.values
-        heard = taken & are_witnesses(self.detail)[..., None]
+        heard = taken & are_informative(self.detail)[..., None]
         heard &= values != commonest(values[taken])  # a coarse sensor's says nothing of the spread
         if self.problem.laws.modes.are_mixed or (count := int(heard.sum())) < _FEWEST:
             return np.inf
-        quiet = float(row_quantile(np.abs(self.detail[heard]), 0.25))
-        return float(quiet / _LOWER_QUARTILE * (1 + 8 / count**0.5)) ** 2
+        return float(quantile_deviation(self.detail[heard], 0.25) * (1 + 8 / count**0.5)) ** 2
 
     def _by_residuals(self) -> "GaussianModel":
         """With the noise from MacKay's iteration, which needs no modes."""
@@ -189,7 +187,7 @@ class GaussianModel:
         if not laws.operator.is_factorised:
             return self._drawn_error(exponent, contrast)
         shares = contrast / (contrast * laws.variances[exponent] + self.noise)
-        explained = (shares * self.covariance.presence) @ laws.explained(exponent)
+        explained = (shares * self.covariance.coverage) @ laws.explained(exponent)
         left = laws.spectra[exponent, 1:].sum() - explained[..., None]
         return np.asarray(contrast * np.maximum(left, 1e-12) / laws.operator.pixels)
 
@@ -204,20 +202,20 @@ class GaussianModel:
 
     @cached_property
     def _amounts(self) -> list[Array]:
-        """The filled readings, the modes' amounts and their presence, a row for each block."""
+        """The filled readings, the modes' amounts and their coverage, a row for each block."""
         filled = self.covariance.fill(self.detail)
-        presence = self.covariance.presence * self.problem.laws.freedom
-        arrays = filled, self.problem.laws.modes.split(filled), presence
+        coverage = self.covariance.coverage * self.problem.laws.freedom
+        arrays = filled, self.problem.laws.modes.split(filled), coverage
         return [array.reshape(-1, array.shape[-1]) for array in arrays]
 
     @cached_property
     def _energies(self) -> tuple[Energies, Array]:
         """And the bins' mean variances."""
-        laws, (filled, amounts, presence) = self.problem.laws, self._amounts
+        laws, (filled, amounts, coverage) = self.problem.laws, self._amounts
         sums, counts, variances, sizes = laws.binned(
-            np.square(amounts), presence, laws.variances, np.ones(amounts.shape[-1])
+            np.square(amounts), coverage, laws.variances, np.ones(amounts.shape[-1])
         )
-        spare_count = self.problem.taken.sum() - presence.sum() - len(presence)
+        spare_count = self.problem.taken.sum() - coverage.sum() - len(coverage)
         if not laws.modes.spare or spare_count < 1:
             return Energies(sums, counts), variances / sizes
         spare_sum = float(np.square(filled - laws.modes.join(amounts)).sum())

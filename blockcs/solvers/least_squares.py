@@ -13,7 +13,7 @@ from blockcs.runtime.workers import Workers
 from blockcs.solvers.non_negative import linear_fit
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
-from blockcs.solvers.screening import with_lone_means
+from blockcs.solvers.screening import with_lost_means_filled
 
 
 @options
@@ -49,6 +49,6 @@ class Linear(PreparedImageSolver):
 
     def _solve(self, operator: Operator, values: Array, workers: Workers) -> ImageSolution:
         problem = Problem.of(operator, values)
-        model, estimate, _ = linear_fit(with_lone_means(problem), None)
+        model, estimate, _ = linear_fit(with_lost_means_filled(problem), None)
         blocks = idct(estimate, operator.block)
         return problem.solution(blocks, model.noise, np.zeros(problem.values.shape))

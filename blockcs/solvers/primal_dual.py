@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.base import lone_readings
+from blockcs.operators.base import mean_readings
 from blockcs.operators.blocks import dct, idct
 from blockcs.solvers.problem import Problem
 
@@ -38,7 +38,7 @@ class PrimalDual:
         self.z = self._z_ahead = operator.forward(problem.blocks(x))
         self._values: Array = problem.values.astype(x.dtype)
         # A block's mean shows only at its seams, so it can take far longer steps than a pixel.
-        is_mean = lone_readings(operator.flat) & (np.count_nonzero(operator.flat) == 1)
+        is_mean = mean_readings(operator.flat) & (np.count_nonzero(operator.flat) == 1)
         has_seams = len(problem.values) > 1 and is_mean.any() and not operator.white_modes.are_mixed
         self._boost = min(operator.block) * _BOOST if has_seams else 0
         self._gains = np.float32(1 + self._boost * is_mean) if has_seams else np.float32(1)

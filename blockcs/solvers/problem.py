@@ -10,7 +10,7 @@ from blockcs.arrays import Array
 from blockcs.noise.lattice import lattice_step
 from blockcs.noise.scales import LARGEST_VALUE, row_quantile, weighted_medians
 from blockcs.operators.base import Operator
-from blockcs.operators.blocks import channels_of, planes_of, resized
+from blockcs.operators.blocks import channels_of, nearest_blocks, planes_of, resized
 from blockcs.priors.power_law import PowerLaws
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate
 
@@ -90,12 +90,10 @@ class Problem:
 
     def _known(self, means: Array) -> Array:
         """As a column. A block whose readings do not see its mean takes the nearest one's."""
-        is_unknown = ~(self.taken & (self.operator.flat != 0)).any(axis=-1).reshape(*self.grid, -1)
-        if is_unknown.any() and not is_unknown.all():
-            from scipy.ndimage import distance_transform_edt  # slow to import
-
-            places = distance_transform_edt(is_unknown, (1, 1, 1e3), return_indices=True)[1]
-            means = means.reshape(is_unknown.shape)[*places].reshape(means.shape)
+        is_blind = ~(self.taken & (self.operator.flat != 0)).any(axis=-1).T.reshape(-1, *self.grid)
+        if is_blind.any() and not is_blind.all():
+            filled = means.T.reshape(is_blind.shape)[*nearest_blocks(is_blind)]
+            means = filled.reshape(len(filled), -1).T
         return means[..., None]
 
     def solution(

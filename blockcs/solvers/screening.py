@@ -15,7 +15,7 @@ from blockcs.noise.lattice import commonest
 from blockcs.noise.neighbours import Neighbourhood
 from blockcs.noise.outliers import Mixture, block_scales, pattern_scales, show_outliers
 from blockcs.noise.scales import row_quantile
-from blockcs.operators.base import lone_readings
+from blockcs.operators.base import mean_readings
 from blockcs.solvers.doubt import doubt
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.problem import Problem
@@ -31,7 +31,7 @@ _MOST_TURNS = 8
 _SETTLED = 0.02  # of the outliers
 _ONE_SIDED = 0.7
 _CHANCE = 5.0  # deviations of the quadrant correlation of readings with their neighbours
-_ABSURD = 1e3  # over the brighter pixels
+_OVERLOAD = 1e3  # over the brighter pixels
 
 
 class Screened(NamedTuple):
@@ -138,17 +138,17 @@ def screened_by_picture(
     )
 
 
-def without_absurd_readings(problem: Problem) -> tuple[Problem, Array]:
+def without_overloads(problem: Problem) -> tuple[Problem, Array]:
     """And which they are. A block of such a mean would swamp the seams that are to judge it."""
     operator = problem.operator
-    is_absurd = operator.is_ordered & (np.abs(problem.values) > _ABSURD * operator.pixels**0.5)
-    is_absurd &= not problem.trusts_readings
-    return problem.only(problem.taken & ~is_absurd), is_absurd.astype(np.float32)
+    is_overload = operator.is_ordered & (np.abs(problem.values) > _OVERLOAD * operator.pixels**0.5)
+    is_overload &= not problem.trusts_readings
+    return problem.only(problem.taken & ~is_overload), is_overload.astype(np.float32)
 
 
-def with_lone_means(problem: Problem) -> Problem:
+def with_lost_means_filled(problem: Problem) -> Problem:
     """A block that lacks the one reading of its mean gets the value that joins it to the others."""
-    is_missing = ~problem.taken & lone_readings(problem.operator.flat)
+    is_missing = ~problem.taken & mean_readings(problem.operator.flat)
     if not (problem.operator.is_ordered.all() and is_missing.any()):
         return problem
     values = np.where(is_missing, _filled(problem), problem.values)

@@ -13,7 +13,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.noise.cover import cover
 from blockcs.noise.scales import row_quantile
-from blockcs.operators.base import Operator, lone_readings
+from blockcs.operators.base import Operator, mean_readings
 from blockcs.operators.blocks import Block
 from blockcs.operators.covariance import Spectrum
 from blockcs.priors.power_law import PowerLaws
@@ -31,7 +31,7 @@ _HALF_WEIGHTS = (2.0, 15.0)  # the miss, in gradients, that halves w: of a suspe
 _EDGE = 0.1  # a gradient that costs half as much in the last run, for pixels of about 1
 _LEAST_MISS, _ALONE, _MOST_COVER = 3.0, 4.0, 12.0  # an outlier is over the first, and alone
 _BRIGHTEST = 3.0  # a block's mean pixel, beyond which it does not start from its own
-_ABSURD = 100.0  # one that has no pull from the start
+_OVERLOAD = 100.0  # one that has no pull from the start
 _STANDS_OUT = 9.0  # a reading's size, over that of those around it
 _HARMLESS = 0.02  # the energy of those that do, over that of the finer half of the readings
 _HARD_SEAM = 0.2  # a step between blocks that pulls with half the most force
@@ -42,7 +42,7 @@ class Search:
     """On one tile."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._is_mean = problem, lone_readings(problem.operator.flat)
+        self.problem, self._is_mean = problem, mean_readings(problem.operator.flat)
         self._stiffness, trust = problem.operator.derived(_stiffness)
         self._miss_unit = trust / _TRUST  # s, but less for local patterns
         # A block's mean is held only by its seams, and at the tile's border it has fewer.
@@ -122,7 +122,7 @@ class Search:
         if self.problem.operator.white_modes.are_mixed:
             softness = _SOFTNESS * np.median(softness)
         weight = np.where(
-            np.abs(self.problem.values) > _ABSURD * self.problem.operator.pixels**0.5, 1e6, 1
+            np.abs(self.problem.values) > _OVERLOAD * self.problem.operator.pixels**0.5, 1e6, 1
         )
         return PrimalDual(
             self.problem, self._rough(), 1.0, weight.astype("f") / self._trust, "l1", softness

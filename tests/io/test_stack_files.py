@@ -8,7 +8,7 @@ import tifffile
 from PIL import Image
 
 import blockcs
-from blockcs.io import video
+from blockcs.io.images import video
 from tests.helpers import astronaut, camera
 
 

@@ -17,7 +17,7 @@ GUARDED = {
     "rates of each pattern",
     "search on ordered patterns",
     "search on other patterns",
-    "witnesses of the noise",
+    "dead blocks and the noise",
 }
 # No small case is known in which these steadily gain that much.
 UNPROVEN = {"context of a reading", "noise among many gaps"}

@@ -5,7 +5,7 @@ With t the time of pattern k, and L the light that it lets through, a reading is
     y = (what the lowest frequencies give) + offset + L q(t) + (detail and noise)
 
 where q is a polynomial without a constant. That is a linear regression. It is made on a weighted
-mean of the blocks, since blocks that look alike are no independent witnesses. A term is believed
+mean of the blocks, since blocks that look alike are no independent evidence. A term is believed
 only if it stands plainly above what a picture's own detail would put there.
 """
 
@@ -20,7 +20,7 @@ from blockcs.operators.base import Operator, mean_pixels
 _FEWEST_READINGS = 48
 _ENDS = 4  # readings
 _MOST_READINGS = 20_000
-_ABSURD = 1e7  # over the median reading
+_OVERLOAD = 1e7  # over the median reading
 _MOST_BLOCKS = 48
 _POINT_LIKE = (0.6, 0.9)  # with signs, and without: half of random masks light any pixel
 _LEAST_DRIFT, _MOST_DRIFT = 1e-3, 0.7
@@ -49,13 +49,13 @@ def find_baseline(operator: Operator, values: Array) -> Baseline | None:
     """In (channels, blocks, M) values, which are NaN where not taken."""
     count, rng = operator.count, np.random.default_rng(0)
     is_common = _are_common(values)
-    blocks = rng.permutation(np.flatnonzero(_are_witnesses(~np.isnan(values)[..., is_common])))
+    blocks = rng.permutation(np.flatnonzero(_are_complete_runs(~np.isnan(values)[..., is_common])))
     rows = values[:, np.sort(blocks[:_MOST_BLOCKS])].astype(np.float64)
     used = np.flatnonzero(~np.isnan(rows).all(axis=(0, 1)) & is_common)
     if len(used) < _FEWEST_READINGS or not (sizes := np.abs(rows[np.abs(rows) > 0])).size:
         return None
     size = float(np.median(sizes))
-    rows[np.abs(rows) / _ABSURD > size] = np.nan
+    rows[np.abs(rows) / _OVERLOAD > size] = np.nan
     flat, lit = operator.visible_flat * np.sqrt(operator.pixels), operator.light
     degree = max(degree for degree in DEGREES if 16 * degree <= len(used))
     time = np.interp(np.arange(count), used[[0, -1]], (-1, 1))
@@ -88,14 +88,14 @@ def find_baseline(operator: Operator, values: Array) -> Baseline | None:
 def _are_common(values: Array) -> Array:
     """Whether a pattern was read in as many blocks as the first ones were, but for chance.
 
-    One that adaptive sampling gave to a few blocks is no witness for the others.
+    One that adaptive sampling gave to a few blocks says nothing of the others.
     """
     shares = np.mean(~np.isnan(values), axis=(0, 1))
     first = float(shares[shares > 0][:8].mean())
     return np.asarray(shares >= 0.8 * first - 3 * np.sqrt(first * (1 - first) / values.shape[1]))
 
 
-def _are_witnesses(taken: Array) -> Array:
+def _are_complete_runs(taken: Array) -> Array:
     """The blocks that have many readings, from the run's start to its end.
 
     One with few would fit them all, and pass for a quiet one. One that stops early has its gaps

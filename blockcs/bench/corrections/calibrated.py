@@ -1,7 +1,6 @@
 """From measurements as a bench gives them to those that a solver can work on."""
 
 from collections.abc import Iterable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from blockcs.bench.corrections.plausibility import show_an_image
 from blockcs.bench.corrections.unpaired import Signed
 from blockcs.bench.corrections.wander import find_wander
 from blockcs.errors import note
-from blockcs.operators.base import Operator, mean_pixels
+from blockcs.operators.base import Operator
 from blockcs.operators.kinds import selected
 
 
@@ -132,26 +131,3 @@ def _distinct(
     np.add.at(counts.T, groups, ~np.isnan(readings).T)
     sources[used] = groups
     return selected(camera, used[firsts]), sums / np.where(counts, counts, np.nan), sources
-
-
-def with_blind_blocks_filled(camera: Operator, values: Array, *, by_solver: bool) -> Array:
-    """A block without any reading becomes flat, as bright as the nearest one that has some.
-
-    It is only noted if the solver fills it in.
-    """
-    is_blind = np.asarray(np.isnan(values).all(axis=-1))
-    # Channels with patterns of their own each start from their own readings.
-    by_solver &= not (camera.varies and is_blind.all(axis=(1, 2)).any())
-    if is_blind.any():
-        fate = "filled in from their neighbours" if by_solver else "left flat"
-        note(f"{is_blind.sum()} of the {is_blind.size} blocks have no reading, and are {fate}")
-    if by_solver or not is_blind.any():
-        return values
-    from scipy.ndimage import distance_transform_edt
-
-    nearest = distance_transform_edt(is_blind, (1e3, 1, 1), return_indices=True)[1]
-    flat, values = cache(lambda channel: camera.channel(channel).flat), values.copy()
-    for block in map(tuple, np.argwhere(is_blind)):
-        source = tuple(nearest[:, *block])
-        values[block] = mean_pixels(values[source], flat(source[0])) * flat(block[0])
-    return values

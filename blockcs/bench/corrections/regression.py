@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.scales import row_quantile, weighted_medians
+from blockcs.noise.scales import quantile_deviation, weighted_medians
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import frequencies
 
@@ -155,5 +155,5 @@ def _gram_inverses(basis: Array, taken: Array) -> Array:
 
 
 def _typical(sizes: Array) -> Array:
-    """Each row's deviation, from the size that four fifths stay under: coarse ones are often 0."""
-    return np.asarray(row_quantile(sizes, 0.8)[..., None] / 1.28 + 1e-12)
+    """Each row's deviation, as a column."""
+    return np.asarray(quantile_deviation(sizes, 0.8)[..., None] + 1e-12)

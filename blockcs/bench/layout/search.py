@@ -184,8 +184,8 @@ class Search:
             return signed, np.empty(0), cost
         # The half of a pair that is left tells nothing here, but must cost as it does elsewhere.
         lost = np.isnan(signed).sum() + np.isnan(sums).sum() - np.isnan(masks).sum()
-        lone = lost * self.coder.unrelated(masks) / len(masks) if lost else 0.0
-        return signed, sums, self.coder.unrelated(sums) + lone
+        unmatched = lost * self.coder.unrelated(masks) / len(masks) if lost else 0.0
+        return signed, sums, self.coder.unrelated(sums) + unmatched
 
 
 def agrees(schedule: Schedule, stated: Schedule) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import note
+from blockcs.noise.scales import quantile_deviation
 
 Pairs = Literal["interleaved", "halves"]
 
@@ -66,8 +67,8 @@ def _mended(positive: Array, negative: Array, is_uniform: Array) -> tuple[Array,
             f"the sums of {is_bad.sum()} of the {is_bad.size} pairs jump, the first at pair "
             f"{is_bad.any(axis=0).argmax() + 1}; their bad readings are left out"
         )
-    lone = np.where(np.isnan(positive), by_negative, by_positive)
-    is_told = is_steady & (np.maximum(np.abs(lone), 1.5 * usual) > 3 * noise)
+    by_one_half = np.where(np.isnan(positive), by_negative, by_positive)
+    is_told = is_steady & (np.maximum(np.abs(by_one_half), 1.5 * usual) > 3 * noise)
     return (
         np.where(is_told & np.isnan(positive), whole - negative, positive),
         np.where(is_told & np.isnan(negative), whole - positive, negative),
@@ -93,7 +94,7 @@ def _steadied(positive: Array, negative: Array, pairs: Pairs, *, is_ordered: boo
         return raw
     course = _bridged(np.nansum(levels * sums, axis=0) / np.where(weights, weights, np.nan))
     places, trend = pair_places(len(course), pairs), _running(course)
-    noise = max(float(np.quantile(np.abs(np.diff(course)), 0.8)) / 1.8, 1e-5)
+    noise = max(float(quantile_deviation(np.diff(course), 0.8)) / 2**0.5, 1e-5)
     curve, is_plain = _smooth_light(course, places)
     fitted = (curve[places[0]] + curve[places[1]]) / 2
     is_smooth = np.std(trend - fitted) < max(0.2 * float(np.std(trend)), noise)
@@ -127,7 +128,7 @@ def _smooth_light(course: Array, places: tuple[Array, Array]) -> tuple[Array, bo
     curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, 2 * len(course)), _DEGREE)
     seen, fit = (curves[places[0]] + curves[places[1]]) / 2, np.eye(_DEGREE + 1)[0]
     for _ in range(10):  # Huber's iteration
-        spread = max(float(np.quantile(np.abs(course - seen @ fit), 0.8)) / 1.28, 1e-5)
+        spread = max(float(quantile_deviation(course - seen @ fit, 0.8)), 1e-5)
         fit += np.linalg.lstsq(seen, (course - seen @ fit).clip(-2 * spread, 2 * spread))[0]
     return curves @ fit, bool(len(course) * np.var(seen @ fit) > _PLAINLY * spread**2)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.scales import row_quantile, weighted_medians
+from blockcs.noise.scales import quantile_deviation, row_quantile, weighted_medians
 
 _PLAINLY = 5.0  # standard errors of a share
 _MOST_SAMPLES, _MOST_SEARCHED = 1024, 2**16
@@ -86,9 +86,9 @@ def _medians(samples: Array) -> Array:
 
 def _spread(samples: Array) -> float:
     """Of one sample, from the two neighbouring places that agree best."""
-    steps = np.abs(np.diff(samples)).reshape(-1, samples.shape[-1] - 1).T
-    sizes = row_quantile(steps, 0.9)[~np.isnan(steps).all(axis=1)]
-    return float(sizes.min() / (1.645 * np.sqrt(2))) if sizes.size else 0.0
+    steps = np.diff(samples).reshape(-1, samples.shape[-1] - 1).T
+    sizes = quantile_deviation(steps, 0.9)[~np.isnan(steps).all(axis=1)]
+    return float(sizes.min() / np.sqrt(2)) if sizes.size else 0.0
 
 
 def _shares(residuals: Array, steps: Array, spread: float) -> Array:

@@ -13,7 +13,7 @@ from blockcs.arrays import Array
 from blockcs.noise.extrinsic import Evidence, fit_error, spare_evidence
 from blockcs.noise.level import quietest_variance
 from blockcs.noise.outliers import Mixture, block_scales
-from blockcs.noise.scales import LARGEST_VALUE, SMALLEST_VARIANCE, are_witnesses, robust_deviation
+from blockcs.noise.scales import LARGEST_VALUE, SMALLEST_VARIANCE, are_informative, robust_deviation
 from blockcs.operators.blocks import idct
 from blockcs.priors.belief import Belief, Denoised, in_parts
 from blockcs.runtime.workers import Workers
@@ -22,7 +22,7 @@ from blockcs.solvers.image_vamp.driver import Driver, State
 from blockcs.solvers.image_vamp.linear_step import STEP_TOLERANCE, LinearStep, colour_axes
 from blockcs.solvers.image_vamp.schedule import Schedule, Stage
 from blockcs.solvers.problem import Problem
-from blockcs.solvers.screening import Screened, screened_by_picture, without_absurd_readings
+from blockcs.solvers.screening import Screened, screened_by_picture, without_overloads
 
 _FIRST_NOISE = 1e-3  # over the variance of a block's detail
 _DAMPING, _LEAST_DAMPING = 0.92, 0.1
@@ -54,7 +54,7 @@ class MessagePassing(LinearStep):
     @classmethod
     def screened(cls, problem: Problem, workers: Workers, first: Stage) -> "MessagePassing":
         """The first stage's picture judges the ordered readings, which the rounds cannot."""
-        problem, rejected = without_absurd_readings(problem)
+        problem, rejected = without_overloads(problem)
 
         def judged(is_suspect: Array) -> tuple[MessagePassing, Screened | None]:
             trusted = problem.only(problem.taken & ~is_suspect) if is_suspect.any() else problem
@@ -80,7 +80,7 @@ class MessagePassing(LinearStep):
         view, evidence = in_parts(
             self.canvas.workers, lambda part: self._unbiased(residual, state, part), state.estimate
         )
-        score, information = (float(np.vdot(sums, self._witnesses)) for sums in evidence)
+        score, information = (float(np.vdot(sums, self._is_informative)) for sums in evidence)
         noise = max(state.noise + score / max(information, 1e-300), state.noise / 10)
         return view, state._replace(noise=max(self.problem.bounded(noise), SMALLEST_VARIANCE))
 
@@ -146,19 +146,19 @@ class MessagePassing(LinearStep):
         modes = operator.white_modes
         covariance = self._covariance(guess.variance + SMALLEST_VARIANCE, state, part)
         filled = self.canvas.mixed(covariance.fill(residual[part]))
-        amounts, gains, presence, join = covariance.expanded(filled)
+        amounts, gains, coverage, join = covariance.expanded(filled)
         # Ordered readings among orthogonal ones are put back as they are.
         is_random = np.ones(1, bool) if modes.are_mixed else ~operator.is_ordered
-        presence = presence * is_random
+        coverage = coverage * is_random
         shows_level = not modes.are_mixed and min(operator.visible) >= _SIDE_WITH_QUIET_REGIONS
         claim = guess.variance * (_CLAIMS[0] if shows_level else 1)
-        variance, evidence = fit_error(amounts * is_random, gains, claim, state.noise, presence)
+        variance, evidence = fit_error(amounts * is_random, gains, claim, state.noise, coverage)
         if modes.spare:
-            count = (covariance.taken.sum(axis=-1) - presence.sum(axis=-1))[..., None]
+            count = (covariance.taken.sum(axis=-1) - coverage.sum(axis=-1))[..., None]
             evidence = spare_evidence(evidence, filled - join(amounts), count, state.noise)
 
         weights = variance / (variance * gains + np.float32(state.noise))
-        recovered = (weights * gains * presence).astype(np.float32)
+        recovered = (weights * gains * coverage).astype(np.float32)
         unknowns = operator.pixels - int(np.count_nonzero(~is_random))
         share = np.maximum(recovered.sum(axis=-1, keepdims=True) / unknowns, 1e-9)
         if modes.are_mixed:
@@ -182,5 +182,5 @@ class MessagePassing(LinearStep):
         return Belief(guess.mean + step, level), evidence
 
     @cached_property
-    def _witnesses(self) -> Array:
-        return are_witnesses(self.problem.without_means()[1])
+    def _is_informative(self) -> Array:
+        return are_informative(self.problem.without_means()[1])
