@@ -18,8 +18,8 @@ _SAMPLE = 2**14
 _PASSES, _STEPS = 5, 30
 _EDGE = 0.4  # a gradient that costs half as much, over the typical edge
 _WEIGHT = 3.0  # over that of plain total variation, which must spare soft detail
-_EVEN = 0.65  # the ratio of the lengths at which both pictures have an equal say
-_HOPELESS = 0.85
+_EVEN = 0.5  # the ratio of the lengths at which both pictures have an equal say
+_HOPELESS = 0.75
 
 
 def with_hard_edges(problem: Problem, blocks: Array, noise: float, error: float) -> Array:
@@ -39,7 +39,7 @@ def with_hard_edges(problem: Problem, blocks: Array, noise: float, error: float)
         apart = float(np.std(method.x - planes)) + 1e-9
         if (ratio := _entropy(method.x, apart) / _entropy(planes, apart)) > _HOPELESS:
             return blocks
-    share = 1 / (1 + (ratio / _EVEN) ** 8)
+    share = 1 / (1 + (ratio / _EVEN) ** 12)
     return np.asarray(blocks + share * (problem.blocks(method.x) - blocks))
 
 

@@ -16,9 +16,9 @@ from blockcs.solvers.image_vamp.error_features import features_of
 from blockcs.solvers.image_vamp.linear_step import LinearStep
 from blockcs.solvers.image_vamp.message_passing import MessagePassing
 from blockcs.solvers.image_vamp.plug_and_play import PlugAndPlay
+from blockcs.solvers.image_vamp.residual_detail import residual_detail
 from blockcs.solvers.image_vamp.schedule import Schedule, Stage
 from blockcs.solvers.image_vamp.unread import within_the_readings
-from blockcs.solvers.leftover import leftover
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
 
@@ -53,7 +53,7 @@ def solution_of(
     problem, judge = step.problem, step
     blocks = step.canvas.pixels(step.finished(state, schedule))
     if problem.operator.points is not None:
-        blocks = blocks + leftover(problem, blocks)
+        blocks = blocks + residual_detail(problem, blocks)
     blocks, share, bare_error = within_the_readings(problem, blocks)
     if is_alone:  # it knows nothing of the other channels
         first_error = float(step.start.guess.variance.mean())
@@ -61,7 +61,7 @@ def solution_of(
     if may_be_points(step):
         stage = Stage(Points(), schedule.passing[0].rounds, _POINTS_TOLERANCE)
         points = MessagePassing(problem, step.canvas.workers, stage)
-        chance = _chance_of(points, step, state)
+        chance = share * _chance_of(points, step, state)
         blocks = blocks + chance * (points.canvas.pixels(points.start.estimate) - blocks)
         judge, state = (points, points.start) if chance > 0.5 else (step, state)
     state = state._replace(probability=np.maximum(step.rejected, state.probability))

@@ -39,14 +39,18 @@ def within_the_readings(problem: Problem, blocks: Array) -> Bounded:
         return Bounded(blocks)
     squares = np.square(problem.values) / operator.energies
     finest = float(np.mean(squares, where=sample))
-    added = blocks - operator.adjoint(operator.forward(blocks) / operator.energies.astype("f"))
+    fitted, energies = operator.forward(blocks), operator.energies.astype(np.float32)
+    added = blocks - operator.adjoint(fitted / energies)
     room = _CHANCE * finest * unread * blocks[..., 0].size + 1e-30
     if (excess := float(np.vdot(added, added)) / room) <= 1:
         return Bounded(blocks)
     # Where the coarser ones are as quiet, the scene may be periodic, with harmonics yet to come.
     doubt = np.mean(squares < _QUIET * finest, where=problem.taken & ~sample) / 2
     error = finest + float(doubt * np.square(added).mean())
-    return Bounded(blocks - (1 - excess**-2) * added, excess**-2, error)
+    # The prior has also worn down the readings that stand out.
+    misses = (problem.values - fitted) * (problem.taken & (squares > _QUIET * finest))
+    change = operator.adjoint(misses / energies) - added
+    return Bounded(blocks + (1 - excess**-2) * change, excess**-2, error)
 
 
 def _finest(operator: Operator) -> Array:
@@ -54,8 +58,8 @@ def _finest(operator: Operator) -> Array:
     spectrum = power_laws(operator.block, USUAL)
     spectrum[0] = spectrum.sum()
     variances = operator.variances(spectrum) / operator.energies
-    is_fine = variances <= np.quantile(variances, _FINEST)
-    if operator.is_ordered.all():  # cells of any size have no detail beyond a square of frequencies
+    is_fine = ~operator.is_ordered
+    if not is_fine.any():  # cells of any size have no detail beyond a square of frequencies
         reach = (operator.peaks / np.array(operator.block)[:, None]).max(axis=0)
         is_fine = reach >= np.quantile(reach, 1 - _FINEST)
     room = (operator.pixels - operator.count) * variances[is_fine].mean()
