@@ -16,10 +16,10 @@ _MOST_ENTRIES = 2**30
 _ONE_CALLER = threading.RLock()
 
 
-def real_array(data: ArrayLike, name: str, *, gaps: bool = False) -> Array:
+def real_array(data: ArrayLike, name: str, *, gaps: bool = False, overloads: bool = False) -> Array:
     """Return ``data`` as a non-empty array of finite real numbers, keeping its type.
 
-    With ``gaps``, NaN is allowed, and masked entries become NaN.
+    With ``gaps``, NaN is allowed, and masked entries become NaN. ``overloads`` allows infinity.
     """
     try:
         array = _dense(data, name)
@@ -39,7 +39,7 @@ def real_array(data: ArrayLike, name: str, *, gaps: bool = False) -> Array:
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         if not gaps:
             raise _bad_entries(name, ~np.isfinite(array), "not finite (NaN or infinity)")
-        if np.isinf(array).any():
+        if not overloads and np.isinf(array).any():
             raise _bad_entries(name, np.isinf(array), "not finite (infinity)")
     return array
 

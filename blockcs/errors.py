@@ -8,13 +8,22 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from blockcs.wording import for_the_caller
+
 
 class BlockcsError(Exception):
     """Base of the errors that blockcs raises on purpose. The message is meant for the user."""
 
+    def __str__(self) -> str:
+        return for_the_caller(super().__str__())
+
 
 class InputError(BlockcsError, ValueError):
     """A file, an array or an option cannot be used."""
+
+
+class UnknownNameError(InputError):
+    """What was asked for by name is not there."""
 
 
 class DivergenceError(BlockcsError, ArithmeticError):
@@ -46,7 +55,7 @@ def note(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, BlockcsWarning, stacklevel=level)
+    warnings.warn(for_the_caller(message), BlockcsWarning, stacklevel=level)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
@@ -54,4 +63,5 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     names = list(known)
     close = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" (did you mean '{close[0]}'?)" if close else ""
-    return InputError(f"unknown {kind} {name!r}{hint}; choose from: {', '.join(names) or 'none'}")
+    choices = ", ".join(names) or "none"
+    return UnknownNameError(f"unknown {kind} {name!r}{hint}; choose from: {choices}")

@@ -10,6 +10,7 @@ import blockcs
 from blockcs.operators.multiscale import MultiscalePatterns
 from blockcs.operators.named import NamedPatterns
 from blockcs.operators.orders import ORDER_NAMES, ordered_frequencies
+from blockcs.wording import with_flags
 from tests.helpers import SAMPLES
 
 SCENES = (SAMPLES / "camera.png", SAMPLES / "astronaut.png")
@@ -92,7 +93,7 @@ def slip(rng, kind, flags):
 
 def said(kind, values, side, **flags):
     """All that an import says of the layout, in notes or in its refusal."""
-    with warnings.catch_warnings(record=True) as notes:
+    with warnings.catch_warnings(record=True) as notes, with_flags():
         warnings.simplefilter("always")
         try:
             blockcs.import_measurements(values, kind, (side, side), **flags)

@@ -57,6 +57,13 @@ class Ranked:
         saving = sum(self.trial.model.saving(row, self.search.coder) for row in self.trial.readings)
         return saving > _SHARP * self.count
 
+    @property
+    def keeps_most(self) -> bool:
+        """A small part of a run may look like a picture under any flags."""
+        schedule, search = self.trial.schedule, self.search
+        unit = search.width if search.width and search.width == schedule.samples else 1
+        return bool(2 * unit * ((schedule.skip or 0) + self.trial.surplus) < search.rows.shape[1])
+
     def beats(self, other: "Ranked") -> bool:
         """Whether it fits plainly better."""
         margin = _LEAST + _SCATTER * math.sqrt(max(self.count, other.count))
@@ -104,6 +111,7 @@ def _ranked(
     with unnoted(), suppress(InputError):  # the import itself says what is wrong
         found = searches(recording, stated, measured, is_narrow=is_narrow)
         ranked = [Ranked(trial, search) for search in found for trial in search.trials(stated)]
+        ranked = [one for one in ranked if one.keeps_most or _is_stated(one, stated)]
         return sorted(ranked, key=lambda one: one.trial.cost)
     return []
 

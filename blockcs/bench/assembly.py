@@ -3,20 +3,28 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from blockcs.arrays import Array, float_array
+from blockcs.arrays import Array, float_array, real_array
+from blockcs.bench.corrections.spread import Spread
 from blockcs.bench.layout.matching import Bench, Match, MismatchError, listing, only_match
 from blockcs.bench.layout.schedule import Schedule
 from blockcs.bench.layout.shapes import Order, PatternLayout
 from blockcs.bench.masks.named import are_of_masks, ordered, uniform_among
 from blockcs.bench.masks.stored import stored_masks, within_frame
-from blockcs.bench.readings.cleaning import check_members, cleaned, from_steps, per_reading
-from blockcs.bench.readings.pairs import Pairs, differences
+from blockcs.bench.readings.cleaning import (
+    check_members,
+    cleaned,
+    from_steps,
+    per_reading,
+    without_missing,
+)
+from blockcs.bench.readings.counters import as_counted
+from blockcs.bench.readings.pairs import Complements, Pairs, differences
 from blockcs.bench.readings.repeats import Sampled, step_views
 from blockcs.bench.values.frame import as_rows, frame_match, is_picture
 from blockcs.bench.values.scan import scan_variables, scan_views, scanned
@@ -25,8 +33,8 @@ from blockcs.io.stored_patterns import unpaired
 from blockcs.io.variables import Variable, one_array, variables_of
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import NAMED_KINDS
-from blockcs.operators.blocks import block_grid
-from blockcs.operators.kinds import kind_of
+from blockcs.operators.blocks import Block, block_grid
+from blockcs.operators.kinds import kind_of, operator_of
 from blockcs.operators.varied import VariedMultiscale
 
 
@@ -42,13 +50,45 @@ class Recording:
     missing: float | None
     saturation: float | None
     dark: Any
+    calibrate: bool = True
     are_coefficients: bool = False
+    _found: dict[bool, list[Variable]] = field(default_factory=dict, init=False)
 
     def variables(self, deep: bool) -> list[Variable]:
-        """The arrays that may be the values."""
-        if self.name == "scan":
-            return scan_variables(self.values, self.bench, deep=deep)
-        return variables_of(self.values, "values", deep=deep)
+        """The arrays that may be the values. A file is read once."""
+        if deep not in self._found:
+            if self.name == "scan":
+                found = scan_variables(self.values, self.bench, deep=deep)
+            else:
+                found = variables_of(self.values, "values", deep=deep)
+            self._found[deep] = [one._replace(load=partial(self._loaded, one)) for one in found]
+        return self._found[deep]
+
+    def complements(
+        self, patterns: Any, block: Block, is_uniform: Array | None
+    ) -> Complements | None:
+        """None if the sums of the pairs are not to be used."""
+
+        def strengths() -> Array:
+            operator = operator_of(patterns, block).channel(0).extended()
+            return Spread(operator, np.arange(operator.count)).strengths
+
+        return (
+            Complements(is_uniform, strengths)
+            if self.calibrate and is_uniform is not None
+            else None
+        )
+
+    def _loaded(self, values: Variable) -> Array:
+        array = real_array(values.load(), values.name, gaps=True, overloads=True)
+        if array.dtype.kind == "f" and np.isinf(array).any():
+            array = np.where(np.isinf(array), np.nan, array)
+        # A picture may well rise steadily, or hold only black and white.
+        is_a_picture = self.name == "scan" or kind_of(self.patterns) == "own"
+        if not self.calibrate or is_a_picture or self.are_coefficients:
+            return array
+        marked = without_missing(float_array(array, values.name, gaps=True), self.missing)
+        return array if (counted := as_counted(marked)) is marked else counted
 
 
 def assembled(recording: Recording, schedule: Schedule) -> Measurements:
@@ -57,7 +97,7 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
     clean = partial(cleaned, missing=recording.missing, saturation=recording.saturation)
     sampled = None
     if (schedule.samples or 1) > 1:  # they are cleaned and skipped before they are averaged
-        sampled = Sampled(schedule.samples or 1, schedule.skip, clean)
+        sampled = Sampled(schedule.samples or 1, schedule.skip, clean, not recording.calibrate)
         bench = replace(bench, skip=None if schedule.skip is None else 0)
     patterns = recording.patterns
     if recording.name in NAMED_KINDS:
@@ -100,7 +140,7 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
             note(f"the operator's last {unread} readings were not taken, and are left out")
             readings = np.pad(readings, ((0, 0), (0, unread)), constant_values=np.nan)
     elif match.patterns is None:
-        patterns, readings = _of_named(patterns, readings, match, bench, schedule.phases)
+        patterns, readings = _of_named(recording, patterns, readings, match, schedule)
         is_raw = not (schedule.pairs or schedule.phases or recording.are_coefficients)
         if recording.name and is_raw and are_of_masks(readings, uniform_among(patterns)):
             if bench.sets == 1:
@@ -119,7 +159,9 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
                 patterns.reshape(-1, patterns.shape[-1]), block, bench.shape
             )
             patterns = masks.reshape(*patterns.shape[:-1], -1)
-        readings = _subtracted(readings, match, bench.pairs, is_uniform)
+        readings = _subtracted(
+            readings, match, bench.pairs, recording.complements(patterns, block, is_uniform)
+        )
     return Measurements(patterns, readings, bench.shape, record=record, block_shape=block)
 
 
@@ -181,33 +223,35 @@ def _readings(
 
 
 def _of_named(
-    named: Any, readings: Array, match: Match, bench: Bench, phases: int | None
+    recording: Recording, named: Any, readings: Array, match: Match, schedule: Schedule
 ) -> tuple[Any, Array]:
     """The patterns that were read, and their signed readings."""
-    if phases:
+    if phases := schedule.phases:
         count, rest = divmod(match.count, phases)
-        if not count or (rest and bench.skip is None):
+        if not count or (rest and schedule.skip is None):
             raise MismatchError(
                 f"{match.count} readings are no whole number of frequencies with {phases} steps",
                 "check --phases, or say where they start with --skip",
             )
         named = named[: 2 * count]
-        return named, from_steps(readings[:, : count * phases], phases, uniform_among(named))
+        complements = recording.complements(named, named.block, uniform_among(named))
+        return named, from_steps(readings[:, : count * phases], phases, complements)
     named = named[: match.count]
-    if not bench.pairs:
+    if not schedule.pairs:
         return named, readings
     if match.value_layout.pair_axis is not None:
         check_members(readings, match.values)
-    return named, _subtracted(readings, match, bench.pairs, uniform_among(named))
+    complements = recording.complements(named, named.block, uniform_among(named))
+    return named, _subtracted(readings, match, schedule.pairs, complements)
 
 
 def _subtracted(
-    readings: Array, match: Match, pairs: Pairs | None, is_uniform: Array | None
+    readings: Array, match: Match, pairs: Pairs | None, complements: Complements | None
 ) -> Array:
     if not pairs:
         return readings
     in_turn: Pairs = pairs if match.value_layout.pair_axis is None else "interleaved"
-    return differences(readings[:, : 2 * match.count], in_turn, is_uniform)
+    return differences(readings[:, : 2 * match.count], in_turn, complements)
 
 
 def _record(recording: Recording, schedule: Schedule, sampled: Sampled | None) -> dict[str, Any]:
@@ -219,6 +263,8 @@ def _record(recording: Recording, schedule: Schedule, sampled: Sampled | None) -
     for name, value in schedule.given().items():
         if name != "order":
             record[name] = value if isinstance(value, str | bool) else int(value)
+    if not recording.calibrate:
+        record["calibrate"] = False
     levels = {"missing": recording.missing, "saturation": recording.saturation}
     record |= {name: float(level) for name, level in levels.items() if level is not None}
     if sampled and sampled.result:

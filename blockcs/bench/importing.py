@@ -47,6 +47,7 @@ def import_measurements(
     missing: float | None = None,
     dark: ArrayLike | PathLike | None = None,
     saturation: float | None = None,
+    calibrate: bool = True,
     pixel_order: Order = "row",
     block_order: Order = "row",
     values_by: Order | None = None,
@@ -70,7 +71,8 @@ def import_measurements(
         By default that of stored patterns, and the whole frame for named ones.
     order : name, or a list or file of (u, v), optional
         Of named patterns: "low-first" (the default), "natural", "zigzag", "cake-cutting", or
-        "table" if entry (u, v) of the values is that pattern's reading.
+        "table" if entry (u, v) of the values is that pattern's reading. A map of weights or ranks
+        will also do, and so will indices into one.
     seed : int, optional
         Of multiscale patterns; 0 by default.
     vary : bool
@@ -99,6 +101,8 @@ def import_measurements(
         What the detector reads without light: one number, or one for each block or each reading.
     saturation : float, optional
         Readings at or above it count as not taken.
+    calibrate : bool
+        If false, readings are plain means and differences: none is repaired or left out unasked.
     pixel_order : "row" or "column"
         How a block was flattened. MATLAB goes by columns.
     block_order : "row" or "column"
@@ -136,7 +140,9 @@ def import_measurements(
         raise InputError("--order is for walsh, dct or fourier; stored patterns come in their own")
     elif name is None:
         source = without_screen(patterns, bench)
-    recording = Recording(values, source, name, bench, block_order, missing, saturation, dark)
+    recording = Recording(
+        values, source, name, bench, block_order, missing, saturation, dark, calibrate
+    )
     if name == "fourier":
         recording, schedule = _with_coefficients(recording, schedule)
     measured = advised(recording, schedule, guess=guess)

@@ -11,6 +11,7 @@ from blockcs.cli.console import notes_shown, say
 from blockcs.cli.help_groups import GroupedCommand
 from blockcs.cli.inputs import with_inputs_protected
 from blockcs.errors import BlockcsError
+from blockcs.wording import with_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -42,6 +43,7 @@ def _overview(
         raise typer.Exit
 
 
+@with_flags()
 def run(arguments: list[str]) -> int:
     """Run a command and return its exit status."""
     try:

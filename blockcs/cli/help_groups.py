@@ -1,8 +1,11 @@
-"""A command's flags under headings, in ``--help``."""
+"""A command's flags: under headings in ``--help``, and each given once."""
 
+from collections import Counter
 from typing import Any
 
 from typer.core import TyperCommand
+
+from blockcs.errors import note
 
 _CAMERA = {
     "The simulated camera": "--block-size --measurements --ratio --sparsity --patterns --order "
@@ -15,7 +18,7 @@ _GROUPS = {
         "The patterns": "--block-size --seed --vary",
         "How the readings follow one another": "--order --pairs --phases --samples --skip "
         "--serpentine --guess",
-        "The detector": "--missing --dark --saturation",
+        "The detector": "--missing --dark --saturation --no-calibration",
         "Rows and columns": "--pixel-order --block-order --values-by --patterns-by",
     },
     "patterns": {
@@ -28,6 +31,15 @@ _GROUPS = {
 
 class GroupedCommand(TyperCommand):
     """typer groups flags only in its rich format, which is slow to import."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Scripts may count on the last value's winning, so a repeated flag is no error."""
+        given, _, in_order = self.make_parser(ctx).parse_args(list(args))
+        for flag, count in Counter(in_order).items():
+            if count > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
+                last = given[flag.name or ""]
+                note(f"{flag.opts[0]} is given {count} times; only the last, {last}, counts")
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups = _GROUPS.get(self.name or "", {})

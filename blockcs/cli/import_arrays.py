@@ -23,8 +23,8 @@ def command(
     values: Annotated[
         str,
         _source(
-            "The readings: .npy, .npz, .mat, HDF5, a spreadsheet or text. FILE:HEADING or FILE:5 "
-            "chooses a column."
+            "The readings: .npy, .npz, .mat, HDF5, TDMS, a spreadsheet or text. FILE:HEADING or "
+            "FILE:5 chooses a column, and FILE:NAME[0] a plane."
         ),
     ],
     patterns: Annotated[
@@ -71,6 +71,9 @@ def command(
     saturation: Annotated[
         float | None, typer.Option(metavar="LEVEL", help="Leave out readings from this one up.")
     ] = None,
+    no_calibration: Annotated[
+        bool, typer.Option("--no-calibration", help="Plain means and differences; repair nothing.")
+    ] = False,
     pixel_order: Annotated[str, _order("How a block is flattened; MATLAB's is column.")] = "row",
     block_order: Annotated[str, _order("How the blocks follow one another.")] = "row",
     values_by: Annotated[
@@ -97,6 +100,7 @@ def command(
         "missing": missing,
         "dark": dark and _number_or_file(dark),
         "saturation": saturation,
+        "calibrate": not no_calibration,
         "pixel_order": pixel_order,
         "block_order": block_order,
         "values_by": values_by,

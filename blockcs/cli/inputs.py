@@ -8,7 +8,7 @@ from typing import Any
 
 from blockcs.errors import InputError
 
-_OUTPUTS = ("output", "outputs", "figure", "folder")
+_OUTPUTS = ("output", "outputs", "figure", "folder", "error_map")
 
 
 def with_inputs_protected(command: Callable[..., None]) -> Callable[..., None]:

@@ -7,19 +7,18 @@ import os
 import secrets
 import shutil
 import stat
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import IO
 
-from blockcs.errors import BlockcsError, InputError
+from blockcs.errors import BlockcsError, InputError, UnknownNameError
 
 PathLike = str | os.PathLike[str]
 
-# Files by device and inode, so that a link or another spelling is the same file.
-_PROTECTED: ContextVar[set[tuple[int, int]] | None] = ContextVar("protected", default=None)
+_PROTECTED: ContextVar[set[Hashable] | None] = ContextVar("protected", default=None)
 
 
 @contextmanager
@@ -37,8 +36,13 @@ def protecting(inputs: Iterable[Path]) -> Iterator[None]:
 def _protect(path: Path) -> None:
     if (protected := _PROTECTED.get()) is not None:
         with suppress(OSError):
-            status = path.stat()
-            protected.add((status.st_dev, status.st_ino))
+            protected.add(_identity(path))
+
+
+def _identity(path: Path) -> Hashable:
+    """The same for a link or another spelling. Some network drives give all files the inode 0."""
+    status = path.stat()
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())
 
 
 def check_input(path: PathLike) -> Path:
@@ -68,7 +72,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except InputError as error:
         if str(path) in str(error):
             raise
-        raise InputError(f"{path}: {error}") from error
+        kind_of_error = UnknownNameError if isinstance(error, UnknownNameError) else InputError
+        raise kind_of_error(f"{path}: {error}") from error
     except PermissionError as error:
         raise InputError(f"{path} may not be read; check its permissions") from error
     except (BlockcsError, MemoryError, Warning):
@@ -138,7 +143,7 @@ def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None]
         for other, role in taken:
             both_exist = output.exists() and other.exists()
             is_same = os.path.realpath(output) == os.path.realpath(other)
-            if is_same or (both_exist and output.samefile(other)):
+            if is_same or (both_exist and _identity(output) == _identity(other)):
                 raise InputError(f"{output} would overwrite {role}; choose another name")
         taken.append((output, "another output"))
 
@@ -229,7 +234,7 @@ def _target(path: Path) -> Path:
             raise InputError(
                 f"cannot write {path}: it is not an ordinary file; choose another name"
             )
-        if (status.st_dev, status.st_ino) in (_PROTECTED.get() or ()):
+        if _identity(path) in (_PROTECTED.get() or ()):
             raise InputError(f"{path} would overwrite an input; choose another name")
     except (FileNotFoundError, NotADirectoryError):
         pass

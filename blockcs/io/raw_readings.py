@@ -6,9 +6,10 @@ from pathlib import Path
 
 from blockcs.errors import InputError
 from blockcs.io.arrays import npy
+from blockcs.io.arrays.hdf5 import is_hdf5
+from blockcs.io.arrays.tdms import TDMS_START
 from blockcs.io.files import check_input, first_bytes, reading
 
-_HDF5_START = b"\x89HDF"
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _WIDE_TEXT_STARTS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
@@ -29,7 +30,9 @@ def _holds_readings(path: Path) -> bool:
     if start.startswith(npy.NPY_START):
         with reading(path, "an image"):
             return len(npy.header_of_file(path).shape) == 1
-    if start.startswith(_HDF5_START) or path.suffix.lower() in _WORKBOOK_SUFFIXES:
+    if start.startswith(b"MATLAB"):
+        return False
+    if start.startswith(TDMS_START) or is_hdf5(path) or path.suffix.lower() in _WORKBOOK_SUFFIXES:
         return True
     if start.startswith(_WIDE_TEXT_STARTS):
         start = start.replace(b"\0", b"")

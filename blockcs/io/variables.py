@@ -2,25 +2,29 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array, real_array
-from blockcs.errors import InputError, note, unknown
+from blockcs.errors import InputError, UnknownNameError, note, unknown
 from blockcs.io.arrays import npy
-from blockcs.io.arrays.hdf5 import HDF5_START, datasets_of
-from blockcs.io.arrays.matlab import Leaf, leaf_at, leaves, matlab_tree
+from blockcs.io.arrays.hdf5 import datasets_of, is_hdf5
+from blockcs.io.arrays.leaf import Leaf, split_part
+from blockcs.io.arrays.matlab import advice_on_objects, leaf_at, leaves, matlab_tree
+from blockcs.io.arrays.tdms import TDMS_START, channels_of
 from blockcs.io.files import PathLike, check_input, first_bytes, reading
 from blockcs.io.tables.lines import Line, numbered_lines
 from blockcs.io.tables.log import read_log
-from blockcs.io.tables.matrix import read_text_array
+from blockcs.io.tables.matrix import read_grid, read_text_array
 from blockcs.io.tables.spreadsheet import is_spreadsheet, sheets_of
 
-_KIND = "a NumPy, MATLAB, HDF5, spreadsheet or text file of numbers"
+_KIND = "a NumPy, MATLAB, HDF5, TDMS, spreadsheet or text file of numbers"
+_Form = Literal["log", "matrix"] | tuple[int, int]
 
 
 class Variable(NamedTuple):
@@ -40,20 +44,24 @@ def variables_of(source: ArrayLike | PathLike, role: str, *, deep: bool) -> list
 
             if are_mask_images(Path(source)):
                 return [_loaded(str(source), read_masks(Path(source)))]
-        return variables_in(source, deep=deep, is_log=role not in ("patterns", "order"))
-    return [_loaded(f"the {role}", real_array(source, f"the {role}", gaps=role != "patterns"))]
+        form: _Form = "matrix" if role in ("patterns", "order") else "log"
+        return variables_in(source, deep=deep, form=form)
+    is_values = role == "values"  # an infinite one is a reading that failed
+    array = real_array(source, f"the {role}", gaps=role != "patterns", overloads=is_values)
+    return [_loaded(f"the {role}", array)]
 
 
-def variables_in(source: PathLike, *, deep: bool = False, is_log: bool = True) -> list[Variable]:
+def variables_in(source: PathLike, *, deep: bool = False, form: _Form = "log") -> list[Variable]:
     """The arrays of ``FILE``, or the one of ``FILE:VARIABLE``, named in the latter form.
 
     ``deep`` also looks inside structs and cells, and takes a column's blank lines for gaps.
-    ``is_log`` says that a table holds readings, and perhaps their times and totals.
+    ``form`` says what a table holds: readings with their times and totals, numbers alone, or a
+    picture of that shape.
     """
     path, wanted = split_source(source)
     check_input(path)
     with reading(path, _KIND):
-        found = _list(path, wanted, deep, is_log)
+        found = _list(path, wanted, deep, form)
     if deep and not found:
         raise InputError(f"{path} holds no array of numbers")
     return [
@@ -92,38 +100,61 @@ def _load(path: Path, load: Callable[[], Any]) -> Any:
         return load()
 
 
-def _list(path: Path, wanted: str | None, deep: bool, is_log: bool) -> list[Variable]:
-    start = first_bytes(path)
+def _list(path: Path, wanted: str | None, deep: bool, form: _Form) -> list[Variable]:
+    """A new format gets a line here, or in `_arrays`."""
     if is_spreadsheet(path):
-        return _sheets(path, wanted, deep, is_log)
+        return _sheets(path, wanted, deep, form)
+    name, index = split_part(wanted)
+    try:
+        found = _arrays(path, name, deep)
+    except UnknownNameError:  # the brackets may belong to its name
+        found, index = _arrays(path, wanted, deep), None
+    if found is None:
+        return [_table("", numbered_lines(path, wanted or ""), wanted, deep, form)]
+    if index:
+        found = {name + index: leaf.part(index) for name, leaf in found.items()}
+    return [Variable(name, *leaf) for name, leaf in found.items()]
+
+
+def _arrays(path: Path, wanted: str | None, deep: bool) -> dict[str, Leaf] | None:
+    """Those of a binary file; None for any other."""
+    start = first_bytes(path)
     if start.startswith(npy.NPY_START):
         if wanted is not None:
-            raise InputError(f"{path} holds one array, which has no name; leave out ':{wanted}'")
-        return list(_numeric({"": npy.header_of_file(path)}, lambda _: np.load(path)).values())
+            raise UnknownNameError(
+                f"{path} holds one array, which has no name; leave out ':{wanted}', or choose a "
+                "part such as ':[0]'"
+            )
+        return _numeric({"": npy.header_of_file(path)}, lambda _: np.load(path))
     if start.startswith(npy.NPZ_START + b"\x03\x04"):
         found = _numeric(npy.headers_of_archive(path), partial(npy.read_member, path))
         return _chosen(found, wanted, path)
     is_version_4 = path.suffix.lower() == ".mat" and 0 in start[:4]
-    if start.startswith((b"MATLAB 5", b"MATLAB 7.3")) or is_version_4:
+    if start.startswith((b"MATLAB 5", b"MATLAB 7.3")) or (is_version_4 and not is_hdf5(path)):
         tree = matlab_tree(path)
         if wanted is not None:
-            return [Variable(wanted, *leaf_at(tree, wanted, path))]
-        if not deep:
-            tree = {name: node for name, node in tree.items() if isinstance(node, Leaf)}
-        return [Variable(name, *leaf) for name, leaf in leaves(tree)]
-    if start.startswith(HDF5_START):
-        found = {name: Variable(name, *leaf) for name, leaf in datasets_of(path).items()}
-        return _chosen(found, wanted and wanted.strip("/"), path)
-    return [_table("", numbered_lines(path, wanted or ""), wanted, deep, is_log)]
+            return {wanted: leaf_at(tree, wanted, path)}
+        shown = {name: node for name, node in tree.items() if deep or isinstance(node, Leaf)}
+        if not (found := dict(leaves(shown))) and deep:
+            raise InputError(f"{path} holds no array of numbers{advice_on_objects(tree)}")
+        return found
+    if start.startswith(TDMS_START):
+        found = channels_of(path)
+        by_name = {name: leaf for name, leaf in found.items() if name.partition("/")[2] == wanted}
+        return by_name or _chosen(found, wanted, path)
+    if is_hdf5(path):
+        wanted = wanted and wanted.strip("/")
+        return _chosen(datasets_of(path, wanted), wanted, path)
+    return None
 
 
-def _chosen(found: dict[str, Variable], wanted: str | None, path: Path) -> list[Variable]:
+def _chosen(found: dict[str, Leaf], wanted: str | None, path: Path) -> dict[str, Leaf]:
     if wanted is not None and wanted not in found:
         raise unknown(f"array in {path}:", wanted, found)
-    return list(found.values()) if wanted is None else [found[wanted]]
+    return found if wanted is None else {wanted: found[wanted]}
 
 
-def _sheets(path: Path, wanted: str | None, deep: bool, is_log: bool) -> list[Variable]:
+def _sheets(path: Path, wanted: str | None, deep: bool, form: _Form) -> list[Variable]:
     """``wanted`` is SHEET, COLUMN or SHEET:COLUMN. Sheets without such a table are passed over."""
     sheets = sheets_of(path)
     if wanted is not None and (name := wanted.partition(":")[0]) in sheets:
@@ -131,21 +162,26 @@ def _sheets(path: Path, wanted: str | None, deep: bool, is_log: bool) -> list[Va
     found, errors = [], []
     for name, lines in sheets.items():
         try:
-            found.append(_table(name, lines, wanted, deep, is_log))
+            found.append(_table(name, lines, wanted, deep, form))
         except InputError as error:
-            errors.append((len(lines), f"sheet {name!r}: {error}"))
+            errors.append(
+                (len(lines), f"sheet {name!r}: {error}", isinstance(error, UnknownNameError))
+            )
     # A fault in the main sheet must not leave a sheet of settings to stand in for it.
     if errors and (not found or (not wanted and max(errors)[0] == max(map(len, sheets.values())))):
-        raise InputError(max(errors)[1])
+        _, message, is_unknown = max(errors, key=lambda error: (not error[2], error[0]))
+        raise (UnknownNameError if is_unknown else InputError)(message)
     return found
 
 
 def _table(
-    sheet: str, lines: Iterable[Line], column: str | None, deep: bool, is_log: bool
+    sheet: str, lines: Iterable[Line], column: str | None, deep: bool, form: _Form
 ) -> Variable:
     name = ":".join(filter(None, (sheet, column)))
-    if column is None and not is_log:
-        return _loaded(name, read_text_array(lines))
+    if column is None and form != "log":
+        return _loaded(
+            name, read_text_array(lines) if form == "matrix" else _grid(list(lines), form)
+        )
     log = read_log(lines, column, blanks=deep or column is not None)
     readings = log.readings if column is None else log.readings.T
 
@@ -157,9 +193,18 @@ def _table(
     return Variable(name, readings.shape, load, tuple(log.columns))
 
 
-def _numeric(headers: dict[str, npy.Header], load: Callable[[str], Any]) -> dict[str, Variable]:
+def _grid(lines: list[Line], shape: tuple[int, int]) -> Array:
+    """A scan's table, whose empty rows and columns were not visited."""
+    with suppress(InputError):
+        if (table := read_text_array(lines, has_gaps=True)).shape == shape:
+            return table
+    grid = read_grid(lines, shape)
+    return read_text_array(lines, has_gaps=True) if grid is None else grid
+
+
+def _numeric(headers: dict[str, npy.Header], load: Callable[[str], Any]) -> dict[str, Leaf]:
     return {
-        name: Variable(name, header.shape, partial(load, name))
+        name: Leaf(header.shape, partial(load, name))
         for name, header in headers.items()
         if header.dtype.kind in "buifc"
     }

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import threading
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -157,6 +158,11 @@ def _runtime() -> ModuleType:
 
 
 def _no_denoiser(name: str, error: Exception) -> InputError:
+    if limit := re.search(r"(?:till (opset)|max supported (IR version):) (\d+)", str(error)):
+        return InputError(
+            f"{name} is too new for this ONNX Runtime, which reads up to {limit[1] or limit[2]} "
+            f"{limit[3]}; upgrade onnxruntime, or export the model for that"
+        )
     return InputError(f"{name} is no ONNX denoiser ({_detail(error)}); {_INTERFACE}")
 
 

@@ -57,7 +57,7 @@ def test_tables_are_guessed():
 
 def test_a_late_start_of_stored_masks_is_guessed():
     masks = RNG.integers(0, 2, (300, 1024))
-    with pytest.warns(blockcs.BlockcsWarning, match="chose --skip 2$"):
+    with pytest.warns(blockcs.BlockcsWarning, match="chose skip=2$"):
         measured = blockcs.import_measurements(
             np.r_[250, 250, masks @ SCENE.ravel()][:300], masks, (32, 32), guess=True
         )

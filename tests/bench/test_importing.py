@@ -69,20 +69,20 @@ def test_the_wrong_pixel_order_is_noticed_and_the_right_one_is_not(kind):
     measured = blockcs.measure(astronaut(128, 160), block_size=16, ratio=0.3, patterns=kind)
     arrays = measured.values, measured.patterns, measured.shape
     blockcs.import_measurements(*arrays)
-    with pytest.warns(blockcs.BlockcsWarning, match="--pixel-order row"):
+    with pytest.warns(blockcs.BlockcsWarning, match='pixel_order="row"'):
         blockcs.import_measurements(*arrays, pixel_order="column")
 
 
 def test_what_the_sizes_do_not_settle_is_asked(tmp_path):
     path = tmp_path / "both.npz"
     np.savez(path, phi=MIRRORS, y=VALUES, dark=0 * VALUES)
-    with pytest.raises(blockcs.InputError, match=r"--values FILE:VAR.*:y \(24x90\).*:dark"):
+    with pytest.raises(blockcs.InputError, match=r"values=.FILE:VAR.*:y \(24x90\).*:dark"):
         blockcs.import_measurements(path, path, SHAPE)
     with pytest.raises(blockcs.InputError, match="choose from: phi, y, dark"):
         blockcs.import_measurements(f"{path}:z", path, SHAPE)
 
     square = VALUES[:, :24]
-    with pytest.raises(blockcs.InputError, match=r"--values-by.*24x24"):
+    with pytest.raises(blockcs.InputError, match=r"values_by.*24x24"):
         blockcs.import_measurements(square, MIRRORS[:24], SHAPE)
     imported = blockcs.import_measurements(square.T, MIRRORS[:24], SHAPE, values_by="column")
     np.testing.assert_array_equal(imported.values, square)
@@ -95,8 +95,9 @@ def test_what_does_not_fit_is_explained():
         blockcs.import_measurements(VALUES, MIRRORS[:, 1:], SHAPE)
     spoilt = VALUES.copy()
     spoilt[3:5, 7] = np.inf
-    with pytest.raises(blockcs.InputError, match=r"2 entries .* \[3, 7\]"):
-        blockcs.import_measurements(spoilt, MIRRORS, SHAPE)
+    with pytest.warns(blockcs.BlockcsWarning, match="2 are missing"):
+        imported = blockcs.import_measurements(spoilt, MIRRORS, SHAPE)
+    np.testing.assert_array_equal(np.isnan(imported.values), np.isinf(spoilt))
 
 
 def test_masked_patterns_are_refused():

@@ -85,13 +85,13 @@ def test_masks_that_are_larger_than_the_picture():
             TRUTH[:30], np.kron(masks, np.ones((4, 4))), (16, 16)
         )
     np.testing.assert_array_equal(measured.patterns, SIGNS[:30])
-    with pytest.warns(blockcs.BlockcsWarning, match="top left corner.*--shape 16x16"):
+    with pytest.warns(blockcs.BlockcsWarning, match="top left corner.*shape=.16, 16"):
         blockcs.import_measurements(TRUTH[:30], masks, (4, 4))
 
 
 @pytest.mark.parametrize(
     ("name", "cure"),
-    [("hadamard", "walsh --order natural"), ("binary", "file or folder"), ("walsch", "'walsh'")],
+    [("hadamard", '"walsh" order="natural"'), ("binary", "file or folder"), ("walsch", "'walsh'")],
 )
 def test_a_name_that_import_does_not_know(name, cure):
     with pytest.raises(blockcs.InputError, match=cure):

@@ -80,12 +80,12 @@ def test_uncalibrated_data_keeps_its_units_or_gets_a_robust_range(cli):
         ("reconstruct scene.png --data-range 5:1", "data range"),
         ("measure scene.png -o m.png", ".npz"),
         ("measure old.npz -o m.npz", "no image"),
-        (IMPORT + " --shape 64by96", "HEIGHTxWIDTH"),
-        (IMPORT + " --shape 64000x96000", "150 megapixels"),
+        (IMPORT.replace("64x96", "64by96"), "HEIGHTxWIDTH"),
+        (IMPORT.replace("64x96", "64000x96000"), "150 megapixels"),
         (IMPORT + " --pixel-order C", "row, column"),
-        (IMPORT + " --values scene.png", "not a NumPy"),
-        (IMPORT + " --values y.npy:y", "leave out"),
-        (IMPORT + " --values foreign.npz:y -o foreign.npz", "overwrite"),
+        (IMPORT.replace("y.npy", "scene.png"), "not a NumPy"),
+        (IMPORT.replace("y.npy", "y.npy:y"), "leave out"),
+        (IMPORT.replace("y.npy", "foreign.npz:y").replace("m.npz", "foreign.npz"), "overwrite"),
     ],
 )
 def test_mistakes_get_one_line(refused, command, message):

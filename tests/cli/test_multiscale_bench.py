@@ -79,7 +79,7 @@ def test_a_wrong_seed_gets_a_note(cli, shape, is_unpaired):
 def test_a_forgotten_vary_gets_a_note():
     values = readings_of(astronaut(), vary=True)
     blockcs.import_measurements(values, "multiscale", (64, 96, 3), seed=7, vary=True)
-    with pytest.warns(blockcs.BlockcsWarning, match="and no --vary"):
+    with pytest.warns(blockcs.BlockcsWarning, match="and no vary=True"):
         blockcs.import_measurements(values, "multiscale", (64, 96, 3), seed=7)
 
 
@@ -154,7 +154,7 @@ def test_a_table_takes_them(cli):
         ("import --values y.npy --shape 8x8 --patterns walsh --seed 1", "--seed is for"),
         ("import --values y.npy --shape 8x8 --patterns multiscale --seed -1", "0 or more"),
         ("import --values y.npy --shape 8x8x2 --patterns dct --vary", "--vary is for"),
-        ("import --values y.npy --shape 8x8x2 --patterns multiscale", "add --vary"),
+        ("import --values y.npy --shape 8x8x3 --patterns multiscale", "each of the 3"),
         ("import --values y.npy --shape 8x8x3 --patterns multiscale --vary", "each of the 3"),
     ],
 )

@@ -140,7 +140,7 @@ def test_grey_is_the_luma(path):
 def test_several_pages_ask_for_one(path, kind):
     Image.fromarray(GREY).save(path, kind, save_all=True, append_images=[Image.fromarray(~GREY)])
     for page in (None, 0, 3):
-        with pytest.raises(blockcs.InputError, match=r"--page.* 1 to 2"):
+        with pytest.raises(blockcs.InputError, match=r"`page`.* 1 to 2"):
             blockcs.read_image(path, page=page)
     assert_reads(path, ~GREY, page=2)
 

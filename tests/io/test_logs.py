@@ -60,7 +60,7 @@ def test_only_the_readings_are_taken(saved, name, column):
     np.testing.assert_array_equal(read(saved(LOGS[name]) + column)[0], SIGNAL)
 
 
-@pytest.mark.parametrize("cell", ["OVLD", "#DIV/0!", '""', "None", "inf"])
+@pytest.mark.parametrize("cell", ["OVLD", "#DIV/0!", '""', "None", "inf", "-∞"])
 @pytest.mark.parametrize(
     ("heading", "form"), [("y", "{y}"), ("t,y", "{t},{y}"), ("y;t", "{y};{t}")]
 )
@@ -96,6 +96,41 @@ def test_a_title_that_may_be_a_reading_is_noted(saved):
     assert "line 2 is taken for headings" in read(path)[1]
     with pytest.warns(match="line 2"), pytest.raises(blockcs.InputError, match="even count"):
         blockcs.import_measurements(path, "dct", (8, 8), pairs="halves")
+
+
+@pytest.mark.parametrize("column", ["", ":y"])
+@pytest.mark.parametrize("side", [",,Mean,3.5", ",Mean", ",,gain,20", ",lamp off"])
+def test_a_note_beside_a_reading_leaves_it(saved, side, column):
+    rows = lines("{y}").splitlines()
+    rows[9] += side
+    np.testing.assert_array_equal(read(saved("\n".join(["y", *rows])) + column)[0], SIGNAL)
+
+
+@pytest.mark.parametrize("form", ["{label},{y}", ",{y},{label}"])
+def test_statistics_under_a_column_are_no_readings(saved, form):
+    below = "".join(form.format(label=label, y=1.5) + "\n" for label in ("Mean", "Std", "Max"))
+    readings, notes = read(saved(",y\n" + lines(",{y}") + below))
+    np.testing.assert_array_equal(readings, SIGNAL)
+    assert "line 42, 43, 44" in notes
+
+
+@pytest.mark.parametrize(("usual", "odd"), [("{n};{y}", "2,025"), ("{n};19{n:02}", "2,025")])
+def test_one_number_with_a_comma_among_true_ones_is_refused(saved, usual, odd):
+    with pytest.raises(blockcs.InputError, match=r"line 42.*decimals or thousands"):
+        read(saved("n;y\n" + lines(usual) + f"40;{odd}\n") + ":y")
+
+
+def test_a_scopes_channel_number_is_a_heading_above_units(saved):
+    path = saved("x-axis,1,2\nsecond,Volt,Volt\n" + lines("{t},{y},{n}"))
+    np.testing.assert_array_equal(read(path + ":1")[0], SIGNAL)
+
+
+@pytest.mark.parametrize("column", ["", ":y"])
+@pytest.mark.parametrize("headings", ["X_Value\ty\tComment\n", ""])
+def test_a_header_for_each_segment(saved, headings, column):
+    rows, header = lines("{t}\t{y}").splitlines(True), "\nSamples\t20\t\n***End_of_Header***\t\t\n"
+    text = [header, "X_Value\ty\tComment\n", *rows[:20], header, headings, *rows[20:]]
+    np.testing.assert_array_equal(read(saved("".join(text)) + column)[0], SIGNAL)
 
 
 def test_pairs_follow_their_headings(saved):

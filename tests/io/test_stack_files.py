@@ -24,7 +24,7 @@ def test_a_stack_comes_back_whole(tmp_path, suffix, shape):
     np.testing.assert_array_equal(blockcs.read_image(path, page="all"), stack)
     if suffix != ".npy":
         np.testing.assert_array_equal(blockcs.read_image(path, page=2, grey=True), stack[..., 1])
-        with pytest.raises(blockcs.InputError, match=rf"1 to {shape[0]}, or all .* --page all"):
+        with pytest.raises(blockcs.InputError, match=rf"1 to {shape[0]}, or all .* page=.all"):
             blockcs.read_image(path)
 
 

@@ -205,6 +205,6 @@ def test_four_frames_are_not_rgba(tmp_path, stack):
 
 
 def test_a_long_stack_of_tiny_frames_is_told_to_use_smaller_blocks():
-    with pytest.raises(blockcs.InputError, match=r"32x32x600000, over .* values; .*--block-size"):
+    with pytest.raises(blockcs.InputError, match=r"32x32x600000, over .* values; .*`block_size`"):
         check_padded_size((5, 5, 600_000), (32, 32))
     check_padded_size((5, 5, 600_000), (5, 5))

@@ -96,7 +96,7 @@ def test_what_is_out_of_reach_is_refused_and_what_is_long_is_announced(monkeypat
         blockcs.reconstruct(MEASURED)
     assert "takes about 4 minutes" in caplog.text
     monkeypatch.setattr(cost, "_memory", lambda: 1e6)
-    with pytest.raises(blockcs.InputError, match=r"out of reach.*--patterns walsh"):
+    with pytest.raises(blockcs.InputError, match=r"out of reach.*patterns=.walsh"):
         blockcs.reconstruct(MEASURED)
 
 

@@ -4,12 +4,17 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
+import numpy  # noqa: F401  (it loads the BLAS)
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from blockcs.pipeline.parallel import local_workers, run_tasks
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
+
+# On macOS NumPy uses Accelerate, which threadpoolctl can neither see nor limit.
+SEES_BLAS = any(pool["user_api"] == "blas" for pool in threadpool_info())
+needs_a_visible_blas = pytest.mark.skipif(not SEES_BLAS, reason="no BLAS that can be limited")
 
 LATE_IMPORT = """
 import sys
@@ -30,6 +35,7 @@ assert threads() == {2}
 """
 
 
+@needs_a_visible_blas
 def test_a_blas_that_is_loaded_later_is_limited_too():
     subprocess.run([sys.executable, "-c", LATE_IMPORT], check=True)
 
@@ -41,6 +47,8 @@ def threads(_=None):
 @pytest.fixture
 def two_threads():
     """Set from a thread that then ends, which leaves threadpoolctl with no controlling thread."""
+    if not SEES_BLAS:
+        pytest.skip("no BLAS that can be limited")
     with ThreadPoolExecutor(1) as pool:
         limits = pool.submit(threadpool_limits, 2).result()
     assert threads() == {2}

@@ -4,11 +4,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import onnx
 import pytest
 
+import blockcs
 from blockcs.priors import onnx_model
 from blockcs.priors.onnx_model import OnnxModel
-from tests.onnx_models import BLUR, save_model, save_with_weights_apart
+from tests.onnx_models import BLUR, model_of, save_model, save_with_weights_apart
 
 MEAN = BLUR.replace("denoised", "mean")
 BY_255 = "k = Constant <value_float = 255.0> ()"
@@ -57,3 +59,12 @@ def test_a_runtime_that_cannot_be_imported(refused, monkeypatch, tmp_path_factor
     onnx_model._session.cache_clear()
     line = refused("reconstruct", "scene.png")
     assert "DLL load failed" in line and "prior=sliding-dct" in line
+
+
+def test_a_model_that_is_too_new_is_told_the_limit(tmp_path):
+    model = model_of(BLUR)
+    model.opset_import[0].version = 99
+    onnx.save(model, path := tmp_path / "new.onnx")
+    solver = blockcs.get_solver("image-vamp", prior=path)
+    with pytest.raises(blockcs.InputError, match=r"too new .* up to opset \d+; upgrade"):
+        blockcs.reconstruct(blockcs.measure(np.ones((32, 32))), solver)

@@ -112,11 +112,13 @@ class Bench:
 
     def _value_layouts(self, shape: Shape, blocks: int) -> Iterator[ValueLayout | RunLayout]:
         yield from value_layouts(shape, blocks, self.pairs)
-        if self.sets > 1:
-            for whole in value_layouts(shape, blocks // self.sets, self.pairs):
+        channels = math.prod(self.shape[2:])
+        # Without --vary, a table that is short of rows more likely has the wrong --shape.
+        if self.sets > 1 or (channels > 1 and blocks == channels):
+            for whole in value_layouts(shape, blocks // channels, self.pairs):
                 readings = whole.count - (self.skip or 0)
-                if readings > 0 and readings % self.sets == 0:
-                    yield RunLayout(whole, self.sets, self.skip or 0)
+                if readings > 0 and readings % channels == 0:
+                    yield RunLayout(whole, channels, self.skip or 0)
 
     def mismatch(
         self, patterns: list[Variable] | PatternLayout, values: list[Variable]
@@ -155,16 +157,18 @@ class Bench:
             cure += "; if each mask was read twice, --samples 2"
             if is_named and candidates and candidates[0][3].count < _LATEST * due:
                 cure = f"if the start is late, add --skip {candidates[0][3].count - due}"
-        elif self.sets < (sets := math.prod(self.shape[2:])) and replace(self, sets=sets).matches(
-            patterns, values
+        elif (
+            self.sets < (sets := math.prod(self.shape[2:]))
+            and not is_named
+            and replace(self, sets=sets).matches(patterns, values)
         ):
             cure = "if each channel had masks of its own, add --vary"
         elif candidates:
             cure = self._cure(candidates[0][3].count, due, is_named)
-        elif self.sets > 1:
-            cure = (
-                f"one list must hold as many for each of the {self.sets} channels; fill it with NaN"
-            )
+        elif sets > 1 and (
+            self.sets > 1 or any(max(v.shape, default=0) == math.prod(v.shape) for v in values)
+        ):
+            cure = f"one list must hold as many for each of the {sets} channels; fill it with NaN"
         elif is_named:
             cure = "if they are a table by (u, v), add --order table; for blocks, --block-size"
         if logs := [v.columns for v in values if 1 < len(v.columns) <= _MOST_LISTED]:

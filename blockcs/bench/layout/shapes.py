@@ -65,7 +65,7 @@ class ValueLayout:
 
 @dataclass(frozen=True)
 class RunLayout:
-    """Readings in the order of varied masks: the skipped, then one channel's after another's."""
+    """Readings in the order of time: the skipped, then one channel's after another's."""
 
     whole: ValueLayout
     channels: int

@@ -54,7 +54,8 @@ def ordered(name: str, order: Any, bench: Bench, values: Any) -> tuple["NamedPat
 
     kind, block = cast(NamedKind, name), bench.block or (bench.shape[0], bench.shape[1])
     check_named(kind, block)
-    listed = resolved_order(DEFAULT_ORDER if order is None else order, (*ORDER_NAMES, "table"))
+    order, names = DEFAULT_ORDER if order is None else order, (*ORDER_NAMES, "table")
+    listed = resolved_order(order, names, block, by_columns=bench.pixel_order == "column")
     if isinstance(listed, str) and listed == "table":
         listed, values = table_readings(kind, block, bench, values)
     elif isinstance(listed, str) and bench.pixel_order == "column":

@@ -4,7 +4,7 @@ import numpy as np
 
 from blockcs.arrays import Array, shape_text
 from blockcs.bench.readings.detector import without_saturated
-from blockcs.bench.readings.pairs import differences
+from blockcs.bench.readings.pairs import Complements, differences
 from blockcs.bench.readings.phases import as_pairs, cosines_and_sines
 from blockcs.errors import InputError, note
 from blockcs.io.variables import Variable
@@ -23,10 +23,10 @@ def cleaned(values: Array, missing: float | None, saturation: float | None) -> A
     return without_saturated(without_missing(values, missing), saturation)
 
 
-def from_steps(readings: Array, phases: int, is_uniform: Array) -> Array:
+def from_steps(readings: Array, phases: int, complements: Complements | None) -> Array:
     """Four steps are two pairs, whose sums show bad readings and the lamp."""
     if phases == 4:
-        return differences(as_pairs(readings), "interleaved", is_uniform)
+        return differences(as_pairs(readings), "interleaved", complements)
     return cosines_and_sines(readings, phases)
 
 

@@ -6,15 +6,19 @@ from blockcs.arrays import Array
 from blockcs.errors import note
 
 _FEWEST_AT_THE_TOP = 4
-_OVERLOAD = 1e37  # instruments report an overload as 9.9E+37, and a failure as 9.91E+37
+# Instruments report an overload as 9.9E+37, and files fill gaps with 9.97E+36 or 1E+20.
+_CODE = 1e19
+_BEYOND = 1e9  # times any true reading
 
 
 def without_saturated(values: Array, level: float | None) -> Array:
     """Overloads, and readings at or above the level, become NaN. The gaps are counted in a note."""
     missing, saturated = int(np.isnan(values).sum()), 0
-    is_overload = np.abs(values) >= _OVERLOAD
-    if not (np.abs(values) < _OVERLOAD / 1e10).any():  # the units are that large
-        is_overload[:] = False
+    sizes = np.abs(values)
+    if (is_overload := sizes >= _CODE).any():
+        usual = np.quantile(sizes[sizes < _CODE], 0.9) if (sizes < _CODE).any() else 0
+        # Without any such reading, the units are that large.
+        is_overload = np.isinf(values) | (is_overload & (sizes / _BEYOND > usual) & (usual > 0))
     values = np.where(is_overload, np.nan, values) if is_overload.any() else values
     if level is not None:
         saturated = int((values >= level).sum())
@@ -26,7 +30,7 @@ def without_saturated(values: Array, level: float | None) -> Array:
             f"there, leave them out with --saturation {top:.10g}"
         )
     counts = {"missing (masked, empty or NaN)": missing, "saturated": saturated}
-    counts["an instrument's code for an overload"] = int(is_overload.sum())
+    counts["an instrument's code for an overload, or a fill value"] = int(is_overload.sum())
     if causes := [f"{count} are {cause}" for cause, count in counts.items() if count]:
         note(f"of the {values.size} readings, {' and '.join(causes)}; they are left out")
     return values

@@ -4,7 +4,8 @@ If each pair's masks add up to a fully lit one, the sums repeat one reading. A s
 a bad reading, and sums that change slowly show the lamp (a factor) or stray light (a term).
 """
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,29 +20,38 @@ _FEWEST_PAIRS = 48  # to show a drift
 _PLAINLY = 50.0  # the fall in chi-square that a drift must bring
 _NEIGHBOURS = 7  # pairs on each side, which say what a sum should be
 _JUMP = 8.0  # deviations of the sums
+_SOUGHT = 7.0  # a log-likelihood ratio
 _LOG_ODDS = 3.0  # that a smooth change is the lamp's, and that any other is stray light
 
 
-def differences(values: Array, pairs: Pairs, is_uniform: Array | None) -> Array:
-    """Positive less negative.
+class Complements(NamedTuple):
+    """Pairs whose masks add up to a fully lit one."""
 
-    ``is_uniform`` marks the uniform patterns, and is given if the masks are complements.
-    """
+    is_uniform: Array
+    strengths: Callable[[], Array]  # the variance that a photograph gives each difference
+
+
+def differences(values: Array, pairs: Pairs, complements: Complements | None) -> Array:
+    """Positive less negative. The sums of ``complements`` are used to mend them."""
     places = pair_places(values.shape[1] // 2, pairs)
     positive, negative = (values[:, at].astype(float) for at in places)
-    if is_uniform is None or np.isnan(positive + negative).all(axis=1).any():
+    if complements is None or np.isnan(positive + negative).all(axis=1).any():
         return np.asarray(positive - negative)
-    if len(is_uniform) > 2 * _NEIGHBOURS:
-        positive, negative = _mended(positive, negative, is_uniform)
+    if len(is_uniform := complements.is_uniform) > 2 * _NEIGHBOURS:
+        positive, negative = _mended(positive, negative, complements)
     # The brightest reading is the first to saturate, and nothing else tells the picture's mean.
     whole = np.nanmedian(positive + negative, axis=1, keepdims=True)
     positive = np.where(is_uniform & np.isnan(positive), whole - negative, positive)
     return _steadied(positive, negative, pairs, is_ordered=bool(is_uniform.any()))
 
 
-def _mended(positive: Array, negative: Array, is_uniform: Array) -> tuple[Array, Array]:
+def _mended(positive: Array, negative: Array, complements: Complements) -> tuple[Array, Array]:
     """A half that is bad or missing is what its neighbours' sums leave of the other half."""
-    sums, raw = _bridged(positive + negative), positive - negative
+    sums, raw, is_uniform = (
+        _bridged(positive + negative),
+        positive - negative,
+        complements.is_uniform,
+    )
     # Each side is asked apart, since a light may have been switched on between them.
     reach, count = _NEIGHBOURS // 2 + 1, sums.shape[1]
     medians = _running(np.pad(sums, ((0, 0), (2 * reach,) * 2), "reflect"), _NEIGHBOURS)
@@ -59,6 +69,12 @@ def _mended(positive: Array, negative: Array, is_uniform: Array) -> tuple[Array,
     least = np.where(is_uniform, np.abs(whole) / 4, 3 * usual)  # a smaller fault does less harm
     is_bad = (jump > _JUMP * noise) & (jump > least) & (jump > errors.min(axis=0) / 2)
     is_bad |= (jump > _JUMP * noise) & (jump > least) & ~is_steady & ~np.isnan(raw)
+    if is_bad.any() and _follow_the_scene(is_bad, complements):
+        note(
+            "the sums of the pairs jump where the patterns read most, so the detector may not be "
+            "linear; the differences are kept as they are"
+        )
+        is_bad[:] = False
     is_clear = is_steady & (errors.min(axis=0) < errors.max(axis=0) / 2)
     positive = np.where(is_bad & ~(is_clear & (errors[0] < errors[1])), np.nan, positive)
     negative = np.where(is_bad & ~(is_clear & (errors[1] < errors[0])), np.nan, negative)
@@ -73,6 +89,17 @@ def _mended(positive: Array, negative: Array, is_uniform: Array) -> tuple[Array,
         np.where(is_told & np.isnan(positive), whole - negative, positive),
         np.where(is_told & np.isnan(negative), whole - positive, negative),
     )
+
+
+def _follow_the_scene(is_bad: Array, complements: Complements) -> bool:
+    """Whether the jumps are far likelier to seek out the strong patterns than to fall anywhere.
+
+    A burst counts once.
+    """
+    strengths = complements.strengths()
+    weights = np.sqrt(np.where(complements.is_uniform, strengths.max(), strengths) + 1e-30)
+    starts = is_bad & ~np.roll(is_bad, 1, axis=1)
+    return bool(starts.sum(axis=0) @ np.log(weights / weights.mean()) > _SOUGHT)
 
 
 def _resolution(rows: Array) -> Array:

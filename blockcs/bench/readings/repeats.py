@@ -18,6 +18,7 @@ class Sampled:
     samples: int
     skip: int | None  # numbers of a list, or rows of a table
     cleaned: Callable[[Array], Array]
+    keeps_all: bool = False
     result: Averaged | None = field(default=None, init=False)
 
     def views(self, values: Variable) -> Iterator[Variable]:
@@ -47,7 +48,8 @@ class Sampled:
         return np.moveaxis(float_array(values.load(), values.name, gaps=True), axis, -1)
 
     def _averaged(self, samples: Array) -> Array:
-        self.result = averaged(self.cleaned(samples.reshape(1, -1)).reshape(samples.shape))
+        samples = self.cleaned(samples.reshape(1, -1)).reshape(samples.shape)
+        self.result = averaged(samples, keeps_all=self.keeps_all)
         return self.result.readings
 
 

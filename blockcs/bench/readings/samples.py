@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.errors import note
 from blockcs.noise.scales import quantile_deviation, row_quantile, weighted_medians
 
 _PLAINLY = 5.0  # standard errors of a share
 _MOST_SAMPLES, _MOST_SEARCHED = 1024, 2**16
 _TELLING = 256  # the largest steps from mask to mask
+_MOST_STRAY = 0.2  # of the samples
 _STRAY = 5.0  # deviations of a sample
 
 
@@ -26,7 +28,7 @@ class Averaged(NamedTuple):
     kept: float
 
 
-def averaged(samples: Array) -> Averaged:
+def averaged(samples: Array, *, keeps_all: bool = False) -> Averaged:
     """The means along the last axis, without unsettled and stray samples. Time runs along axis -2.
 
     NaN is a sample that was not taken.
@@ -34,22 +36,36 @@ def averaged(samples: Array) -> Averaged:
     samples, is_taken = samples.astype(np.float64), ~np.isnan(samples)
     centres, spread = _medians(samples), _spread(samples)
     residuals = np.nan_to_num(samples - centres[..., None])
-    carried = np.zeros(samples.shape)
+    carried, unexplained = np.zeros(samples.shape), residuals.copy()
     for shift in (1, -1):
         steps = np.nan_to_num(np.roll(centres, shift, -1) - centres)[..., None]
         steps[..., min(shift, 0), :] = 0  # the first mask has no last one, and the last no next
-        carried += np.abs(steps) * _shares(residuals, steps, spread)
+        light = steps * _shares(residuals, steps, spread)
+        carried += np.abs(light)
+        unexplained -= light
     is_least = carried <= np.where(is_taken, carried, np.inf).min(axis=-1, keepdims=True)
     is_kept = is_taken & (is_least | (carried <= spread / 2))
     centres = _medians(np.where(is_kept, samples, np.nan))
     is_near = np.abs(samples - centres[..., None]) <= _STRAY * spread
     is_kept &= is_near | (is_kept.sum(axis=-1, keepdims=True) < 3)
+    if differ := not keeps_all and _differ_by_design(residuals, unexplained, spread):
+        note(
+            "a mask's samples differ by far more than noise, as bit planes do, so all are averaged"
+        )
+    is_kept = is_taken if keeps_all or differ else is_kept
     counts = is_kept.sum(axis=-1)
     means = np.sum(samples, axis=-1, where=is_kept) / np.where(counts, counts, np.nan)
-    if freedom := np.maximum(counts - 1, 0).sum():
+    if not differ and (freedom := np.maximum(counts - 1, 0).sum()):
         spread = np.sqrt(np.sum(np.square(samples - means[..., None]), where=is_kept) / freedom)
     noise = spread * np.sqrt(np.sum(1 / counts[counts > 0]) / max(np.count_nonzero(counts), 1))
     return Averaged(means, float(noise), float(counts.sum() / max(is_taken.sum(), 1)))
+
+
+def _differ_by_design(residuals: Array, unexplained: Array, spread: float) -> bool:
+    """Spikes are rare, and a detector that settles is explained by the neighbouring masks."""
+    inner = np.abs(unexplained[..., 1:-1])
+    is_common = inner.size > 0 and np.mean(inner > _STRAY * spread) > _MOST_STRAY
+    return bool(is_common and np.abs(unexplained).sum() > np.abs(residuals).sum() / 2)
 
 
 def likely_groups(numbers: Array, stated: int) -> list[tuple[int, int]]:

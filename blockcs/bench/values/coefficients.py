@@ -9,7 +9,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.bench.layout.order import headed_order
-from blockcs.errors import InputError, note
+from blockcs.errors import InputError, UnknownNameError, note
 from blockcs.io.files import first_bytes
 from blockcs.io.variables import split_source, variables_in, variables_of
 from blockcs.operators.blocks import Block
@@ -64,7 +64,7 @@ def _in_text(source: Any) -> Array | None:
                 f"{path} is no table of complex numbers such as 1+2j; save it as .npy or .mat"
             ) from None
     for names in _PARTS:
-        with suppress(InputError):  # it has no columns of those names
+        with suppress(UnknownNameError):
             real, imaginary = (variables_in(f"{source}:{name}")[0].load() for name in names)
             return np.asarray(real + 1j * imaginary)
     return None
@@ -72,8 +72,7 @@ def _in_text(source: Any) -> Array | None:
 
 def as_readings(coefficients: Array, source: Any, order: Any, block: Block) -> tuple[Array, Any]:
     """A row of readings for each block, and their order, which a table or the file may tell."""
-    if np.isinf(coefficients).any():
-        raise InputError("some coefficients are not finite (infinity); replace them with NaN")
+    coefficients = np.where(np.isinf(coefficients), np.nan, coefficients)
     is_table = coefficients.shape in (block, (block[0], block[1] // 2 + 1))
     is_asked = isinstance(order, str) and order == "table"
     if is_asked and not is_table:

@@ -27,7 +27,7 @@ def scan_variables(source: Any, bench: Bench, *, deep: bool) -> list[Variable]:
     """A table of the picture's size is all pixels, though a row may look like a log's total."""
     if isinstance(source, str | os.PathLike):
         with suppress(InputError):  # it may still be a log
-            found = variables_in(source, deep=deep, is_log=False)
+            found = variables_in(source, deep=deep, form=table_shape(bench))
             if any(one.shape == table_shape(bench) for one in found):
                 return found
     return variables_of(source, "values", deep=deep)
@@ -36,8 +36,12 @@ def scan_variables(source: Any, bench: Bench, *, deep: bool) -> list[Variable]:
 def scan_views(values: Variable, bench: Bench) -> Iterator[Variable]:
     """A table as a list for each channel."""
     channels, shape = math.prod(bench.shape[2:]), values.shape
-    if shape[:2] == table_shape(bench) and math.prod(shape[2:]) == channels:
-        listed = (channels, shape[0] * shape[1])
+    table = table_shape(bench)
+    listed, is_planes_first = (channels, math.prod(table)), shape == (channels, *table)
+    is_planes_last = shape[:2] == table and math.prod(shape[2:]) == channels
+    if is_planes_first and (bench.values_by == "row" or not is_planes_last):
+        yield values._replace(shape=listed, load=lambda: np.reshape(values.load(), listed))
+    elif is_planes_last:
         yield values._replace(shape=listed, load=lambda: as_rows(values.load(), channels))
     else:
         yield values

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from blockcs.arrays import Array, float_array, shape_text
+from blockcs.arrays import Array, real_array, shape_text
 from blockcs.bench.layout.matching import Bench, listing
 from blockcs.errors import InputError
 from blockcs.io.variables import variables_of
@@ -33,7 +33,7 @@ def table_readings(kind: NamedKind, block: Block, bench: Bench, source: Any) -> 
             f"--order table calls for a table of up to {shape_text(in_file)} for each of {blocks} "
             f"blocks, or its {whole} readings row after row; found {listing(found)}"
         )
-    values = float_array(chosen[0].load(), chosen[0].name, gaps=True)
+    values = real_array(chosen[0].load(), chosen[0].name, gaps=True, overloads=True)
     if flat and (bench.pairs or bench.skip):
         return _listed(in_file, bench), values
     if flat:

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,18 +11,19 @@ import numpy as np
 
 from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError, unknown
+from blockcs.io.arrays.hdf5 import holds_numbers, values_of
+from blockcs.io.arrays.leaf import Leaf
 from blockcs.io.files import first_bytes
 
-_NOT_NUMERIC = ("char", "object", "function", "opaque", "unknown")
+_NOT_NUMERIC = ("char", "function", "unknown")
 _STEP = re.compile(r"\.?(\w+)|[{(]\s*(\d+(?:\s*,\s*\d+)*)\s*[})]")
 _DEEPEST = 8
 
 
-class Leaf(NamedTuple):
-    """An array that is loaded only when asked."""
+class Opaque(NamedTuple):
+    """An object, such as a table, whose contents only MATLAB can read."""
 
-    shape: tuple[int, ...]
-    load: Callable[[], Any]
+    kind: str
 
 
 class Cells(NamedTuple):
@@ -34,7 +34,7 @@ class Cells(NamedTuple):
 
 
 # A function stands for a struct or a cell that has not been opened; None for what is no number.
-Node = Leaf | Cells | dict[str, "Node"] | Callable[[], "Node"] | None
+Node = Leaf | Cells | Opaque | dict[str, "Node"] | Callable[[], "Node"] | None
 
 
 def matlab_tree(path: Path) -> dict[str, Node]:
@@ -52,7 +52,8 @@ def leaf_at(tree: dict[str, Node], way: str, file: Path) -> Leaf:
         node, here = _opened(node), f"{file}:{way[: step.start()]}"
         if step[1] and isinstance(node, dict):
             if step[1] not in node:
-                raise unknown(f"array in {here}", step[1], node)
+                error = unknown(f"array in {here}", step[1], node)
+                raise type(error)(f"{error}{advice_on_objects(node)}")
             node = node[step[1]]
         elif step[2] and isinstance(node, Cells):
             node = node.entries[_place(step[2], node.shape, here)]
@@ -83,7 +84,18 @@ def _opened(node: Node) -> Node:
     return node() if callable(node) else node
 
 
+def advice_on_objects(tree: dict[str, Node]) -> str:
+    """What to do if any variable is an object, or else nothing."""
+    objects = [(name, node) for name, node in tree.items() if isinstance(node, Opaque)]
+    return "".join(f"; {_parts_of(node, name)}" for name, node in objects[:1])
+
+
 def _parts_of(node: Node, name: str) -> str:
+    if isinstance(node, Opaque):
+        return (
+            f"{name} is a MATLAB {node.kind}, which only MATLAB can read; save its numbers as a "
+            "plain array, by table2array or its Data, or write them with writetable"
+        )
     parts = [way for way, _ in leaves(node, name)]
     return f"choose from: {', '.join(parts[:12]) or 'none'}"
 
@@ -131,12 +143,17 @@ def _classic_tree(path: Path) -> dict[str, Node]:
             sources = [part for _, part in scipy.io.matlab.varmats_from_mat(stream)]
     tree: dict[str, Node] = {}
     for source in sources:
-        with suppress(TypeError):  # SciPy cannot list an object, so each variable is tried apart
-            for name, shape, kind in scipy.io.whosmat(source, appendmat=False):
-                if kind in ("cell", "struct"):
-                    tree[name] = cache(partial(nested, source, name))
-                elif kind not in _NOT_NUMERIC and not name.startswith("__"):
-                    tree[name] = Leaf(tuple(map(int, shape)), partial(load, source, name))
+        try:
+            listed = scipy.io.whosmat(source, appendmat=False)
+        except TypeError:  # SciPy cannot list an object, so each variable is tried apart
+            listed = [("one variable", (), "object")]
+        for name, shape, kind in listed:
+            if kind in ("cell", "struct"):
+                tree[name] = cache(partial(nested, source, name))
+            elif kind in ("object", "opaque"):
+                tree[name] = Opaque("object")
+            elif kind not in _NOT_NUMERIC and not name.startswith("__"):
+                tree[name] = Leaf(tuple(map(int, shape)), partial(load, source, name))
     return tree
 
 
@@ -184,14 +201,17 @@ def _hdf5_tree(path: Path) -> dict[str, Node]:
         load = partial(_load_hdf5, path, node.ref)
         if "MATLAB_sparse" in node.attrs:
             return Leaf((int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1), load)
-        is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
-        if is_text or "MATLAB_object_decode" in node.attrs:
+        kind = node.attrs.get("MATLAB_class", "object")
+        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        if "MATLAB_object_decode" in node.attrs:
+            return Opaque(kind)
+        if kind == "char":
             return None
         if node.attrs.get("MATLAB_empty"):
             return Leaf((0, 0), lambda: np.empty((0, 0)))
         if isinstance(node, h5py.Group) or h5py.check_ref_dtype(node.dtype):
             return partial(opened, node.ref)
-        return Leaf(node.shape[::-1], load) if node.dtype.kind in "buif" and node.shape else None
+        return Leaf(node.shape[::-1], load) if holds_numbers(node) and node.shape else None
 
     with h5py.File(path) as file:
         return {name: listed(node) for name, node in file.items() if name[0] != "#"}
@@ -204,7 +224,7 @@ def _load_hdf5(path: Path, reference: Any) -> Any:
     with h5py.File(path) as file:
         node = file[reference]
         if isinstance(node, h5py.Dataset):
-            return node[()].T
+            return values_of(node).T
         shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
         if max(node["data"].size, node["ir"].size) > math.prod(shape):
             raise ValueError(f"'{node.name[1:]}' declares more entries than its shape has room for")

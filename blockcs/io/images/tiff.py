@@ -1,6 +1,7 @@
 """TIFF, which tifffile decodes but does not interpret."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from blockcs.io.images.decoded import (
     page_index,
 )
 from blockcs.io.images.pillow import decode_with_pillow
-from blockcs.io.images.tiff_layout import Frame, frames_in, merged_axes
+from blockcs.io.images.tiff_layout import Frame, frames_across_files, frames_in, merged_axes
 from blockcs.operators.limits import check_image_shape
 from blockcs.pixels import grey_if_colourless
 
@@ -47,10 +48,11 @@ def decode_tiff(path: Path, page: int | None) -> Decoded:
 
 def tiff_pages(path: Path) -> Iterator[Decoded]:
     """Every page, and every plane of a page that holds bands."""
-    with tifffile.TiffFile(path) as tiff:
+    with tifffile.TiffFile(path) as tiff, ExitStack() as others:
         frames, is_cut = frames_in(tiff)
         if is_cut:
             raise _cut_short(frames)
+        frames = frames_across_files(tiff, path, others) or frames
         if len(frames) == 1 and _has_further_band(frames[0].page):
             yield from _planes(frames[0])
             return

@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
-from tifffile import TIFF
+from tifffile import TIFF, TiffFile
 
 from blockcs.arrays import Array
+from blockcs.errors import InputError
+from blockcs.io.files import check_input
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,41 @@ def frames_in(tiff: Any) -> tuple[list[Frame], bool]:
         frame for first in frames for frame in _run(first, counts.get(first.directory.offset, 1))
     ]
     return found, is_cut or not found[-1].is_whole or _lacks_imagej_frames(tiff, found)
+
+
+def frames_across_files(tiff: Any, path: Path, opened: ExitStack) -> list[Frame]:
+    """Those of an OME-TIFF that is split over several files; none for any other."""
+    try:
+        root = ElementTree.fromstring(tiff.ome_metadata if tiff.is_ome else "")
+    except ElementTree.ParseError:
+        return []
+    runs = [
+        (pixels, run, uuid)
+        for pixels in root.iterfind(".//{*}Pixels")
+        for run in pixels.iterfind("{*}TiffData")
+        for uuid in run.iterfind("{*}UUID")
+    ]
+    if len({uuid.get("FileName") or uuid.text for *_, uuid in runs}) < 2:
+        return []
+    files: dict[Path, Any] = {}
+    placed = []
+    for pixels, run, uuid in runs:
+        is_own = uuid.text == root.get("UUID")  # whatever it has been renamed to
+        other = path if is_own else path.with_name(Path(uuid.get("FileName", "?")).name)
+        if not other.is_file():
+            raise InputError(
+                f"its frames go on in {other.name}, which is not there; put that file beside it, "
+                "or choose a page of this one with --page"
+            )
+        if other not in files:
+            files[other] = opened.enter_context(TiffFile(check_input(other), is_ome=False))
+        pages, first = files[other].pages, int(run.get("IFD", 0))
+        count = int(run.get("PlaneCount", 1 if run.get("IFD") else len(pages)))
+        slowest_first = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
+        start = [int(run.get(f"First{axis}", 0)) for axis in slowest_first]
+        image = next(at for at, (one, *_) in enumerate(runs) if one is pixels)
+        placed += [((image, *start, at), pages[at]) for at in range(first, first + count)]
+    return [Frame(page, place[-1] + 1) for place, page in sorted(placed, key=lambda one: one[0])]
 
 
 def merged_axes(tiff: Any, count: int) -> str | None:

@@ -15,7 +15,7 @@ _WORDS = {"": "nan", "na": "nan", "n/a": "nan", "#n/a": "nan", "true": "1", "fal
 _SPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "d": "e"})
 # What instruments, spreadsheets and programs write in place of a number.
 _FAILURE = re.compile(
-    r"[-+]?(ovld|ovl|ovf|o\.?l\.?|over|(over|under)[ _-]?(load|flow|range)|inf(inity)?|1\.#\w+)"
+    r"[-+]?(ovld|ovl|ovf|o\.?l\.?|over|(over|under)[ _-]?(load|flow|range)|inf(inity)?|∞|1\.#\w+)"
     r"|err(or)?([ :]?-?\d+)?|fail(ed|ure)?|time[ _-]?out|invalid|missing|sat(urated)?|none|null"
     r"|#[a-z/0]+[!?]|#nv|<na>|n\.a\.|[-\N{EN DASH}\N{EM DASH}?*]+",
     re.IGNORECASE,
@@ -25,6 +25,9 @@ _SPACE_BETWEEN_NUMBERS = re.compile(r"[^,\s]\s+[^,\s]")
 _MILLISECONDS = re.compile(r"(:\d\d),\d{3}(?=\s)")
 _TWO_PARTS = re.compile(r"\s*[-+]?(0|[1-9]\d*)(?:,(\d+)(?:\.\d+)?(?:[eE][-+]?\d+)?)?\s*")
 _DIGITS_AND_MARKS = re.compile(r"[-+\N{MINUS SIGN}]?[\d.,]*\d\.?([eEdD][-+]?\d+)?")
+_NOTE_BESIDE = re.compile(r"\s*[-+]?\d[-+\d.,eE]*?([,;\t])\1*\"?[^\W\d_]{2}")
+_AMBIGUOUS = re.compile(r"[-+]?\d{1,3}[.,]\d{3}")
+_RARE = 0.1  # of the numbers; so few may have been typed as text among true ones
 
 
 def _grouped(marks: str) -> re.Pattern[str]:
@@ -41,6 +44,15 @@ class Dialect:
 
     delimiter: str | None
     decimal: str = "."
+    has_thousands: bool = True  # whether the other mark sets them off in 2,025 or 2.025
+
+    @classmethod
+    def of_fields(cls, fields: list[str], delimiter: str | None) -> "Dialect":
+        """Thousands are believed if a number leaves no doubt of them, or if they are common."""
+        decimal, numbers = _decimal_mark(fields, delimiter), _numbers_among(fields)
+        grouped = [field for field in numbers if _GROUPED[decimal].match(field)]
+        is_plain = not all(map(_AMBIGUOUS.fullmatch, grouped))
+        return cls(delimiter, decimal, is_plain or len(grouped) > _RARE * len(numbers))
 
     @classmethod
     def sniff(cls, lines: list[str]) -> "Dialect":
@@ -50,10 +62,11 @@ class Dialect:
         delimiter = max(votes, key=votes.count)
         if delimiter is None and _are_cells_between_tabs(lines, every):
             delimiter = "\t"
-        if delimiter == "," and _are_commas_within_numbers(lines):
+        if delimiter == "," and _are_commas_within_numbers(lines, every):
             delimiter = None
+        delimiter = delimiter or mark_before_notes(every)
         fields = [field for line in lines for field in cls(delimiter).split(line)]
-        return cls(delimiter, decimal_mark(fields, delimiter))
+        return cls.of_fields(fields, delimiter)
 
     def split(self, line: str, width: int = 0) -> list[str]:
         """A line's fields, without quotes or the empty ones at its end beyond ``width``."""
@@ -85,6 +98,12 @@ class Dialect:
             numbers = self.numbers(["" if is_failure(field) else field for field in fields])
         return np.where(np.isinf(numbers), np.nan, numbers)
 
+    def plain_number(self, field: str) -> float:
+        """A quick way for one that is spelt as usual; ValueError for any other."""
+        if self.decimal == ",":
+            return float(field.replace(".", "?").replace(",", "."))
+        return float(field)
+
     def is_number(self, field: str) -> bool:
         """Whether a field is there and has a value."""
         try:
@@ -97,6 +116,8 @@ class Dialect:
         text = unicodedata.normalize("NFKC", field).lower()
         text = _WORDS.get(text, text).translate(_SPELLINGS)
         if whole := _GROUPED[self.decimal].match(text):
+            if not self.has_thousands and _AMBIGUOUS.fullmatch(text):
+                raise ValueError(f"the mark in {field!r} may set off decimals or thousands")
             text = re.sub(r"[^-\d]", "", whole[0]) + text[whole.end() :]
         try:
             if self.decimal == ",":
@@ -109,6 +130,14 @@ class Dialect:
 def is_failure(field: str) -> bool:
     """Whether it says that there is no number: OVLD, #DIV/0!, None and the like."""
     return bool(_FAILURE.fullmatch(field))
+
+
+def mark_before_notes(lines: list[str]) -> str | None:
+    """A single column shows its delimiter only where a note stands beside a reading."""
+    marks = {found[1] for line in lines if (found := _NOTE_BESIDE.match(line))}
+    others = [line.strip() for line in lines[len(lines) // 2 :] if not _NOTE_BESIDE.match(line)]
+    is_split = any(" " in line or "\t" in line or marks & set(line) for line in others)
+    return marks.pop() if len(marks) == 1 and not is_split else None
 
 
 def _delimiter(line: str) -> str | None:
@@ -132,7 +161,7 @@ def _are_cells_between_tabs(body: list[str], lines: list[str]) -> bool:
     return len({tuple(bool(cell.strip()) for cell in row) for row in rows}) > 1
 
 
-def _are_commas_within_numbers(lines: list[str]) -> bool:
+def _are_commas_within_numbers(lines: list[str], every: list[str]) -> bool:
     """Whether 2,05 is one number: a second column would not have such zeros, or only digits."""
     parts = [part for line in lines if (part := _TWO_PARTS.fullmatch(line))]
     tails = [part[2] for part in parts if part[2]]
@@ -141,8 +170,16 @@ def _are_commas_within_numbers(lines: list[str]) -> bool:
     heads = [int(part[1]) for part in parts]
     if len(heads) > 3 and heads == sorted(set(heads)):  # a count or a clock
         return False
+    above = every[: every.index(parts[0].string)][-1:]
+    has_one_heading = any(
+        len(line.split()) == 1 and not re.search(r"[,\d]", line) for line in above
+    )
+    # Of many longer fractions, some would start with 0.
+    if has_one_heading and sum(len(tail) > 1 for tail in tails) < 60:
+        return True
     are_tenths = len(set(tails)) >= 8 and max(map(len, tails)) == 1 and max(heads) > 30
-    return are_tenths or any(len(tail) > 1 and tail[0] == "0" for tail in tails)
+    has_minus_zero = any(part.string.lstrip().startswith("-0,") for part in parts)
+    return are_tenths or has_minus_zero or any(len(tail) > 1 and tail[0] == "0" for tail in tails)
 
 
 def _is_mostly_digits(line: str) -> bool:
@@ -150,14 +187,18 @@ def _is_mostly_digits(line: str) -> bool:
     return sum(map(str.isdigit, start)) > sum(map(str.isalpha, start))
 
 
-def decimal_mark(fields: list[str], delimiter: str | None) -> str:
+def _numbers_among(fields: list[str]) -> list[str]:
+    return [field for field in fields if _DIGITS_AND_MARKS.fullmatch(field)]
+
+
+def _decimal_mark(fields: list[str], delimiter: str | None) -> str:
     """The mark that some number uses in a way that cannot set off thousands."""
-    with_comma = [field for field in fields if "," in field and _DIGITS_AND_MARKS.fullmatch(field)]
-    if not with_comma:
+    numbers = _numbers_among(fields)
+    if not (with_comma := [field for field in numbers if "," in field]):
         return "."
     if not all(_GROUPED["."].match(field) for field in with_comma):
         return ","
-    if any("." in field and _DIGITS_AND_MARKS.fullmatch(field) for field in fields):
+    if any("." in field for field in numbers) or len(with_comma) < _RARE * len(numbers):
         return "."
     if delimiter == ";":
         return ","

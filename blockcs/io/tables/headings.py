@@ -4,7 +4,7 @@ import itertools
 import re
 import unicodedata
 
-from blockcs.errors import InputError, unknown
+from blockcs.errors import InputError, UnknownNameError, unknown
 from blockcs.io.tables.dialect import Dialect, is_failure
 
 LINES_TO_SEARCH = 200
@@ -48,7 +48,9 @@ def find_heading(lines: list[str], name: str) -> tuple[int, str | None, list[str
         if found:
             return found
     if not offered:
-        raise InputError(f"it has no table with headings; give a column's number, not ':{name}'")
+        raise UnknownNameError(
+            f"it has no table with headings; give a column's number, not ':{name}'"
+        )
     raise unknown("column", name, offered)
 
 

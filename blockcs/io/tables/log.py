@@ -9,14 +9,11 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError
-from blockcs.io.tables.dialect import Dialect, decimal_mark
-from blockcs.io.tables.headings import LINES_TO_SEARCH, find_heading, headings_of
+from blockcs.io.tables.dialect import Dialect, mark_before_notes
+from blockcs.io.tables.headings import LINES_TO_SEARCH, find_heading
 from blockcs.io.tables.lines import Line, is_blank, is_comment
+from blockcs.io.tables.log_body import Body
 from blockcs.io.tables.log_layout import Layout, Row
-from blockcs.io.tables.matrix import MOST_NUMBERS
-
-_SUMMARY = re.compile(r"((sub|grand )?totals?|sum(me)?|gesamt|mean|average|avg)\W*", re.IGNORECASE)
-_FEWEST_IN_A_TOTAL = 8
 
 
 class Log(NamedTuple):
@@ -36,14 +33,17 @@ def read_log(lines: Iterable[Line], wanted: str | None = None, *, blanks: bool =
     start = list(itertools.islice(lines, 2 * LINES_TO_SEARCH))
     blank: list[int] = []
     notes: list[str] = []
+    titles = [line for _, line in start]
     if is_headed := wanted is not None and not wanted.isdecimal():
         index, delimiter, headings, column = find_heading([line for _, line in start], str(wanted))
         above, start = start[index][0], start[index + 1 :]
     filled = _filled(itertools.chain(start, lines), blank)
     sample = list(itertools.islice(filled, LINES_TO_SEARCH))
     if is_headed:
+        if len(headings) == 1:
+            delimiter = mark_before_notes([line for _, line in sample]) or delimiter
         cells = [Dialect(delimiter).split(line)[column:][:1] for _, line in sample]
-        dialect = Dialect(delimiter, decimal_mark([*itertools.chain(*cells)], delimiter))
+        dialect = Dialect.of_fields([*itertools.chain(*cells)], delimiter)
     else:
         dialect = Dialect.sniff([line for _, line in sample])
     layout = Layout([_cells(line, dialect) for _, line in sample], dialect, is_headed)
@@ -64,7 +64,8 @@ def read_log(lines: Iterable[Line], wanted: str | None = None, *, blanks: bool =
     if _is_negative_first([headings[at] for at in columns if at < len(headings)]):
         notes.append("the column of negative readings comes first, so the two are swapped")
         order = -1
-    numbers, rows = _read(itertools.chain(sample[first:], filled), layout, columns, headings, notes)
+    body = Body(layout, columns, headings, titles[: sample[first][0] - 1] if sample[first:] else [])
+    numbers, rows = body.read(itertools.chain(sample[first:], filled), notes)
 
     if len(layout.numeric) == 1 and layout.kinds.count("empty") == len(layout.kinds) - 1:
         if (first or is_headed) and any(above < number < numbers[0] for number in blank):
@@ -122,84 +123,6 @@ def _numbered(wanted: str, layout: Layout) -> int:
             f"it has no numbers in column {wanted}; counting from 1, choose: {choices}"
         )
     return int(wanted) - 1
-
-
-def _read(
-    lines: Iterable[Line], layout: Layout, columns: list[int], headings: Row, notes: list[str]
-) -> tuple[list[int], Array]:
-    """The lines' numbers and their readings, without totals and closing remarks."""
-    numbers: list[int] = []
-    rows: list[Array] = []
-    odd: list[tuple[int, Row]] = []  # closing remarks, unless readings follow
-    summaries, named = [], " ".join(filter(None, headings))
-    for number, line in lines:
-        row = _cells(line, layout.dialect)
-        if named and named[0] in line and " ".join(headings_of(line, layout.dialect)) == named:
-            continue  # the logger was restarted
-        if _is_summary(row, layout, columns):
-            summaries.append(number)
-            continue
-        odd.append((number, row))
-        is_unled = layout.lead not in columns and layout.kind(row, layout.lead) == "empty"
-        if not (layout.is_labelled(row) or is_unled or len(row) <= columns[0]):
-            numbers += [number for number, _ in odd]
-            rows += [_readings(*line, layout, columns, len(headings)) for line in odd]
-            odd = []
-        if len(rows) * len(columns) > MOST_NUMBERS:
-            raise InputError(f"it has over {MOST_NUMBERS} numbers; save it as .npy or .mat")
-    if not rows:
-        raise InputError("it holds no readings; check the file, and the column")
-    summaries += [n for n, row in odd if any(layout.kind(row, at) == "number" for at in columns)]
-    readings = np.array(rows)
-    if _ends_in_its_total(readings):
-        summaries.append(numbers.pop())
-        readings = readings[:-1]
-    if summaries:
-        listed = ", ".join(map(str, sorted(summaries)[:6]))
-        notes.append(f"line {listed} holds a total or a remark, and is not taken for a reading")
-    return numbers, readings
-
-
-def _is_summary(row: Row, layout: Layout, columns: list[int]) -> bool:
-    """Whether it has such a label, in place of its time, and other rows do not."""
-    if layout.lead not in columns and layout.kind(row, layout.lead) in ("number", "stamp"):
-        return False
-    labels = [cell for cell in {*row[:3], *row[-2:]} if _SUMMARY.fullmatch(cell)]
-    return any(
-        sum(label in other for other in layout.body) <= max(len(layout.body) / 4, 1)
-        for label in labels
-    )
-
-
-def _readings(number: int, row: Row, layout: Layout, columns: list[int], headed: int) -> Array:
-    width = len(layout.kinds)
-    # Without a delimiter, a missing or a split field would shift the columns.
-    is_shifted = layout.dialect.delimiter is None and len(row) != width and columns[-1] > 0
-    is_long = any(map(layout.dialect.is_number, row[max(width, headed) :]))
-    try:
-        if layout.is_labelled(row):
-            layout.dialect.numbers([row[layout.lead]])
-        if not any(row):
-            return np.full(len(columns), np.nan)
-        if not (is_shifted or is_long or len(row) <= columns[-1]):
-            return layout.dialect.readings([row[column] for column in columns])
-    except ValueError as error:
-        raise InputError(
-            f"line {number}: {error}; write NaN if that reading failed, or else remove the line"
-        ) from None
-    raise InputError(
-        f"line {number} has {len(row)} fields, but the others have {width}; correct or remove it"
-    )
-
-
-def _ends_in_its_total(readings: Array) -> bool:
-    last, rest = readings[-1], np.nan_to_num(readings[:-1])
-    if len(np.unique(np.abs(rest).max(axis=1))) < _FEWEST_IN_A_TOTAL:
-        return False
-    # Small whole numbers may add up by chance.
-    is_telling = (np.abs(last) > np.abs(rest).max(axis=0)) | (last % 1 > 0)
-    with np.errstate(over="ignore"):
-        return bool(is_telling.any() and np.allclose(last, rest.sum(axis=0), rtol=1e-4, atol=0))
 
 
 def _with_gaps(readings: Array, numbers: list[int], blank: list[int]) -> Array:

@@ -23,7 +23,8 @@ Row = list[str]
 _FEWEST_TO_RISE = 16  # readings do not rise so many times by chance
 _CLOCK = re.compile(r"(t|time(stamp)?|zeit|temps|elapsed|index|x_value)(?![^\W_])", re.IGNORECASE)
 _UNIT = re.compile(
-    r"-+|[(\[].*[)\]]|[^\W\d]{1,2}|(milli)?(volt|amp|watt|count)s?|lux|cps|a\.u\.|dbm"
+    r"-+|[(\[].*[)\]]|[^\W\d]{1,2}|(milli|micro)?(volt|amp(ere)?|watt|count|sec(ond)?)s?"
+    r"|lux|cps|a\.u\.|dbm"
 )
 _FRACTION = re.compile(r"\d[.,]\d")
 _MISTYPED = re.compile(r"[<>~].*\d.*|[-+]?\d+[.,]\d[^.,:/]*")

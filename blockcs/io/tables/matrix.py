@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,10 @@ _LINES_TO_SNIFF = 100
 MOST_NUMBERS = MAX_BLOCK_SIZE**4
 
 
-def read_text_array(source: Path | Iterable[Line]) -> Array:
+def read_text_array(source: Path | Iterable[Line], *, has_gaps: bool = False) -> Array:
     """Read a 2-D array. Titles, headers, row labels, comments and empty lines are skipped.
 
-    An empty cell is read as NaN.
+    An empty cell is read as NaN, and with ``has_gaps`` so is a reading that failed.
     """
     source = numbered_lines(source) if isinstance(source, Path) else source
     lines = (row for row in source if not (is_blank(row[1]) or is_comment(row[1])))
@@ -33,7 +34,11 @@ def read_text_array(source: Path | Iterable[Line]) -> Array:
     width = max(map(len, table[first:]))  # a row's last cells may be empty
     for number, line in itertools.chain(sample[first:], lines):
         try:
-            rows.append(dialect.numbers(dialect.split(line, width)[labels:]))
+            rows.append(
+                (dialect.readings if has_gaps else dialect.numbers)(
+                    dialect.split(line, width)[labels:]
+                )
+            )
         except ValueError as error:
             raise InputError(f"line {number}: {error}; correct or remove it") from None
         if len(rows[-1]) != len(rows[0]):
@@ -70,3 +75,20 @@ def is_numbering(fields: list[str], shortest: int = 4) -> bool:
     return len(fields) >= shortest and any(
         all(field == str(number) for number, field in enumerate(fields, start)) for start in (0, 1)
     )
+
+
+def read_grid(source: Iterable[Line], shape: tuple[int, int]) -> Array | None:
+    """A table of just this shape, if the file is one once its empty rows and cells are counted."""
+    lines = [line for _, line in source if line.strip(" ") and not is_comment(line)]
+    if not (sample := [line for line in lines if not is_blank(line)][:_LINES_TO_SNIFF]):
+        return None
+    dialect, rows = Dialect.sniff(sample), []
+    if dialect.delimiter is None and all("\t" in line for line in sample):
+        dialect = replace(dialect, delimiter="\t")
+    for line in lines:
+        try:
+            rows.append(dialect.readings(dialect.split(line, shape[1])))
+        except ValueError:
+            if rows:
+                return None
+    return np.array(rows) if [len(row) for row in rows] == [shape[1]] * shape[0] else None

@@ -25,13 +25,16 @@ def is_spreadsheet(path: Path) -> bool:
 
 def sheets_of(path: Path) -> dict[str, list[tuple[int, str]]]:
     """The numbered lines of each sheet that has any. A cell that shows an error is empty."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     with path.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
     sheets = {
-        name: list(_lines(book.get_sheet_by_name(name).to_python(skip_empty_area=False)))
-        for name in book.sheet_names
+        sheet.name: list(
+            _lines(book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False))
+        )
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet  # a chart has no cells
     }
     return {name: lines for name, lines in sheets.items() if lines}
 

@@ -1,0 +1,135 @@
+"""HDF5, MATLAB and TDMS files, however they keep their arrays."""
+
+import h5py
+import nptdms
+import numpy as np
+import openpyxl
+import pytest
+import scipy.io
+import tifffile
+
+import blockcs
+from blockcs.io.variables import variables_in
+
+SIGNAL = np.random.default_rng(0).random(24)
+
+
+def read(source):
+    (variable,) = variables_in(source, deep=True)
+    assert variable.shape == variable.load().shape
+    return variable.load()
+
+
+def as_matlab(path):
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file")
+
+
+def test_links_and_a_user_block(tmp_path):
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["diode"] = SIGNAL
+    with h5py.File(path := tmp_path / "run.h5", "w", userblock_size=1024) as file:
+        file["far"] = h5py.ExternalLink("other.h5", "/diode")
+        file["data/signal"], file["data/up"] = h5py.SoftLink("/far"), h5py.SoftLink("/")
+        file["lost"] = h5py.ExternalLink("gone.h5", "/diode")
+    for part in ("", ":far", ":data/signal"):
+        np.testing.assert_array_equal(read(f"{path}{part}"), SIGNAL)
+    with pytest.raises(blockcs.InputError, match=r"link to gone\.h5"):
+        read(f"{path}:lost")
+
+
+def test_complex_arrays(tmp_path):
+    with h5py.File(path := tmp_path / "run.h5", "w") as file:
+        file["c"] = 1j * SIGNAL
+    np.testing.assert_array_equal(read(path), 1j * SIGNAL)
+    with h5py.File(path := tmp_path / "run.mat", "w", userblock_size=512) as file:
+        file["c"] = np.rec.fromarrays([[SIGNAL], [-SIGNAL]], names="real,imag")
+    as_matlab(path)
+    np.testing.assert_array_equal(read(path)[:, 0], SIGNAL * (1 - 1j))
+
+
+def test_a_virtual_dataset_needs_its_source(tmp_path):
+    with h5py.File(source := tmp_path / "source.h5", "w") as file:
+        file["y"] = SIGNAL
+    layout = h5py.VirtualLayout(SIGNAL.shape, float)
+    layout[:] = h5py.VirtualSource("source.h5", "y", SIGNAL.shape)
+    with h5py.File(path := tmp_path / "run.h5", "w") as file:
+        file.create_virtual_dataset("y", layout)
+    np.testing.assert_array_equal(read(path), SIGNAL)
+    source.unlink()
+    with pytest.raises(blockcs.InputError, match=r"source source\.h5:y is not there"):
+        read(path)
+
+
+def test_a_missing_filter_is_named(tmp_path):
+    with h5py.File(path := tmp_path / "run.h5", "w") as file:
+        settings = {"chunks": (24,), "compression": 32999, "allow_unknown_filter": True}
+        file.create_dataset("y", (24,), float, **settings).id.write_direct_chunk((0,), bytes(192))
+    with pytest.raises(blockcs.InputError, match=r"filter.*32999.*not installed"):
+        read(path)
+
+
+@pytest.mark.parametrize("part", ["", ":t", ":t.Volts"])
+def test_a_matlab_object_gets_advice(tmp_path, part):
+    with h5py.File(path := tmp_path / "run.mat", "w", userblock_size=512) as file:
+        file["t"] = np.zeros((1, 6), np.uint32)
+        file["t"].attrs.update(MATLAB_class=np.bytes_("table"), MATLAB_object_decode=3)
+    as_matlab(path)
+    with pytest.raises(blockcs.InputError, match=r"MATLAB table.*table2array"):
+        read(f"{path}{part}")
+
+
+def test_one_plane_of_an_array(tmp_path):
+    planes = SIGNAL.reshape(2, 3, 4)
+    np.save(tmp_path / "a.npy", planes)
+    np.savez(tmp_path / "a.npz", y=planes, **{"z[0]": SIGNAL})
+    scipy.io.savemat(tmp_path / "a.mat", {"y": planes})
+    for part in ("npy:[:,:,1]", "npz:y[:, :, -3]", "mat:y(:,:,2)", "mat:y[:,:,1]"):
+        np.testing.assert_array_equal(read(f"{tmp_path}/a.{part}"), planes[..., 1])
+    np.testing.assert_array_equal(read(f"{tmp_path}/a.npz:z[0]"), SIGNAL)
+    for part in ("npy:[2]", "mat:y(:,0,:)"):
+        with pytest.raises(blockcs.InputError, match="2x3x4 has no part"):
+            read(f"{tmp_path}/a.{part}")
+
+
+def test_tdms(tmp_path):
+    with nptdms.TdmsWriter(path := str(tmp_path / "run.tdms")) as file:
+        for half in np.split(SIGNAL, 2):
+            channels = {"Dev1/ai0": half, "clock": -half}
+            file.write_segment([nptdms.ChannelObject("run", *one) for one in channels.items()])
+    for part in ("run/Dev1/ai0", "Dev1/ai0"):
+        np.testing.assert_array_equal(read(f"{path}:{part}"), SIGNAL)
+    with pytest.raises(blockcs.InputError, match="choose from: run/Dev1/ai0, run/clock"):
+        read(f"{path}:y")
+
+
+def test_a_chart_sheet_is_passed_over(tmp_path):
+    book = openpyxl.Workbook()
+    for reading in SIGNAL:
+        book.active.append([reading])
+    book.create_chartsheet().add_chart(openpyxl.chart.LineChart())
+    book.save(path := tmp_path / "run.xlsx")
+    np.testing.assert_allclose(read(path)[:, 0], SIGNAL)
+
+
+def test_an_ome_tiff_in_several_files(tmp_path):
+    frames = np.arange(4 * 64, dtype=np.uint8).reshape(4, 8, 8)
+    runs = "".join(
+        f'<TiffData FirstT="{2 * n}" IFD="0" PlaneCount="2">'
+        f'<UUID FileName="{n}.ome.tif">urn:uuid:{n}</UUID></TiffData>'
+        for n in range(2)
+    )
+    for n in range(2):
+        description = (
+            f'<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{n}"><Image ID="Image:0"><Pixels ID="Pixels:0" Type="uint8" '
+            'DimensionOrder="XYZCT" SizeX="8" SizeY="8" SizeZ="1" SizeC="1" SizeT="4">'
+            f"{runs}</Pixels></Image></OME>"
+        )
+        pages = frames[2 * n :][:2]
+        tifffile.imwrite(tmp_path / f"{n}.ome.tif", pages, description=description, metadata=None)
+    found = blockcs.read_image(tmp_path / "1.ome.tif", page="all")
+    np.testing.assert_array_equal(found, frames.transpose(1, 2, 0))
+    (tmp_path / "0.ome.tif").unlink()
+    with pytest.raises(blockcs.InputError, match=r"go on in 0\.ome\.tif"):
+        blockcs.read_image(tmp_path / "1.ome.tif", page="all")
