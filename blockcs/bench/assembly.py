@@ -104,7 +104,8 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
         if sampled and isinstance(schedule.order, str) and schedule.order == "table":
             raise InputError("a table has one reading of each pattern; leave out --samples")
         patterns, values = ordered(recording.name, schedule.order, bench, recording.values)
-        recording = replace(recording, values=values)
+        if values is not recording.values:  # or the file would be read again
+            recording = replace(recording, values=values)
 
     def variables(deep: bool) -> list[Variable]:
         found = recording.variables(deep)

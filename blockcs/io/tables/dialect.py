@@ -98,12 +98,6 @@ class Dialect:
             numbers = self.numbers(["" if is_failure(field) else field for field in fields])
         return np.where(np.isinf(numbers), np.nan, numbers)
 
-    def plain_number(self, field: str) -> float:
-        """A quick way for one that is spelt as usual; ValueError for any other."""
-        if self.decimal == ",":
-            return float(field.replace(".", "?").replace(",", "."))
-        return float(field)
-
     def is_number(self, field: str) -> bool:
         """Whether a field is there and has a value."""
         try:

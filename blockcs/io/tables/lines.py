@@ -14,6 +14,7 @@ _LONGEST_LINE = 2**25
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp850")
 # A spreadsheet's error, such as #DIV/0!, is a bad cell and no comment.
 _COMMENT = re.compile(r"#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```")
+_BLANKS = ',;|"\x1a' + "".join(filter(str.isspace, map(chr, range(0x3001))))
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,7 +43,7 @@ def numbered_lines(path: Path, heading: str = "") -> Iterator[Line]:
 
 def is_blank(line: str) -> bool:
     """Whether it holds delimiters at most."""
-    return not line.strip(' \t\xa0,;|"\x1a')
+    return not line.strip(_BLANKS)
 
 
 def is_comment(line: str) -> bool:

@@ -95,7 +95,9 @@ def _is_negative_first(names: list[str]) -> bool:
 def _filled(lines: Iterable[Line], blank: list[int]) -> Iterator[Line]:
     """Without comments. The numbers of blank lines go to ``blank``."""
     for number, line in lines:
-        if is_blank(line) and line.strip() != '""':  # as CSV writers save a lone empty cell
+        if line[:1].isdigit():
+            yield number, line
+        elif is_blank(line) and line.strip() != '""':  # as CSV writers save a lone empty cell
             blank.append(number)
         elif not is_comment(line):
             yield number, line

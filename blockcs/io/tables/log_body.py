@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,8 +15,9 @@ from blockcs.io.tables.log_layout import Layout, Row
 from blockcs.io.tables.matrix import MOST_NUMBERS
 
 _SUMMARY = re.compile(
-    r"((sub|grand )?totals?|sum(me)?|gesamt|mean|average|avg|mittel(wert)?|median|rms|range|count"
-    r"|(min|max)(imum)?|var(iance)?|sigma|sd|std|st(d|andard)?[ ._]*dev(iation)?(\.[ps])?)\W*",
+    r"(?:(?:sub|grand )?totals?|sum|summe|gesamt|mean|average|avg|mittel|mittelwert|median|rms"
+    r"|range|count|min|minimum|max|maximum|var|variance|sigma|sd|std"
+    r"|st(?:d|andard)?[ ._]*dev(?:iation)?(?:\.[ps])?)\W*",
     re.IGNORECASE,
 )
 _FEWEST_IN_A_TOTAL = 8
@@ -38,8 +38,10 @@ class Body:
         rows: list[list[float]] = []
         odd: list[tuple[int, Row]] = []  # closing remarks, unless readings follow
         summaries, labelled = [], []
+        is_usual, titles = self._usual_row.fullmatch, set(self.titles)
         for number, line in lines:
-            if (readings := self._plain(line)) is None:
+            usual = None if line in titles else is_usual(line)
+            if usual is None:
                 row = self.layout.dialect.split(line, len(line))
                 if self._is_a_header(line, row):
                     continue
@@ -55,7 +57,10 @@ class Body:
                 rows += [self._readings(*line) for line in odd]
                 odd = []
             numbers.append(number)
-            rows.append(readings or self._readings(number, row))
+            if usual:
+                rows.append([float(cell.replace(",", ".")) for cell in usual.groups()])
+            else:
+                rows.append(self._readings(number, row))
             if len(rows) * len(self.columns) > MOST_NUMBERS:
                 raise InputError(f"it has over {MOST_NUMBERS} numbers; save it as .npy or .mat")
         table = np.array(rows).reshape(len(rows), len(self.columns))
@@ -72,40 +77,25 @@ class Body:
             notes.append(f"line {listed} holds a total or a remark, and is not taken for a reading")
         return np.delete(numbers, dropped).tolist(), np.delete(table, dropped, axis=0)
 
-    def _plain(self, line: str) -> list[float] | None:
-        """The quick way, for a row that is just like most. None if it needs a closer look."""
-        layout, (width, empty, words) = self.layout, self._usual
-        fields = line.split(layout.dialect.delimiter)
-        if len(fields) < width or '"' in line or any(fields[width:]) or line in self._title_lines:
-            return None
-        if any(fields[at] for at in empty) or any(
-            _SUMMARY.match(fields[at].strip()) for at in words
-        ):
-            return None
-        number = layout.dialect.plain_number
-        with suppress(ValueError):
-            if layout.kinds[layout.lead] == "number":
-                number(fields[layout.lead])
-            elif (
-                fields[layout.lead][:1].isalpha() != (layout.lead in words)
-                or not fields[layout.lead]
-            ):
-                return None
-            return [number(fields[at]) for at in self.columns]
-        return None
-
     @cached_property
-    def _usual(self) -> tuple[int, list[int], list[int]]:
-        """A row's width, its empty columns, and those of words."""
-        kinds = self.layout.kinds
-        empty, words = (
-            [at for at, k in enumerate(kinds) if k == kind] for kind in ("empty", "word")
+    def _usual_row(self) -> re.Pattern[str]:
+        """One that needs no closer look, with a group for each reading."""
+        layout, mark = self.layout, self.layout.dialect.delimiter
+        gap, inner = (re.escape(mark), f'[^"{re.escape(mark)}]') if mark else (r"\s+", r'[^"\s]')
+        point = re.escape(layout.dialect.decimal)
+        number = rf"[-+]?[0-9]+(?:{point}[0-9]*)?(?:[eE][-+]?[0-9]+)?"
+        cells = {
+            "empty": "",
+            "number": number,
+            "stamp": rf"[0-9]{inner}+",
+            "word": rf"(?!(?i:{_SUMMARY.pattern})(?!\w))[^\W\d]{inner}*",
+        }
+        kinds = (*layout.kinds, *["empty"] * (self.columns[-1] + 1 - len(layout.kinds)))
+        row = (
+            f"({number})" if at in self.columns else cells[kind] for at, kind in enumerate(kinds)
         )
-        return max(len(kinds), self.columns[-1] + 1), empty, words
-
-    @cached_property
-    def _title_lines(self) -> set[str]:
-        return set(self.titles)
+        space = " ?" if mark else ""
+        return re.compile(f" *{(gap + space).join(row)}(?:{gap})*")
 
     @cached_property
     def _title_labels(self) -> set[str]:

@@ -64,7 +64,7 @@ def _first_data_row(table: list[list[str]], dialect: Dialect) -> int:
 
 def _has_row_labels(rows: list[list[str]], header: list[str], dialect: Dialect) -> bool:
     """As pandas and R write them: words, a numbering, or a column whose heading is empty."""
-    column = [fields[0] for fields in rows]
+    column = [fields[0] if fields else "" for fields in rows]
     is_unheaded = len(header) == len(rows[0]) and header[0] == ""
     is_words = all(field and not dialect.is_number(field) for field in column)
     return len(rows[0]) > 1 and (is_unheaded or is_words or is_numbering(column))
