@@ -1,6 +1,8 @@
 """Channels with patterns of their own, through calibration and each kind of solver."""
 
+import dataclasses
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -108,3 +110,13 @@ def test_your_own_patterns_may_vary():
         np.testing.assert_array_equal(varied(own).values, measured.values)
     with pytest.raises(blockcs.InputError, match="3 x M x N"):
         replace(measured, patterns=measured.patterns[:2])
+
+
+def test_a_fill_value_for_one_frames_mean_spoils_no_other():
+    film = np.dstack([camera(32, 32) / 255] * 3)
+    measured = blockcs.measure(film, patterns="multiscale", vary=True, noise="none")
+    values = measured.values.astype(float)
+    values[1, 0] = 9.97e36
+    with warnings.catch_warnings(action="ignore", category=blockcs.BlockcsWarning):
+        image = blockcs.reconstruct(dataclasses.replace(measured, values=values)).image
+    assert np.abs(image - film)[..., ::2].mean() < 0.03

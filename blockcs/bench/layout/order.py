@@ -67,10 +67,11 @@ def _from_map(entries: Array) -> Array:
 def _from_places(places: Array, block: Block) -> Array:
     """Indices into the flattened map. They count from 1 if there is no 0."""
     places = places.astype(np.float64) - (places.min() > 0)
-    if (places % 1).any() or places.min() < 0 or places.max() >= block[0] * block[1]:
+    is_outside = places.min() < 0 or places.max() >= block[0] * block[1]
+    if is_outside or (places % 1).any() or len(np.unique(places)) < len(places):
         raise InputError(
             f"an order of one column lists places in a flattened map of {shape_text(block)}, as "
-            "whole numbers from 0 or 1; check it and --shape"
+            "distinct whole numbers from 0 or 1; check it and --shape, or list (u, v)"
         )
     return np.stack(np.unravel_index(places.astype(np.int64), block), axis=1)
 

@@ -11,14 +11,20 @@ _CODE = 1e19
 _BEYOND = 1e9  # times any true reading
 
 
+def are_overloads(values: Array) -> Array:
+    """Which are codes and no readings."""
+    sizes = np.abs(values)
+    if not (is_code := sizes >= _CODE).any():
+        return np.asarray(is_code)
+    usual = np.quantile(sizes[sizes < _CODE], 0.9) if (sizes < _CODE).any() else 0
+    # Without any such reading, the units are that large.
+    return np.asarray(np.isinf(values) | (is_code & (sizes / _BEYOND > usual) & (usual > 0)))
+
+
 def without_saturated(values: Array, level: float | None) -> Array:
     """Overloads, and readings at or above the level, become NaN. The gaps are counted in a note."""
     missing, saturated = int(np.isnan(values).sum()), 0
-    sizes = np.abs(values)
-    if (is_overload := sizes >= _CODE).any():
-        usual = np.quantile(sizes[sizes < _CODE], 0.9) if (sizes < _CODE).any() else 0
-        # Without any such reading, the units are that large.
-        is_overload = np.isinf(values) | (is_overload & (sizes / _BEYOND > usual) & (usual > 0))
+    is_overload = are_overloads(values)
     values = np.where(is_overload, np.nan, values) if is_overload.any() else values
     if level is not None:
         saturated = int((values >= level).sum())

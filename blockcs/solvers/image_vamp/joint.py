@@ -20,6 +20,7 @@ from blockcs.solvers.image_vamp.tile import solution_of, steps_for
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution
 
+_FAINTEST = 1e-6  # a channel over the brightest, whose variance must not underflow
 _CHOICES = (0, 1, 4)  # the rounds before which the coupling is chosen, from ever sharper estimates
 
 
@@ -42,7 +43,10 @@ class Joint(Step):
 
     def __init__(self, steps: list[LinearStep], workers: Workers) -> None:
         scales = np.array([step.problem.scale for step in steps])
-        self.steps, self._units = steps, (scales / scales.max()).astype(np.float32)[:, None]
+        self.steps, self._units = (
+            steps,
+            (scales / scales.max()).clip(_FAINTEST).astype("f")[:, None],
+        )
         self.canvas = replace(steps[0].canvas, workers=workers, scale=float(scales.max()))
         self.start = self._joined([step.start for step in steps], 0)
 
