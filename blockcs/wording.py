@@ -7,12 +7,13 @@ from contextlib import contextmanager
 _SWITCHES = {"vary": "vary=True", "guess": "guess=True", "serpentine": "serpentine=True"}
 _SWITCHES["no-calibration"] = "calibrate=False"
 _KEYWORDS = (
-    "block-order block-size dark data-range missing noise order page pairs patterns patterns-by "
-    "phases photons pixel-order samples saturation seed shape skip values values-by"
+    "block-order block-size dark data-range measurements missing noise order page pairs patterns "
+    "patterns-by phases photons pixel-order samples saturation seed shape skip trigger values "
+    "values-by"
 )
 _WORDS = (
     "interleaved halves row column natural zigzag cake-cutting low-first table multiscale walsh "
-    "dct fourier scan poisson all FILE:VARIABLE"
+    "dct fourier scan poisson all auto FILE:VARIABLE"
 )
 _NUMBER, _SIZE = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?", r"\d+(?:x\d+)+|HEIGHTxWIDTH"
 # A command that is quoted stays one.

@@ -7,16 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from blockcs.bench.assembly import Recording, assembled
+from blockcs.bench.assembly import assembled
 from blockcs.bench.candidates import searches
 from blockcs.bench.layout.likeness import Spectrum, evidence
 from blockcs.bench.layout.matching import MismatchError
 from blockcs.bench.layout.schedule import Schedule
 from blockcs.bench.layout.search import Search, Trial, agrees
+from blockcs.bench.recording import Recording
+from blockcs.bench.report import reporting
+from blockcs.bench.traces.clock import find_clock
+from blockcs.bench.tracing import as_masks
 from blockcs.errors import InputError, note, unnoted
 from blockcs.measurements import Measurements
 
 _FEWEST_READINGS = 48  # with fewer, a picture may well pass for chance
+_FEWEST_SAMPLES = 3.0  # of a mask; the patterns themselves may repeat over fewer
 _MANY, _SHARP = 2**15, 0.05  # readings of a block, and nats for each
 _LEAST, _SCATTER = 4.0, 0.2  # nats, and nats for the root of the count, that chance may give
 
@@ -81,11 +86,19 @@ class Ranked:
 
 def advised(recording: Recording, stated: Schedule, *, guess: bool) -> Measurements:
     """The measurements under the stated or the guessed flags, with a note if others fit better."""
+    if guess and stated.samples is None and _has_its_own_clock(recording):
+        note("--guess chose --samples auto")
+        recording, stated = as_masks(recording, replace(stated, samples="auto"))
     try:
-        with unnoted() if guess else nullcontext():
+        with unnoted() if guess else nullcontext(), reporting() as report:
             measured, mismatch = assembled(recording, stated), None
     except MismatchError as error:
         measured, mismatch = None, error
+        if _has_its_own_clock(recording):
+            cure = "the masks have a clock of their own, so give --samples auto"
+            raise MismatchError(error.due, cure, error.found) from None
+    if measured and not guess and report.is_repaired:  # its values now lie elsewhere
+        return measured
     if measured and not guess and measured.n_measurements > _MANY:  # a search would take seconds
         for one in _ranked(recording, stated, measured, is_narrow=True):
             if _is_stated(one, stated) and one.is_sharp:
@@ -96,9 +109,30 @@ def advised(recording: Recording, stated: Schedule, *, guess: bool) -> Measureme
     if measured is None:
         raise _with_cure(mismatch, ranked, stated)
     own = (one for one in ranked if _is_stated(one, stated))
-    if taken := next(own, None):
+    taken = next(own, None)
+    if (
+        stated.samples
+        and not (taken and taken.is_picture and taken.is_sharp)
+        and _has_its_own_clock(recording)
+    ):
+        note("the masks have a clock of their own, so the picture needs --samples auto")
+    elif taken:
         _judge(taken, ranked[0], stated)
     return measured
+
+
+def _has_its_own_clock(recording: Recording) -> bool:
+    """Whether the values are a trace that no whole number of samples keeps step with."""
+    with unnoted(), suppress(InputError):
+        values = None if recording.cut or recording.name == "scan" else recording.only_list()
+        if (
+            values
+            and (clock := find_clock(values.load().ravel()))
+            and clock.period > _FEWEST_SAMPLES
+        ):
+            steps = clock.cuts - round(clock.period) * np.arange(len(clock.cuts))
+            return bool(np.ptp(np.quantile(steps, [0.05, 0.95])) > max(1.5, clock.period / 8))
+    return False
 
 
 def _ranked(

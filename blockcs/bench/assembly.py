@@ -3,92 +3,38 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from blockcs.arrays import Array, float_array, real_array
-from blockcs.bench.corrections.spread import Spread
+from blockcs.arrays import Array, float_array
 from blockcs.bench.layout.matching import Bench, Match, MismatchError, listing, only_match
 from blockcs.bench.layout.schedule import Schedule
-from blockcs.bench.layout.shapes import Order, PatternLayout
+from blockcs.bench.layout.shapes import PatternLayout, RunLayout
 from blockcs.bench.masks.named import are_of_masks, ordered, uniform_among
 from blockcs.bench.masks.stored import stored_masks, within_frame
 from blockcs.bench.readings.cleaning import (
     check_members,
     cleaned,
-    from_steps,
     per_reading,
-    without_missing,
 )
-from blockcs.bench.readings.counters import as_counted
-from blockcs.bench.readings.pairs import Complements, Pairs, differences
+from blockcs.bench.readings.ends import idle_at_the_end
 from blockcs.bench.readings.repeats import Sampled, step_views
+from blockcs.bench.readings.slips import REACH
+from blockcs.bench.recording import Recording, is_a_list
+from blockcs.bench.run import Run
 from blockcs.bench.values.frame import as_rows, frame_match, is_picture
-from blockcs.bench.values.scan import scan_variables, scan_views, scanned
-from blockcs.errors import InputError, note
+from blockcs.bench.values.scan import scan_views, scanned
+from blockcs.errors import InputError, note, unnoted
 from blockcs.io.stored_patterns import unpaired
 from blockcs.io.variables import Variable, one_array, variables_of
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.blocks import Block, block_grid
-from blockcs.operators.kinds import kind_of, operator_of
-from blockcs.operators.varied import VariedMultiscale
-
-
-@dataclass(frozen=True)
-class Recording:
-    """The arrays or files, and all that the user has said of them but their `Schedule`."""
-
-    values: Any
-    patterns: Any
-    name: str | None  # of the patterns, if they were given by one
-    bench: Bench
-    block_order: Order
-    missing: float | None
-    saturation: float | None
-    dark: Any
-    calibrate: bool = True
-    are_coefficients: bool = False
-    _found: dict[bool, list[Variable]] = field(default_factory=dict, init=False)
-
-    def variables(self, deep: bool) -> list[Variable]:
-        """The arrays that may be the values. A file is read once."""
-        if deep not in self._found:
-            if self.name == "scan":
-                found = scan_variables(self.values, self.bench, deep=deep)
-            else:
-                found = variables_of(self.values, "values", deep=deep)
-            self._found[deep] = [one._replace(load=partial(self._loaded, one)) for one in found]
-        return self._found[deep]
-
-    def complements(
-        self, patterns: Any, block: Block, is_uniform: Array | None
-    ) -> Complements | None:
-        """None if the sums of the pairs are not to be used."""
-
-        def strengths() -> Array:
-            operator = operator_of(patterns, block).channel(0).extended()
-            return Spread(operator, np.arange(operator.count)).strengths
-
-        return (
-            Complements(is_uniform, strengths)
-            if self.calibrate and is_uniform is not None
-            else None
-        )
-
-    def _loaded(self, values: Variable) -> Array:
-        array = real_array(values.load(), values.name, gaps=True, overloads=True)
-        if array.dtype.kind == "f" and np.isinf(array).any():
-            array = np.where(np.isinf(array), np.nan, array)
-        # A picture may well rise steadily, or hold only black and white.
-        is_a_picture = self.name == "scan" or kind_of(self.patterns) == "own"
-        if not self.calibrate or is_a_picture or self.are_coefficients:
-            return array
-        marked = without_missing(float_array(array, values.name, gaps=True), self.missing)
-        return array if (counted := as_counted(marked)) is marked else counted
+from blockcs.operators.kinds import kind_of, some_of
+from blockcs.operators.varied import VariedMultiscale, of_channel
 
 
 def assembled(recording: Recording, schedule: Schedule) -> Measurements:
@@ -127,10 +73,16 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
         from blockcs.operators.frame import dense_operator  # slow to import
 
         patterns = dense_operator(patterns, (bench.shape[0], bench.shape[1]))
-    match = on_frame or _match(bench, recording, patterns, schedule.phases, variables)
-    readings = _readings(recording, match, bench, None if sampled else clean, bool(on_frame))
+    mismatch = None
+    try:
+        match = on_frame or _match(bench, recording, patterns, schedule.phases, variables)
+    except MismatchError as error:
+        match, mismatch = _near_match(error, bench, recording, patterns, schedule, variables), error
+    readings = _readings(
+        recording, match, bench, None if sampled else clean, bool(on_frame), bool(mismatch)
+    )
     record = _record(recording, schedule, sampled)
-    block = match.pattern_layout.block
+    block, times = match.pattern_layout.block, _times(recording, sampled)
     if recording.name == "scan":
         if unread := match.pattern_layout.count - match.count:
             note(f"the scan ends {unread} pixels early; if it is whole, check --shape")
@@ -141,9 +93,18 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
             note(f"the operator's last {unread} readings were not taken, and are left out")
             readings = np.pad(readings, ((0, 0), (0, unread)), constant_values=np.nan)
     elif match.patterns is None:
-        patterns, readings = _of_named(recording, patterns, readings, match, schedule)
+        if bench.sets > 1:
+            patterns = VariedMultiscale(patterns, range(bench.sets))
+        is_uniform = uniform_among(of_channel(patterns, 0)) if recording.name else None
+        patterns, readings = _run(
+            recording, schedule, match, patterns, block, is_uniform, readings, times, mismatch
+        )
         is_raw = not (schedule.pairs or schedule.phases or recording.are_coefficients)
-        if recording.name and is_raw and are_of_masks(readings, uniform_among(patterns)):
+        if (
+            recording.name
+            and is_raw
+            and are_of_masks(readings, uniform_among(of_channel(patterns, 0)))
+        ):
             if bench.sets == 1:
                 patterns, record["unpaired"] = unpaired(patterns), True
             else:
@@ -151,8 +112,6 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
                     "these look like readings of masks from 0 to 1 without pairs; with --vary, "
                     "give --patterns the masks themselves"
                 )
-        if bench.sets > 1:
-            patterns = VariedMultiscale(patterns, range(bench.sets))
     else:
         patterns, is_uniform = stored_masks(match.patterns, match, bench)
         if bench.block is None:
@@ -160,9 +119,12 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
                 patterns.reshape(-1, patterns.shape[-1]), block, bench.shape
             )
             patterns = masks.reshape(*patterns.shape[:-1], -1)
-        readings = _subtracted(
-            readings, match, bench.pairs, recording.complements(patterns, block, is_uniform)
+        shown = patterns.shape[-2]
+        patterns, readings = _run(
+            recording, schedule, match, patterns, block, is_uniform, readings, times, mismatch
         )
+        if (unread := shown - readings.shape[1]) > (bench.skip or 0) and not recording.most:
+            note(f"the last {unread} of the {shown} patterns have no reading, and are left out")
     return Measurements(patterns, readings, bench.shape, record=record, block_shape=block)
 
 
@@ -174,13 +136,7 @@ def _match(
     variables: Callable[[bool], list[Variable]],
 ) -> Match:
     """The count tells whether a deeper look at the files is needed, and blank lines are gaps."""
-    layout, values, listed = None, recording.values, []
-    if recording.name == "scan":
-        frame = bench.shape[0], bench.shape[1]
-        layout = PatternLayout("row", math.prod(frame), frame)
-    elif kind_of(source) != "stored":
-        count = len(source) // 2 * phases if phases else len(source)
-        layout = PatternLayout("row", count, source.block)
+    layout, values, listed = _layout(bench, recording, source, phases), recording.values, []
     is_text = isinstance(values, str | os.PathLike) and ".mat" not in str(values).lower()
     for deep in (True, False) if layout and is_text else (False, True):
         stored: list[Variable] = [] if layout else variables_of(source, "patterns", deep=deep)
@@ -204,11 +160,14 @@ def _readings(
     bench: Bench,
     clean: Callable[[Array], Array] | None,
     is_on_frame: bool,
+    is_uneven: bool,
 ) -> Array:
     """A row for each block, from the first pattern's on, less the dark level."""
     grid = block_grid(bench.shape, match.pattern_layout.block)
 
     def arranged(array: Array) -> Array:
+        if is_uneven:
+            return array.reshape(1, -1)[:, bench.skip :]
         return match.value_layout.arrange(array, grid, recording.block_order)[:, bench.skip :]
 
     raw = float_array(match.values.load(), match.values.name, gaps=True)
@@ -223,36 +182,107 @@ def _readings(
     return np.asarray(readings - per_reading(level, readings.shape))
 
 
-def _of_named(
-    recording: Recording, named: Any, readings: Array, match: Match, schedule: Schedule
+def _run(
+    recording: Recording,
+    schedule: Schedule,
+    match: Match,
+    patterns: Any,
+    block: Block,
+    is_uniform: Array | None,
+    masks: Array,
+    times: Array | None,
+    mismatch: MismatchError | None,
 ) -> tuple[Any, Array]:
     """The patterns that were read, and their signed readings."""
-    if phases := schedule.phases:
-        count, rest = divmod(match.count, phases)
-        if not count or (rest and schedule.skip is None):
-            raise MismatchError(
-                f"{match.count} readings are no whole number of frequencies with {phases} steps",
-                "check --phases, or say where they start with --skip",
-            )
-        named = named[: 2 * count]
-        complements = recording.complements(named, named.block, uniform_among(named))
-        return named, from_steps(readings[:, : count * phases], phases, complements)
-    named = named[: match.count]
-    if not schedule.pairs:
-        return named, readings
+    frames, total, most = 1, patterns.shape[-2], recording.most
+    if isinstance(match.value_layout, RunLayout) and is_a_list(match.values):
+        frames, masks = match.value_layout.channels, masks.reshape(1, -1)
     if match.value_layout.pair_axis is not None:
-        check_members(readings, match.values)
-    complements = recording.complements(named, named.block, uniform_among(named))
-    return named, _subtracted(readings, match, schedule.pairs, complements)
+        schedule = replace(schedule, pairs="interleaved")
+        if not match.patterns:
+            check_members(masks, match.values)
+    is_whole = bool(match.patterns) and schedule.skip is None
+    repairs = recording.calibrate and not recording.are_coefficients
+    due = min(most, total) if most else total if is_whole else None
+    run = Run(
+        patterns, block, schedule, is_uniform, frames, due, repairs, schedule.skip is not None
+    )
+    if most:
+        members = schedule.phases / 2 if schedule.phases else 2 if schedule.pairs else 1
+        masks = masks[:, : math.ceil(frames * members * most)]
+    if (readings := run.readings(masks, times)) is None:
+        if mismatch or not schedule.phases:
+            raise mismatch or MismatchError(
+                f"the run ends after {masks.shape[1]} values or fewer, before its last pattern",
+                "check --measurements, or allow a run that stopped early with --skip 0",
+            )
+        raise MismatchError(
+            f"{match.count} readings are no whole number of frequencies with "
+            f"{schedule.phases} steps",
+            "check --phases, or say where they start with --skip",
+        )
+    return patterns if readings.shape[1] == total else some_of(
+        patterns, slice(readings.shape[1])
+    ), readings
 
 
-def _subtracted(
-    readings: Array, match: Match, pairs: Pairs | None, complements: Complements | None
-) -> Array:
-    if not pairs:
-        return readings
-    in_turn: Pairs = pairs if match.value_layout.pair_axis is None else "interleaved"
-    return differences(readings[:, : 2 * match.count], in_turn, complements)
+def _times(recording: Recording, sampled: Sampled | None) -> Array | None:
+    """When the samples of each mask in one list were taken, counted in masks."""
+    if cut := recording.cut:
+        return np.asarray((cut.starts[:-1] + cut.masks.delays) / np.diff(cut.starts).mean())
+    if sampled and sampled.result and (delays := sampled.result.delays.squeeze()).ndim == 1:
+        return np.asarray(np.arange(len(delays)) + delays / sampled.samples)
+    return None
+
+
+def _near_match(
+    error: MismatchError,
+    bench: Bench,
+    recording: Recording,
+    source: Any,
+    schedule: Schedule,
+    variables: Callable[[bool], list[Variable]],
+) -> Match:
+    """One list may go on after its run, or have lost or gained a few values."""
+    if (
+        recording.name == "scan"
+        or not recording.only_list()
+        or not (recording.calibrate or recording.most)
+    ):
+        raise error
+    with unnoted():
+        values = next((one for one in variables(True) if is_a_list(one)), None)
+        if values is None:
+            raise error
+        row = float_array(values.load(), values.name, gaps=True).ravel()
+    count = len(row) - idle_at_the_end(row)
+    if recording.most:
+        members = schedule.phases / 2 if schedule.phases else 2 if schedule.pairs else 1
+        count = min(
+            count,
+            (bench.skip or 0) + math.ceil(math.prod(bench.shape[2:]) * members * recording.most),
+        )
+        bench = replace(bench, skip=bench.skip or 0)
+    with unnoted():
+        layouts = _layout(bench, recording, source, schedule.phases) or variables_of(
+            source, "patterns", deep=True
+        )
+    for change in sorted(range(-2 * REACH, 2 * REACH + 1), key=abs):
+        if matches := bench.matches(layouts, [values._replace(shape=(count + change,))]):
+            return replace(only_match(matches, error.found), values=values)
+    raise error
+
+
+def _layout(
+    bench: Bench, recording: Recording, source: Any, phases: int | None
+) -> PatternLayout | None:
+    """That of patterns which are not stored."""
+    if recording.name == "scan":
+        frame = bench.shape[0], bench.shape[1]
+        return PatternLayout("row", math.prod(frame), frame)
+    if kind_of(source) == "stored":
+        return None
+    return PatternLayout("row", len(source) // 2 * phases if phases else len(source), source.block)
 
 
 def _record(recording: Recording, schedule: Schedule, sampled: Sampled | None) -> dict[str, Any]:
@@ -268,6 +298,8 @@ def _record(recording: Recording, schedule: Schedule, sampled: Sampled | None) -
         record["calibrate"] = False
     levels = {"missing": recording.missing, "saturation": recording.saturation}
     record |= {name: float(level) for name, level in levels.items() if level is not None}
-    if sampled and sampled.result:
-        record |= {"noise_std": sampled.result.noise_std, "samples_kept": sampled.result.kept}
+    if recording.cut:
+        record["samples"] = round(float(np.diff(recording.cut.starts).mean()), 4)
+    if found := recording.cut.masks if recording.cut else sampled and sampled.result:
+        record |= {"noise_std": found.noise_std, "samples_kept": found.kept}
     return record

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from blockcs.arrays import Array, float_array, real_array
-from blockcs.bench.assembly import Recording
 from blockcs.bench.layout.likeness import Lines, Model, model_of_named, model_of_stored
 from blockcs.bench.layout.schedule import Schedule
 from blockcs.bench.layout.search import Form, Search
 from blockcs.bench.layout.shapes import value_layouts
 from blockcs.bench.masks.named import ordered, uniform_among
 from blockcs.bench.readings.cleaning import cleaned
+from blockcs.bench.recording import Recording
 from blockcs.bench.values.scan import scan_views, table_shape
 from blockcs.io.variables import variables_of
 from blockcs.measurements import Measurements

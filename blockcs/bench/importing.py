@@ -4,13 +4,12 @@ import math
 import numbers
 import typing
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from blockcs.arrays import real_if_close
 from blockcs.bench.advice import advised
-from blockcs.bench.assembly import Recording
 from blockcs.bench.layout.detail import has_foreign_detail
 from blockcs.bench.layout.matching import Bench
 from blockcs.bench.layout.schedule import Schedule
@@ -19,6 +18,8 @@ from blockcs.bench.layout.shapes import Order
 from blockcs.bench.masks.named import multiscale, name_of
 from blockcs.bench.masks.stored import without_screen
 from blockcs.bench.readings.pairs import Pairs
+from blockcs.bench.recording import Recording
+from blockcs.bench.tracing import as_masks, needs_cutting
 from blockcs.bench.values.coefficients import as_readings, coefficients_in
 from blockcs.errors import InputError, note, unknown, unnoted
 from blockcs.io.files import PathLike
@@ -40,7 +41,9 @@ def import_measurements(
     vary: bool = False,
     pairs: Pairs | None = None,
     phases: int | None = None,
-    samples: int | None = None,
+    samples: float | Literal["auto"] | None = None,
+    trigger: ArrayLike | PathLike | None = None,
+    measurements: int | None = None,
     skip: int | None = None,
     serpentine: bool = False,
     guess: bool = False,
@@ -83,9 +86,14 @@ def import_measurements(
         Each pattern was read as a positive and a negative mask, which are subtracted.
     phases : 3 or 4, optional
         Each Fourier frequency was read at so many evenly spaced phase steps, in turn.
-    samples : int, optional
+    samples : number or "auto", optional
         Each mask was read so many times, in one list or along a row of a table. Samples from
         while the mask changed are left out, and the record's ``noise_std`` is that of the means.
+        With a fraction or "auto", the masks' clock and the run's start are found in the trace.
+    trigger : array or file, optional
+        A channel of the same trace, whose rising edges start the masks.
+    measurements : int, optional
+        The run had so many patterns, and any further values are no readings.
     skip : int, optional
         So many numbers, or rows of a table of samples, come before the first pattern's. The run
         may then also end early.
@@ -124,8 +132,18 @@ def import_measurements(
     block = None if block_size is None else checked_block(block_size)
     sets = math.prod(shape[2:]) if vary else 1
     bench = Bench(shape, block, None, None, pixel_order, values_by, patterns_by, sets)
+    if isinstance(samples, float) and samples.is_integer():
+        samples = int(samples)
     name, schedule = name_of(patterns), Schedule(order, pairs, phases, samples, skip, serpentine)
     schedule.check(name)
+    if trigger is not None and samples is not None:
+        raise InputError("the trigger says how long each mask lasts; leave out --samples")
+    if measurements is not None and not (
+        isinstance(measurements, numbers.Integral) and measurements > 0
+    ):
+        raise InputError(f"--measurements is a whole number, 1 or more, not {measurements!r}")
+    if measurements and (name == "scan" or kind_of(patterns) == "own"):
+        raise InputError("--measurements is for named or stored patterns; leave it out")
     if seed is not None and name != "multiscale":
         raise InputError("--seed is for --patterns multiscale; leave it out")
     if vary and name != "multiscale" and (name or kind_of(patterns) != "stored"):
@@ -141,9 +159,11 @@ def import_measurements(
     elif name is None:
         source = without_screen(patterns, bench)
     recording = Recording(
-        values, source, name, bench, block_order, missing, saturation, dark, calibrate
+        values, source, name, bench, block_order, missing, saturation, dark, calibrate, measurements
     )
-    if name == "fourier":
+    if needs_cutting(recording, samples, trigger):
+        recording, schedule = as_masks(recording, schedule, trigger)
+    elif name == "fourier":
         recording, schedule = _with_coefficients(recording, schedule)
     measured = advised(recording, schedule, guess=guess)
     if joins_better_transposed(measured):

@@ -17,7 +17,7 @@ _GROUPS = {
     "import": {
         "The patterns": "--block-size --seed --vary",
         "How the readings follow one another": "--order --pairs --phases --samples --skip "
-        "--serpentine --guess",
+        "--trigger --measurements --serpentine --guess",
         "The detector": "--missing --dark --saturation --no-calibration",
         "Rows and columns": "--pixel-order --block-order --values-by --patterns-by",
     },

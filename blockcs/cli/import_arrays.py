@@ -41,6 +41,9 @@ def command(
         ),
     ],
     output: MeasurementOutput,
+    figure: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw what was done to the values.")
+    ] = None,
     block_size: Annotated[
         str | None,
         typer.Option(metavar="B|HEIGHTxWIDTH", help="By default the patterns' own, or the frame."),
@@ -53,7 +56,13 @@ def command(
     pairs: Pairs = None,
     phases: Phases = None,
     samples: Annotated[
-        int | None, typer.Option(metavar="K", help="Each mask was read K times.")
+        str | None,
+        typer.Option(metavar="K|auto", help="Each mask was read K times, which may be a fraction."),
+    ] = None,
+    trigger: Annotated[str | None, _source("A channel whose rising edges start the masks.")] = None,
+    measurements: Annotated[
+        int | None,
+        typer.Option(metavar="M", help="The run had M patterns; the rest is no reading."),
     ] = None,
     skip: Annotated[int | None, typer.Option(help="Readings before the first pattern's.")] = None,
     serpentine: Annotated[
@@ -85,7 +94,13 @@ def command(
     ] = None,
 ) -> None:
     """Build a measurement file from a camera's own files."""
+    from blockcs.bench.report import reporting
+    from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
+    from blockcs.io.files import check_output
+
     check_measurement_output(output)
+    if figure:
+        check_output(figure, FIGURE_SUFFIXES)
     stated: dict[str, Any] = {
         "block_size": block_size and parse_size(block_size, "--block-size"),
         "order": order,
@@ -93,7 +108,9 @@ def command(
         "vary": vary,
         "pairs": pairs,
         "phases": phases,
-        "samples": samples,
+        "samples": samples and _number_or_word(samples),
+        "trigger": trigger,
+        "measurements": measurements,
         "skip": skip,
         "serpentine": serpentine,
         "guess": guess,
@@ -106,8 +123,14 @@ def command(
         "values_by": values_by,
         "patterns_by": patterns_by,
     }
-    measured = blockcs.import_measurements(values, patterns, parse_shape(shape), **stated)
+    with reporting() as report:
+        measured = blockcs.import_measurements(values, patterns, parse_shape(shape), **stated)
     save(output, measured)
+    if figure:
+        from blockcs.studies.import_figure import import_figure  # slow to import
+
+        write_figure(figure, import_figure(report, measured))
+        show(f"wrote {figure}")
     if measured.record.get("unpaired"):
         show("the readings are those of masks from 0 to 1, without pairs")
     if "noise_std" in (record := measured.record):
@@ -117,8 +140,12 @@ def command(
         )
 
 
-def _number_or_file(text: str) -> float | str:
+def _number_or_word(text: str) -> float | str:
     try:
-        return text if Path(text).is_file() else float(text)
+        return float(text)
     except ValueError:
         return text
+
+
+def _number_or_file(text: str) -> float | str:
+    return text if Path(text).is_file() else _number_or_word(text)

@@ -1,5 +1,6 @@
 """How the numbers in a list of readings follow one another."""
 
+import math
 import numbers
 import typing
 from dataclasses import dataclass, fields
@@ -17,7 +18,7 @@ class Schedule:
     order: Any = None
     pairs: Pairs | None = None
     phases: int | None = None
-    samples: int | None = None
+    samples: Any = None  # a number, or "auto"
     skip: int | None = None
     serpentine: bool = False
 
@@ -27,8 +28,11 @@ class Schedule:
             raise unknown("kind of pairs", self.pairs, typing.get_args(Pairs))
         if not _is_count(self.skip, 0):
             raise InputError(f"--skip is a number of readings, 0 or more, not {self.skip!r}")
-        if not _is_count(self.samples, 1):
-            raise InputError(f"--samples is a whole number, 1 or more, not {self.samples!r}")
+        is_number = isinstance(self.samples, numbers.Real) and 2 < float(self.samples) < math.inf
+        if not (is_number or _is_count(self.samples, 1) or str(self.samples) == "auto"):
+            raise InputError(
+                f"--samples is auto, a whole number, or any number over 2, not {self.samples!r}"
+            )
         check_phases(self.phases, kind, self.pairs)
         if self.serpentine and kind != "scan":
             raise InputError("--serpentine is for --patterns scan; leave it out")

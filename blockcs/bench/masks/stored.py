@@ -67,11 +67,6 @@ def stored_masks(stored: Variable, match: Match, bench: Bench) -> tuple[Array, A
         if bench.pairs and masks.min() >= 0:  # the negative mask is the positive one's complement
             masks = 2 * masks - masks.max()
         are_complements = np.ptp(np.abs(masks)) == 0
-    if (unread := masks.shape[1] - match.count) > (bench.skip or 0):
-        note(
-            f"the last {unread} of the {masks.shape[1]} patterns have no reading, and are left out"
-        )
-    masks = masks[:, : match.count]
     is_uniform = masks.min(axis=2) == masks.max()
     is_told = are_complements and (is_uniform == is_uniform[0]).all()
     return masks if layout.sets > 1 else masks[0], is_uniform[0] if is_told else None

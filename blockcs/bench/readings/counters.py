@@ -13,7 +13,7 @@ _TIGHTER = 0.5  # the spread of the readings once they are unwrapped, over that 
 
 def as_counted(values: Array) -> Array:
     """What was counted under each mask, from an array of any layout, with a note on any repair."""
-    if values.size < _FEWEST or np.isinf(values).any() or np.isnan(values).all():
+    if values.size < _FEWEST or not np.isfinite(np.fmax.reduce(values, axis=None)):
         return values
     axis = int(np.argmax(values.shape))
     rows = np.moveaxis(values, axis, -1).reshape(-1, values.shape[axis])
@@ -46,12 +46,16 @@ def _period(rows: Array) -> int:
         start = -period // 2 if low < 0 else 0
         if start <= low and high < start + period:
             is_full = high - low > 0.75 * period
-            return period if is_full and not np.nansum(rows % 1) else 0
+            return period if is_full and not np.nansum(rows[:, :4096].astype(float) % 1) else 0
     return 0
 
 
 def _steps(rows: Array, period: int) -> Array | None:
-    if rows.shape[1] < _FEWEST or np.mean(np.diff(rows[:, :256]) < 0) > 0.4:
+    stride = rows.shape[1] // 1024 | 1
+    if (
+        rows.shape[1] < _FEWEST
+        or np.mean(rows[:, 1:][:, ::stride] < rows[:, :-1][:, ::stride]) > 0.3
+    ):
         return None
     steps = np.diff(rows.astype(np.float64))
     if period:

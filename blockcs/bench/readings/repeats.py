@@ -8,6 +8,7 @@ import numpy as np
 
 from blockcs.arrays import Array, float_array
 from blockcs.bench.readings.samples import Averaged, averaged
+from blockcs.bench.report import report
 from blockcs.io.variables import Variable
 
 
@@ -42,6 +43,8 @@ class Sampled:
 
     def _list(self, values: Variable, axis: int, count: int) -> Array:
         rows = self._loaded(values, axis)[..., self.skip :][..., : count * self.samples]
+        first = rows.reshape(-1, rows.shape[-1])[0]
+        report().trace, report().cuts = first, self.samples * np.arange(count + 1)
         return np.moveaxis(self._averaged(rows.reshape(*rows.shape[:-1], count, -1)), -1, axis)
 
     def _loaded(self, values: Variable, axis: int) -> Array:

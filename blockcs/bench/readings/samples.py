@@ -5,13 +5,15 @@ already of the next one's. That share depends on the sample's place, so all the 
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.bench.readings.response import droop, settled, slow_decay, without_droop
 from blockcs.errors import note
-from blockcs.noise.scales import quantile_deviation, row_quantile, weighted_medians
+from blockcs.noise.scales import quantile_deviation, weighted_medians
 
 _PLAINLY = 5.0  # standard errors of a share
 _MOST_SAMPLES, _MOST_SEARCHED = 1024, 2**16
@@ -26,6 +28,7 @@ class Averaged(NamedTuple):
     readings: Array
     noise_std: float
     kept: float
+    delays: Array  # the mean place of each one's samples
 
 
 def averaged(samples: Array, *, keeps_all: bool = False) -> Averaged:
@@ -33,38 +36,85 @@ def averaged(samples: Array, *, keeps_all: bool = False) -> Averaged:
 
     NaN is a sample that was not taken.
     """
-    samples, is_taken = samples.astype(np.float64), ~np.isnan(samples)
-    centres, spread = _medians(samples), _spread(samples)
-    residuals = np.nan_to_num(samples - centres[..., None])
-    carried, unexplained = np.zeros(samples.shape), residuals.copy()
-    for shift in (1, -1):
-        steps = np.nan_to_num(np.roll(centres, shift, -1) - centres)[..., None]
-        steps[..., min(shift, 0), :] = 0  # the first mask has no last one, and the last no next
-        light = steps * _shares(residuals, steps, spread)
-        carried += np.abs(light)
-        unexplained -= light
-    is_least = carried <= np.where(is_taken, carried, np.inf).min(axis=-1, keepdims=True)
-    is_kept = is_taken & (is_least | (carried <= spread / 2))
-    centres = _medians(np.where(is_kept, samples, np.nan))
-    is_near = np.abs(samples - centres[..., None]) <= _STRAY * spread
-    is_kept &= is_near | (is_kept.sum(axis=-1, keepdims=True) < 3)
-    if differ := not keeps_all and _differ_by_design(residuals, unexplained, spread):
-        note(
-            "a mask's samples differ by far more than noise, as bit planes do, so all are averaged"
+    samples = samples.astype(np.float64)
+    detector = Detector.fit(samples, keeps_all=keeps_all)
+    return detector.averaged(detector.sums(samples))
+
+
+@dataclass(frozen=True)
+class Detector:
+    """How a mask's samples are to be averaged."""
+
+    spread: float  # of one sample
+    shares: tuple[Array, Array]  # of the last mask's light and of the next one's, at each place
+    scatter: float = np.inf  # of samples about their mask's level; infinite keeps them all
+    decay: float = 0.0  # of a step from sample to sample, if it outlasts the mask
+    droop: float = 0.0  # the share of its output that an AC-coupled one loses in a mask
+
+    @classmethod
+    def fit(cls, samples: Array, *, keeps_all: bool = False) -> "Detector":
+        """From some masks' samples."""
+        centres, spread, none = _medians(samples), _spread(samples), np.zeros(samples.shape[-1])
+        plain = cls(spread, (none, none))
+        if keeps_all or samples.shape[-1] < 2:
+            return plain
+        residuals, steps = np.nan_to_num(samples - centres[..., None]), _steps(centres)
+        last, following = (_shares(residuals, step, spread) for step in steps)
+        unexplained = residuals - steps[0] * last - steps[1] * following
+        if _differ_by_design(residuals, unexplained, spread):
+            note("a mask's samples differ by far more than noise, as bit planes do, so all count")
+            return plain
+        scatter = max(spread, float(quantile_deviation(unexplained.ravel(), 0.8)))
+        decay = slow_decay(samples, steps[0][..., 0])
+        return cls(
+            spread, (last, following), scatter, decay, 0 if decay else droop(samples, centres)
         )
-    is_kept = is_taken if keeps_all or differ else is_kept
-    counts = is_kept.sum(axis=-1)
-    means = np.sum(samples, axis=-1, where=is_kept) / np.where(counts, counts, np.nan)
-    if not differ and (freedom := np.maximum(counts - 1, 0).sum()):
-        spread = np.sqrt(np.sum(np.square(samples - means[..., None]), where=is_kept) / freedom)
-    noise = spread * np.sqrt(np.sum(1 / counts[counts > 0]) / max(np.count_nonzero(counts), 1))
-    return Averaged(means, float(noise), float(counts.sum() / max(is_taken.sum(), 1)))
+
+    def sums(self, samples: Array) -> Array:
+        """For each mask: its value; the count, squared misses and mean place of the samples
+        that were kept; and the count of all."""
+        is_kept = is_taken = ~np.isnan(samples)
+        if self.decay:
+            return np.stack([*settled(samples, self.decay), is_taken.sum(axis=-1)])
+        if self.scatter < np.inf:
+            steps = _steps(_medians(samples))
+            carried = np.abs(steps[0]) * self.shares[0] + np.abs(steps[1]) * self.shares[1]
+            least = carried.min(axis=-1, keepdims=True, where=is_taken, initial=np.inf)
+            is_kept = is_taken & (carried <= np.maximum(least, self.spread / 2))
+            centres = _medians(np.where(is_kept, samples, np.nan))
+            is_near = np.abs(samples - centres[..., None]) <= _STRAY * self.scatter
+            is_kept &= is_near | (is_kept.sum(axis=-1, keepdims=True) < 3)
+        counts = is_kept.sum(axis=-1)
+        means = np.sum(samples, axis=-1, where=is_kept) / np.where(counts, counts, np.nan)
+        squares = np.sum(np.square(samples - means[..., None]), axis=-1, where=is_kept)
+        delays = is_kept @ np.arange(samples.shape[-1], dtype=np.float32) / counts.clip(1)
+        return np.stack([means, counts, squares, delays, is_taken.sum(axis=-1)])
+
+    def averaged(self, sums: Array) -> Averaged:
+        """From the `sums` of all masks."""
+        (means, counts, squares, delays, taken), spread = sums, self.spread
+        if self.scatter < np.inf and not self.decay and (freedom := (counts - 1).clip(0).sum()):
+            spread = np.sqrt(squares.sum() / freedom)
+        noise = spread * np.sqrt(np.sum(1 / counts[counts > 0]) / max(np.count_nonzero(counts), 1))
+        if self.decay:
+            note("the detector has not settled by a mask's end, so its final value is extrapolated")
+        if self.droop:
+            note(f"the detector is AC-coupled, and its droop of {self.droop:.2%} a mask is undone")
+            means = without_droop(means, self.droop)
+        return Averaged(means, float(noise), float(counts.sum() / max(taken.sum(), 1)), delays)
+
+
+def _steps(centres: Array) -> list[Array]:
+    """To each mask's last neighbour, and to its next."""
+    steps = np.nan_to_num(np.diff(centres))[..., None]
+    none = np.zeros_like(centres[..., :1, None])
+    return [np.concatenate([none, -steps], axis=-2), np.concatenate([steps, none], axis=-2)]
 
 
 def _differ_by_design(residuals: Array, unexplained: Array, spread: float) -> bool:
-    """Spikes are rare, and a detector that settles is explained by the neighbouring masks."""
-    inner = np.abs(unexplained[..., 1:-1])
-    is_common = inner.size > 0 and np.mean(inner > _STRAY * spread) > _MOST_STRAY
+    """Spikes are rare, hum is smooth, and settling is explained by the neighbouring masks."""
+    bends = np.abs(np.diff(unexplained[..., 1:], 2))
+    is_common = bends.size > 0 and np.mean(bends > _STRAY * 6**0.5 * spread) > _MOST_STRAY
     return bool(is_common and np.abs(unexplained).sum() > np.abs(residuals).sum() / 2)
 
 
@@ -97,13 +147,17 @@ def likely_groups(numbers: Array, stated: int) -> list[tuple[int, int]]:
 
 
 def _medians(samples: Array) -> Array:
-    return np.where(np.isnan(samples).all(axis=-1), np.nan, row_quantile(samples, 0.5))
+    ordered = np.sort(samples)  # the gaps go last
+    middles = np.count_nonzero(~np.isnan(samples), axis=-1, keepdims=True) // 2
+    return np.take_along_axis(ordered, middles.clip(max=samples.shape[-1] - 1), -1)[..., 0]
 
 
 def _spread(samples: Array) -> float:
     """Of one sample, from the two neighbouring places that agree best."""
+    if samples.shape[-1] < 2:
+        return 0.0
     steps = np.diff(samples).reshape(-1, samples.shape[-1] - 1).T
-    sizes = quantile_deviation(steps, 0.9)[~np.isnan(steps).all(axis=1)]
+    sizes = quantile_deviation(steps, 0.9)[np.isnan(steps).mean(axis=1) < 0.5]
     return float(sizes.min() / np.sqrt(2)) if sizes.size else 0.0
 
 

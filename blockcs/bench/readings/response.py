@@ -1,0 +1,66 @@
+"""A detector's own response: one that settles slowly, and one that is AC-coupled."""
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.noise.scales import robust_deviation, weighted_medians
+
+_TELLING = 128  # the largest steps from mask to mask
+_UNSETTLED = 0.01  # of a step, at the mask's end
+_PLAINLY = 8.0  # standard errors
+_FEWEST = 4  # samples of a mask
+
+
+def slow_decay(samples: Array, steps: Array) -> float:
+    """The factor by which a step dies away from sample to sample, or 0 if it is gone in time."""
+    rows = samples.reshape(-1, samples.shape[-1])
+    rows = rows[:, : max(int(np.sum(np.isnan(rows).mean(axis=0) < 0.3)), 1)]
+    if rows.shape[1] <= _FEWEST:
+        return 0.0
+    largest = np.argsort(np.abs(steps), axis=None)[-_TELLING:]
+    # The first sample may have been taken before the change.
+    falls, steps = -np.diff(rows[largest, 1:]), steps.ravel()[largest]
+    if not steps.any():
+        return 0.0
+    half = falls.shape[1] // 2
+    parts = np.array([falls[:, :half].sum(axis=1), falls[:, half : 2 * half].sum(axis=1)])
+    early, late = weighted_medians(parts, steps)
+    doubt = robust_deviation(parts[1] - late * steps) / np.linalg.norm(steps)
+    if not (early > late > _PLAINLY * doubt and early > 0.05):
+        return 0.0
+    return float((late / early) ** (1 / half)) * bool(late**2 / (early - late) > _UNSETTLED * early)
+
+
+def settled(samples: Array, decay: float) -> tuple[Array, ...]:
+    """Each mask's final value by least squares, and the rest of `Detector.sums`."""
+    is_used = ~np.isnan(samples)
+    is_used[..., 0] = False
+    tails, known = is_used * decay ** np.arange(samples.shape[-1]), np.nan_to_num(samples)
+    weights = is_used - tails * (tails.sum(axis=-1) / (np.vecdot(tails, tails) + 1e-300))[..., None]
+    worth = np.where(is_used.sum(axis=-1) > 1, weights.sum(axis=-1), 0)
+    delays = weights @ np.arange(samples.shape[-1]) / np.where(worth, worth, 1)
+    return np.vecdot(weights, known) / np.where(worth, worth, np.nan), worth, 0 * worth, delays
+
+
+def droop(samples: Array, centres: Array) -> float:
+    """The share of its output that sinks away during a mask, or 0 unless that is plain."""
+    count, levels = samples.shape[-1], centres.ravel()
+    if count < _FEWEST or not abs(np.nanmedian(levels)) < np.nanstd(levels):
+        return 0.0
+    rows, third = samples.reshape(-1, count), max(count // 4, 1)
+    slopes = (rows[:, -third:] - rows[:, -2 * third : -third]).mean(axis=1) * count / third
+    # What is left of the last step is no droop.
+    design = np.c_[np.ones(len(levels)), levels, np.diff(levels, prepend=np.nan)]
+    is_known = ~np.isnan(slopes + design.sum(axis=1))
+    if is_known.sum() < _TELLING // 4:
+        return 0.0
+    weights = np.linalg.pinv(design[is_known])
+    misses = slopes[is_known] - design[is_known] @ (amounts := weights @ slopes[is_known])
+    is_plain = -amounts[1] > _PLAINLY * np.linalg.norm(weights[1]) * misses.std()
+    return float(-amounts[1]) if is_plain and -amounts[1] < 0.5 else 0.0
+
+
+def without_droop(values: Array, share: float) -> Array:
+    """Adds back what has sunk away. The output's own offset is its level late in the run."""
+    outputs = np.nan_to_num(values - np.nanmean(values[..., values.shape[-1] // 2 :]))
+    return np.asarray(values + share * (outputs.cumsum(axis=-1) - outputs / 2))

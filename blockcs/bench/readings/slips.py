@@ -1,0 +1,168 @@
+"""Readings that have slipped against their patterns, since some were lost or taken twice.
+
+Each reading is predicted from all the others. Where the readings fit the predictions of later or
+earlier patterns far better than their own, they have slipped.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blockcs.arrays import Array, running_sum
+from blockcs.bench.corrections.spread import Spread
+from blockcs.bench.readings.paths import cheapest_path, student
+from blockcs.noise.scales import row_quantile, weighted_medians
+from blockcs.operators.base import Operator
+
+REACH = 4
+"""The most that readings may be out of step."""
+
+_FEWEST = 64
+_MOST_BLOCKS = 4
+_JUMP, _FURTHER = 9.0, 2.0  # nats, of a slip and of each further reading in it
+_PLAINLY = 8.0  # nats that slips must gain beyond their cost
+_MOST_TURNS = 4
+_UNSURE = 3.0  # nats, within which a slip may as well lie elsewhere
+_CORRELATIONS = (0.3, 0.95)  # of readings with their predictions: the least assumed, and the most
+_SHIFTS = np.arange(-REACH, REACH + 1)
+_JUMPS = np.where(np.eye(len(_SHIFTS)), 0, _JUMP + _FURTHER * (abs(_SHIFTS - _SHIFTS[:, None]) - 1))
+
+
+class Slips(NamedTuple):
+    """``shifts`` take each reading to its pattern, and ``is_sure`` is false close to a slip."""
+
+    shifts: Array
+    is_sure: Array
+
+    @property
+    def places(self) -> list[tuple[int, int]]:
+        """Each slip's pattern, and how many were lost there or, if negative, added."""
+        steps = np.diff(self.shifts, prepend=0)
+        return [
+            (int(at + self.shifts[at] - steps[at]), int(steps[at])) for at in np.flatnonzero(steps)
+        ]
+
+    def applied(self, rows: Array, count: int) -> Array:
+        """A reading for each of so many patterns."""
+        return _placed(np.where(self.is_sure, rows, np.nan), self.shifts, count)
+
+
+def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips | None:
+    """In (blocks, readings) rows. ``due`` is the last one's shift, if the count tells it."""
+    rows = rows[np.argsort(-row_quantile(np.abs(np.diff(rows)), 0.5))[:_MOST_BLOCKS]]
+    count = rows.shape[1]
+    if operator.points is not None or np.count_nonzero(~np.isnan(rows).all(axis=0)) < _FEWEST:
+        return None
+    judge = _Judge(operator, rows)
+    last = 0.0 if due is None else 2 * _JUMP * (np.asarray(_SHIFTS) != due)
+    steady = np.zeros(count, int)
+    stay, starts = judge.costs(steady), [steady]
+    if due or not judge.fits_to_the_end:  # an early slip leaves no picture to predict from
+        tried = [due] if due else (1, -1, 2, -2)
+        starts += [
+            s * (np.arange(count) > at) for s in tried for at in (1, 8, count // 16, count // 4)
+        ]
+
+    def total(costs: Array, shifts: Array) -> float:
+        states = np.r_[0, shifts] + REACH
+        closing = np.broadcast_to(last, _SHIFTS.shape)[states[-1]]
+        return float(
+            costs[states[1:], np.arange(count)].sum()
+            + _JUMPS[states[:-1], states[1:]].sum()
+            + closing
+        )
+
+    least, best = total(stay, steady) - _PLAINLY, None
+    for shifts in starts:
+        for _ in range(_MOST_TURNS):
+            costs = judge.costs(shifts) if shifts.any() else stay
+            earlier, shifts = shifts, cheapest_path(costs, _JUMPS, REACH, last) - REACH
+            if np.array_equal(shifts, earlier) or not shifts.any():
+                break
+        if shifts.any() and (cost := total(costs, shifts)) < least:
+            least, best = cost, Slips(shifts, _are_sure(costs, shifts))
+    return best
+
+
+class _Judge:
+    """Predicts by one Jacobi step of the LMMSE estimate, which needs no factorisation."""
+
+    def __init__(self, operator: Operator, rows: Array) -> None:
+        self.operator, self.rows, self.fits_to_the_end = operator, rows, True
+        self.spread = Spread(operator, np.arange(operator.count))
+        # The few lowest frequencies are in all random readings, and must not count in each.
+        spectrum = self.spread.spectrum
+        self.spectrum = spectrum / (1 + spectrum * operator.count / spectrum.sum())
+        self.totals = operator.variances(self.spectrum)
+        self.is_judged = self.totals > 1e-6 * np.median(self.totals)
+
+    def costs(self, shifts: Array) -> Array:
+        """(shifts, readings): of each reading at each shift, if the others had these."""
+        placed, flat = _placed(self.rows, shifts, self.operator.count), self.operator.visible_flat
+        # Masks without pairs all read about half of the light.
+        is_signed = np.count_nonzero(np.abs(flat) > np.abs(flat).max() / 3) < len(flat) / 2
+        common = np.ones(len(flat)) if is_signed and self.operator.is_ordered.any() else flat
+        means = weighted_medians(np.where(self.is_judged, placed, np.nan), common)[:, None] * common
+        detail = np.where(self.is_judged, placed - means, np.nan)
+        scales = np.sqrt(self.spread.variances(detail)) + 1e-9 * np.nanmax(np.abs(placed)) + 1e-100
+        scores = np.nan_to_num(detail / scales).clip(-8, 8)
+        guesses = self._predicted(scores, scales)
+        guesses /= np.sqrt(np.mean(np.square(guesses), axis=1, keepdims=True)) + 1e-100
+        size = np.sqrt(np.mean(np.square(scores), axis=1, keepdims=True)) + 1e-100
+        products = scores * guesses / size
+        fit = products.mean(axis=1, keepdims=True).clip(*_CORRELATIONS)
+        late = products[:, -len(flat) // 2 :]
+        if not shifts.any():
+            self.fits_to_the_end = bool(late.sum() > 4 * math.sqrt(late.size))
+        means, scales = means + fit * size * guesses * scales, scales * np.sqrt(1 - fit**2)
+        costs, count = np.empty((len(_SHIFTS), self.rows.shape[1])), len(flat)
+        for cost, shift in zip(costs, _SHIFTS, strict=True):
+            places = np.arange(len(cost)) + shift
+            at = places.clip(0, count - 1)
+            each = student((self.rows - means[:, at]) / scales[:, at]) + np.log(scales[:, at])
+            is_known = self.is_judged[at] & (at == places)
+            cost[:] = np.where(is_known, np.nansum(each, axis=0), np.nan)
+        usual = np.nan_to_num(row_quantile(costs.T, 0.25))
+        return np.asarray(np.where(np.isnan(costs), usual, costs))
+
+    def _predicted(self, scores: Array, scales: Array) -> Array:
+        """Each score from the others: by a picture's spectrum, and by where its detail lies."""
+        operator, totals = self.operator, np.where(self.is_judged, self.totals, np.inf)
+        detail = scores * scales
+        unit = np.abs(detail).max() + 1e-100
+        weights = (detail / unit / totals).astype(np.float32)
+        smooth = operator.forward_dct(
+            self.spectrum.astype(np.float32) * operator.adjoint_dct(weights)
+        )
+        guesses = (unit * smooth - detail) / scales * self.is_judged
+        if not operator.is_ordered.all():
+            return np.asarray(guesses.clip(-8, 8))
+        norms = np.sqrt(np.where(self.is_judged, operator.energies, np.inf))
+        white = operator.adjoint((scores / norms).astype(np.float32))
+        side = 2 * round(2 * math.sqrt(operator.pixels / operator.count)) + 1
+        squares = np.square(white).reshape(-1, *operator.block)
+        energy = running_sum(running_sum(squares, side, 1), side, 2).reshape(white.shape)
+        gains = energy / (energy + energy.mean(axis=1, keepdims=True) + 1e-30)
+        busy = operator.forward(gains * white) / norms
+        return np.asarray(
+            (guesses + 3 * (busy - scores * gains.mean(axis=1, keepdims=True))).clip(-8, 8)
+        )
+
+
+def _placed(rows: Array, shifts: Array, count: int) -> Array:
+    places, placed = np.arange(len(shifts)) + shifts, np.full((len(rows), count), np.nan)
+    is_inside = (places >= 0) & (places < count)
+    placed[:, places[is_inside]] = rows[:, is_inside]
+    return placed
+
+
+def _are_sure(costs: Array, shifts: Array) -> Array:
+    is_sure, steps = np.ones(len(shifts), bool), np.diff(shifts, prepend=0)
+    for at in np.flatnonzero(steps).tolist():
+        low = max(at - 24, 0)
+        gains = costs[shifts[at] - steps[at] + REACH] - costs[shifts[at] + REACH]
+        totals = np.r_[0, gains[low : at + 24].cumsum()]
+        likely = low + np.flatnonzero(totals < totals[at - low] + _UNSURE)
+        is_sure[likely[0] : likely[-1]] = False
+    return is_sure

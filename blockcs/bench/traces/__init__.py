@@ -1,0 +1,1 @@
+"""From a DAQ's continuous trace to one value for each mask."""
