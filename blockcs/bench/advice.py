@@ -97,7 +97,7 @@ def advised(recording: Recording, stated: Schedule, *, guess: bool) -> Measureme
         if _has_its_own_clock(recording):
             cure = "the masks have a clock of their own, so give --samples auto"
             raise MismatchError(error.due, cure, error.found) from None
-    if measured and not guess and report.is_repaired:  # its values now lie elsewhere
+    if measured and not guess and report.is_repaired:
         return measured
     if measured and not guess and measured.n_measurements > _MANY:  # a search would take seconds
         for one in _ranked(recording, stated, measured, is_narrow=True):
@@ -203,6 +203,14 @@ def _with_cure(
 ) -> InputError:
     """Counts alone may suggest flags that give a wrong picture, so the readings have the say."""
     assert mismatch is not None
+    if (
+        ranked
+        and ranked[0].is_picture
+        and _is_stated(ranked[0], stated)
+        and not ranked[0].trial.surplus
+    ):
+        cure = "the run stopped early, or a reading was lost or doubled; --skip 0 takes it as it is"
+        return MismatchError(mismatch.due, cure, mismatch.found)
     if not ranked or not ranked[0].is_picture or not (advice := ranked[0].advice(stated)):
         return mismatch
     return MismatchError(mismatch.due, f"they look most like a picture {advice}", mismatch.found)

@@ -205,7 +205,14 @@ def _run(
     repairs = recording.calibrate and not recording.are_coefficients
     due = min(most, total) if most else total if is_whole else None
     run = Run(
-        patterns, block, schedule, is_uniform, frames, due, repairs, schedule.skip is not None
+        patterns,
+        block,
+        schedule,
+        is_uniform,
+        frames,
+        due,
+        repairs,
+        schedule.skip is not None or bool(recording.cut),
     )
     if most:
         members = schedule.phases / 2 if schedule.phases else 2 if schedule.pairs else 1

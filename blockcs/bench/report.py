@@ -17,7 +17,7 @@ class Report:
     count: int = 0  # masks before the run's end
     sums: tuple[Array, Array] | None = None  # of the pairs: as they came, and as they were used
     slips: list[tuple[int, int]] = field(default_factory=list)  # see `Slips.places`
-    is_repaired: bool = False  # whether values were dropped or moved
+    is_repaired: bool = False  # so that the values as they came say little of their layout
 
 
 _REPORT: ContextVar[Report | None] = ContextVar("report", default=None)

@@ -24,12 +24,9 @@ def idle_at_the_end(values: Array) -> int:
     spread, jump = float(robust_deviation(near - level)), abs(level - values[0])
     is_dark = abs(values[0]) < abs(level) / 2
     is_quiet = count > _NEAR // 4 and robust_deviation(np.diff(values[:count])) < spread / 3
-    is_apart = jump > (_APART if count > 1 else 2 * _APART) * spread
-    return (
-        count
-        if (is_dark or is_quiet) and (is_apart or (is_quiet and is_dark and jump > 2 * spread))
-        else 0
-    )
+    is_abrupt = abs(values[count + 1] - values[max(count - 2, 0)]) > jump / 2
+    least = 2.0 if is_quiet and is_dark else _APART if count > 1 else 2 * _APART
+    return count * bool((is_dark or is_quiet) and is_abrupt and jump > least * spread)
 
 
 def idle_at_the_start(values: Array, noise: float) -> int:

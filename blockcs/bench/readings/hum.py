@@ -14,7 +14,7 @@ from blockcs.arrays import Array, spans
 from blockcs.noise.scales import robust_deviation
 
 _FEWEST = 96  # masks
-_FEWEST_CYCLES = 4  # in the run; anything slower is a drift
+_FEWEST_CYCLES = 6  # in the run; anything slower is a drift
 _MOST_LINES = 8
 _PLAINLY = 9.0  # nats, beyond the largest that chance gives
 _STRETCH = 64  # readings that share a scale

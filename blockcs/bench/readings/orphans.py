@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcs.arrays import Array
+from blockcs.arrays import Array, running_sum
 from blockcs.bench.readings.paths import cheapest_path, student
 from blockcs.noise.scales import quantile_deviation
 
 _JUMP = 14.0  # nats
 _FEWEST = 48  # masks
-_SAME = 4.0  # deviations
+_NEAR = 15  # masks
+_SAME = 2.0  # deviations of the sums' steps, which are twice a mask's
+_TWIN = 2.0  # nats, in favour of a mask that reads as its neighbour does
 
 
 class Paired(NamedTuple):
@@ -45,7 +47,12 @@ def in_pairs(rows: Array) -> Paired:
     bends = np.pad(sums[:, 2:] - sums[:, :-2], ((0, 0), (1, 2)), constant_values=np.nan)
     least = np.fmin(np.abs(bends[:, 1:]), np.abs(bends[:, :-1]))
     noise = 1.5 * quantile_deviation(least, 0.6)[:, None] + 1e-6 * np.nanmean(np.abs(sums)) + 1e-300
-    costs = np.nan_to_num(student(bends / noise)).sum(axis=0) / 2
+    # Where the masks read much the same, unmatched ones have steady sums too, and tell nothing.
+    most = np.nan_to_num(np.fmax(np.abs(bends), np.abs(np.roll(bends, 1, axis=1))) / noise)
+    typical = running_sum(np.log(most + 0.1), _NEAR, 1) / running_sum(np.ones_like(most), _NEAR, 1)
+    unmatched = np.maximum(np.exp(typical), 1)
+    costs = student(bends / noise) - student(bends / noise / unmatched) - np.log(unmatched)
+    costs = np.nan_to_num(costs).sum(axis=0) / 2
     # Mask n of this list is the second of a pair if n is odd, or after one slip if it is even.
     by_parity = np.array([np.where(sources % 2 != parity, costs, 0) for parity in (0, 1)])
     path = cheapest_path(2 * by_parity, _JUMP * (1 - np.eye(2)), 0)
@@ -61,14 +68,20 @@ def in_pairs(rows: Array) -> Paired:
         )
         if not tried.size:
             continue
-        orphan = int(min(tried.tolist(), key=lambda at: _cost_without(rows, at, tried[0], noise)))
+        are_twins = [_has_a_twin(rows, at, noise) for at in tried.tolist()]
+        costs = np.array([_cost_without(rows, at, tried[0], noise) for at in tried.tolist()])
+        best = int(np.argmin(costs - _TWIN * np.array(are_twins)))
+        orphan = int(tried[best])
         places += sources[start:orphan].tolist()
-        twins = rows[:, [max(orphan - 1, 0), min(orphan + 1, len(sources) - 1)]] - rows[:, [orphan]]
-        is_twin = (np.abs(twins) < _SAME * noise / 2).all(axis=0) & [orphan > 0, True]
-        (doubled if is_twin.any() else lost).append(len(places) // 2)
-        places += [] if is_twin.any() else [-1, -1]
+        (doubled if are_twins[best] else lost).append(len(places) // 2)
+        places += [] if are_twins[best] else [-1, -1]
         start = orphan + 1
     return Paired(np.r_[places, sources[start:]].astype(int), lost, doubled)
+
+
+def _has_a_twin(rows: Array, at: int, noise: Array) -> bool:
+    others = [near for near in (at - 1, at + 1) if 0 <= near < rows.shape[1]]
+    return bool((np.abs(rows[:, others] - rows[:, [at]]) < _SAME * noise).all(axis=0).any())
 
 
 def _cost_without(rows: Array, orphan: int, first: int, noise: Array) -> float:

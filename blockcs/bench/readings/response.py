@@ -13,9 +13,7 @@ _FEWEST = 4  # samples of a mask
 
 def slow_decay(samples: Array, steps: Array) -> float:
     """The factor by which a step dies away from sample to sample, or 0 if it is gone in time."""
-    rows = samples.reshape(-1, samples.shape[-1])
-    rows = rows[:, : max(int(np.sum(np.isnan(rows).mean(axis=0) < 0.3)), 1)]
-    if rows.shape[1] <= _FEWEST:
+    if (rows := _usual_places(samples)).shape[1] <= _FEWEST:
         return 0.0
     largest = np.argsort(np.abs(steps), axis=None)[-_TELLING:]
     # The first sample may have been taken before the change.
@@ -44,13 +42,15 @@ def settled(samples: Array, decay: float) -> tuple[Array, ...]:
 
 def droop(samples: Array, centres: Array) -> float:
     """The share of its output that sinks away during a mask, or 0 unless that is plain."""
-    count, levels = samples.shape[-1], centres.ravel()
+    rows, levels = _usual_places(samples), centres.ravel()
+    count = rows.shape[1]
     if count < _FEWEST or not abs(np.nanmedian(levels)) < np.nanstd(levels):
         return 0.0
-    rows, third = samples.reshape(-1, count), max(count // 4, 1)
-    slopes = (rows[:, -third:] - rows[:, -2 * third : -third]).mean(axis=1) * count / third
+    part, length = max(count // 4, 1), np.count_nonzero(~np.isnan(samples)) / len(rows)
+    slopes = (rows[:, -part:] - rows[:, -2 * part : -part]).mean(axis=1) * length / part
+    levels = rows[:, -2 * part :].mean(axis=1)
     # What is left of the last step is no droop.
-    design = np.c_[np.ones(len(levels)), levels, np.diff(levels, prepend=np.nan)]
+    design = np.c_[np.ones(len(levels)), levels, np.diff(centres.ravel(), prepend=np.nan)]
     is_known = ~np.isnan(slopes + design.sum(axis=1))
     if is_known.sum() < _TELLING // 4:
         return 0.0
@@ -60,7 +60,19 @@ def droop(samples: Array, centres: Array) -> float:
     return float(-amounts[1]) if is_plain and -amounts[1] < 0.5 else 0.0
 
 
-def without_droop(values: Array, share: float) -> Array:
-    """Adds back what has sunk away. The output's own offset is its level late in the run."""
+def without_droop(values: Array, share: float, lengths: Array, delays: Array) -> Array:
+    """Adds back what had sunk away when each mask was sampled, so many samples into its length.
+
+    The output's own offset is its level late in the run.
+    """
     outputs = np.nan_to_num(values - np.nanmean(values[..., values.shape[-1] // 2 :]))
-    return np.asarray(values + share * (outputs.cumsum(axis=-1) - outputs / 2))
+    rate, delays = share / lengths.mean(), delays + 0.5
+    whole = outputs * lengths * (1 + rate * (delays - lengths / 2))
+    before = outputs * delays * (1 + rate * delays / 2)
+    return np.asarray(values + rate * (whole.cumsum(axis=-1) - whole + before))
+
+
+def _usual_places(samples: Array) -> Array:
+    """A row for each mask, as far as most of them have samples."""
+    rows = samples.reshape(-1, samples.shape[-1])
+    return rows[:, : max(int(np.sum(np.isnan(rows).mean(axis=0) < 0.1)), 1)]

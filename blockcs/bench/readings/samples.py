@@ -12,6 +12,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.bench.readings.response import droop, settled, slow_decay, without_droop
+from blockcs.bench.report import report
 from blockcs.errors import note
 from blockcs.noise.scales import quantile_deviation, weighted_medians
 
@@ -96,11 +97,12 @@ class Detector:
         if self.scatter < np.inf and not self.decay and (freedom := (counts - 1).clip(0).sum()):
             spread = np.sqrt(squares.sum() / freedom)
         noise = spread * np.sqrt(np.sum(1 / counts[counts > 0]) / max(np.count_nonzero(counts), 1))
+        report().is_repaired |= bool(self.decay or self.droop)
         if self.decay:
             note("the detector has not settled by a mask's end, so its final value is extrapolated")
         if self.droop:
             note(f"the detector is AC-coupled, and its droop of {self.droop:.2%} a mask is undone")
-            means = without_droop(means, self.droop)
+            means = without_droop(means, self.droop, taken, delays)
         return Averaged(means, float(noise), float(counts.sum() / max(taken.sum(), 1)), delays)
 
 

@@ -22,9 +22,12 @@ _FEWEST = 64
 _MOST_BLOCKS = 4
 _JUMP, _FURTHER = 9.0, 2.0  # nats, of a slip and of each further reading in it
 _PLAINLY = 8.0  # nats that slips must gain beyond their cost
+_SURE = 4.0  # deviations
+_BUSY = 3.0  # the weight of the second prediction, whose gains vary little
 _MOST_TURNS = 4
 _UNSURE = 3.0  # nats, within which a slip may as well lie elsewhere
-_CORRELATIONS = (0.3, 0.95)  # of readings with their predictions: the least assumed, and the most
+_STRETCH, _MOST_STRETCHES = 192, 4
+_CORRELATIONS = (0.05, 0.95)  # of readings with their predictions: the least assumed, and the most
 _SHIFTS = np.arange(-REACH, REACH + 1)
 _JUMPS = np.where(np.eye(len(_SHIFTS)), 0, _JUMP + _FURTHER * (abs(_SHIFTS - _SHIFTS[:, None]) - 1))
 
@@ -58,7 +61,8 @@ def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips
     last = 0.0 if due is None else 2 * _JUMP * (np.asarray(_SHIFTS) != due)
     steady = np.zeros(count, int)
     stay, starts = judge.costs(steady), [steady]
-    if due or not judge.fits_to_the_end:  # an early slip leaves no picture to predict from
+    # An early slip leaves no picture to predict from.
+    if due or not judge.is_a_picture(np.arange(count // 2, count), _SURE):
         tried = [due] if due else (1, -1, 2, -2)
         starts += [
             s * (np.arange(count) > at) for s in tried for at in (1, 8, count // 16, count // 4)
@@ -80,7 +84,9 @@ def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips
             earlier, shifts = shifts, cheapest_path(costs, _JUMPS, REACH, last) - REACH
             if np.array_equal(shifts, earlier) or not shifts.any():
                 break
-        if shifts.any() and (cost := total(costs, shifts)) < least:
+        moved = (np.arange(count) + shifts)[shifts != 0]
+        is_plain = moved.size and judge.is_a_picture(moved, _SURE / 2 if due else _SURE)
+        if is_plain and (cost := total(costs, shifts)) < least:
             least, best = cost, Slips(shifts, _are_sure(costs, shifts))
     return best
 
@@ -88,8 +94,10 @@ def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips
 class _Judge:
     """Predicts by one Jacobi step of the LMMSE estimate, which needs no factorisation."""
 
+    agreement: Array  # of each reading with its prediction; by chance, a standard Gaussian
+
     def __init__(self, operator: Operator, rows: Array) -> None:
-        self.operator, self.rows, self.fits_to_the_end = operator, rows, True
+        self.operator, self.rows = operator, rows
         self.spread = Spread(operator, np.arange(operator.count))
         # The few lowest frequencies are in all random readings, and must not count in each.
         spectrum = self.spread.spectrum
@@ -110,11 +118,8 @@ class _Judge:
         guesses = self._predicted(scores, scales)
         guesses /= np.sqrt(np.mean(np.square(guesses), axis=1, keepdims=True)) + 1e-100
         size = np.sqrt(np.mean(np.square(scores), axis=1, keepdims=True)) + 1e-100
-        products = scores * guesses / size
-        fit = products.mean(axis=1, keepdims=True).clip(*_CORRELATIONS)
-        late = products[:, -len(flat) // 2 :]
-        if not shifts.any():
-            self.fits_to_the_end = bool(late.sum() > 4 * math.sqrt(late.size))
+        self.agreement = (scores * guesses / size).sum(axis=0) / math.sqrt(len(scores))
+        fit = _correlations(scores / size, guesses)
         means, scales = means + fit * size * guesses * scales, scales * np.sqrt(1 - fit**2)
         costs, count = np.empty((len(_SHIFTS), self.rows.shape[1])), len(flat)
         for cost, shift in zip(costs, _SHIFTS, strict=True):
@@ -125,6 +130,11 @@ class _Judge:
             cost[:] = np.where(is_known, np.nansum(each, axis=0), np.nan)
         usual = np.nan_to_num(row_quantile(costs.T, 0.25))
         return np.asarray(np.where(np.isnan(costs), usual, costs))
+
+    def is_a_picture(self, patterns: Array, least: float) -> bool:
+        """Whether their readings agreed by so many deviations in the last `costs`."""
+        agreement = self.agreement.take(patterns, mode="clip")
+        return bool(agreement.sum() > least * math.sqrt(len(agreement)))
 
     def _predicted(self, scores: Array, scales: Array) -> Array:
         """Each score from the others: by a picture's spectrum, and by where its detail lies."""
@@ -139,15 +149,33 @@ class _Judge:
         if not operator.is_ordered.all():
             return np.asarray(guesses.clip(-8, 8))
         norms = np.sqrt(np.where(self.is_judged, operator.energies, np.inf))
-        white = operator.adjoint((scores / norms).astype(np.float32))
         side = 2 * round(2 * math.sqrt(operator.pixels / operator.count)) + 1
-        squares = np.square(white).reshape(-1, *operator.block)
-        energy = running_sum(running_sum(squares, side, 1), side, 2).reshape(white.shape)
-        gains = energy / (energy + energy.mean(axis=1, keepdims=True) + 1e-30)
-        busy = operator.forward(gains * white) / norms
-        return np.asarray(
-            (guesses + 3 * (busy - scores * gains.mean(axis=1, keepdims=True))).clip(-8, 8)
-        )
+
+        def of_busy_places(scores: Array) -> Array:
+            white = operator.adjoint((scores / norms).astype(np.float32))
+            squares = np.square(white).reshape(-1, *operator.block)
+            energy = running_sum(running_sum(squares, side, 1), side, 2).reshape(white.shape)
+            gains = energy / (energy + energy.mean(axis=1, keepdims=True) + 1e-30)
+            return np.asarray(
+                operator.forward(white * (gains - gains.mean(axis=1, keepdims=True))) / norms
+            )
+
+        # With random signs there is no picture, so what comes back is a reading's own part.
+        mixed = scores * np.random.default_rng(0).choice([-1, 1], scores.shape)
+        own = np.vdot(of_busy_places(mixed), mixed) / (np.vdot(mixed, mixed) + 1e-30)
+        return np.asarray((guesses + _BUSY * (of_busy_places(scores) - own * scores)).clip(-8, 8))
+
+
+def _correlations(scores: Array, guesses: Array) -> Array:
+    """Of readings with their predictions: in each stretch at its best shift, less chance."""
+    count = scores.shape[1]
+    starts = np.arange(0, count, -(-count // min(max(count // _STRETCH, 1), _MOST_STRETCHES)))
+    lengths = np.diff(starts, append=count)
+    sums = [
+        np.add.reduceat((np.roll(scores, s, 1) * guesses).mean(axis=0), starts) for s in _SHIFTS
+    ]
+    best = np.max(sums, axis=0) / lengths - 1 / np.sqrt(lengths * len(scores))
+    return np.asarray(np.repeat(best.clip(*_CORRELATIONS), lengths))
 
 
 def _placed(rows: Array, shifts: Array, count: int) -> Array:
