@@ -100,6 +100,8 @@ def advised(recording: Recording, stated: Schedule, *, guess: bool) -> Measureme
     if measured and not guess and report.is_repaired:
         return measured
     if measured and not guess and measured.n_measurements > _MANY:  # a search would take seconds
+        if report.shows_a_picture:
+            return measured
         for one in _ranked(recording, stated, measured, is_narrow=True):
             if _is_stated(one, stated) and one.is_sharp:
                 return measured

@@ -36,6 +36,8 @@ from blockcs.operators.blocks import Block, block_grid
 from blockcs.operators.kinds import kind_of, some_of
 from blockcs.operators.varied import VariedMultiscale, of_channel
 
+_FEWEST = 64  # values, among which a slip can be found
+
 
 def assembled(recording: Recording, schedule: Schedule) -> Measurements:
     """Raises `MismatchError` if the counts do not fit."""
@@ -216,7 +218,8 @@ def _run(
     )
     if most:
         members = schedule.phases / 2 if schedule.phases else 2 if schedule.pairs else 1
-        masks = masks[:, : math.ceil(frames * members * most)]
+        run.goes_on = masks.shape[1] > (end := math.ceil(frames * members * most))
+        masks = masks[:, :end]
     if (readings := run.readings(masks, times)) is None:
         if mismatch or not schedule.phases:
             raise mismatch or MismatchError(
@@ -262,7 +265,8 @@ def _near_match(
         if values is None:
             raise error
         row = float_array(values.load(), values.name, gaps=True).ravel()
-    count = len(row) - idle_at_the_end(row)
+    if (count := len(row) - idle_at_the_end(row)) < _FEWEST and not recording.most:
+        raise error
     if recording.most:
         members = schedule.phases / 2 if schedule.phases else 2 if schedule.pairs else 1
         count = min(

@@ -17,6 +17,7 @@ class Report:
     count: int = 0  # masks before the run's end
     sums: tuple[Array, Array] | None = None  # of the pairs: as they came, and as they were used
     slips: list[tuple[int, int]] = field(default_factory=list)  # see `Slips.places`
+    shows_a_picture: bool = False  # whether the later readings predict one another
     is_repaired: bool = False  # so that the values as they came say little of their layout
 
 

@@ -15,7 +15,7 @@ from blockcs.bench.readings.ends import idle_at_the_end
 from blockcs.bench.readings.hum import Line, without_hum
 from blockcs.bench.readings.orphans import Paired, in_pairs
 from blockcs.bench.readings.pairs import Complements, differences, pair_places
-from blockcs.bench.readings.slips import REACH, find_slips
+from blockcs.bench.readings.slips import REACH, Slips, find_slips
 from blockcs.bench.report import report
 from blockcs.errors import note
 from blockcs.operators.base import Operator
@@ -39,6 +39,7 @@ class Run:
     due: int | None = None  # readings of a frame, if that is known
     repairs: bool = True
     may_end_early: bool = False
+    goes_on: bool = False  # whether the values were cut off at the run's end
 
     def __post_init__(self) -> None:
         self._camera = cache(
@@ -64,7 +65,7 @@ class Run:
         rows = rows[:, : rows.shape[1] // members * members]
         if pairs:
             report().sums = _sums(given[0], pairs), _sums(rows[0], pairs)
-        return self._in_step(self._signed(rows), mended)
+        return self._in_step(rows, mended)
 
     def _without_idle_end(self, rows: Array) -> Array:
         """Of one row."""
@@ -116,6 +117,11 @@ class Run:
         members = self.schedule.phases or (2 if self.schedule.pairs else 1)
         signed = self._signed(wave[None, : len(wave) // members * members], is_plain=True)
         count = min(signed.shape[1] // self.frames, self._total)
+        later = wave[len(wave) // self.frames :]
+        if (
+            self.frames > 1 and later @ wave[: len(later)] > later @ later / 2
+        ):  # as a still one does
+            return True
         operator, readings = self._operator(count), signed[:, :count].astype(np.float32)
         for picture in (operator.adjoint(readings), operator.adjoint_dct(readings)):
             energies = np.sort(np.square(picture[0, 1:]))[::-1]
@@ -129,66 +135,61 @@ class Run:
     def _operator(self, count: int, frame: int = 0) -> Operator:
         return self._camera(count).channel(frame).extended()
 
+    @property
+    def _members(self) -> float:
+        """The masks for each pattern."""
+        return self.schedule.phases / 2 if self.schedule.phases else 2 if self.schedule.pairs else 1
+
     def _signed(self, rows: Array, *, is_plain: bool = False) -> Array:
-        pairs, phases = self.schedule.pairs, self.schedule.phases
-        if not (pairs or phases):
-            return rows
-        count, complements = (
-            rows.shape[1] // (phases or 4) * 2 + (not phases and rows.shape[1] // 2 % 2),
-            None,
-        )
+        """Of one frame, unless they are plain."""
+        pairs, phases, complements = self.schedule.pairs, self.schedule.phases, None
         if self.is_uniform is not None and self.repairs and not is_plain:
-            each = min(round(count / self.frames), self._total)
+            count = round(rows.shape[1] / self._members)
 
             def strengths() -> Array:
-                return np.resize(Spread(self._operator(each), np.arange(each)).strengths, count)
+                operator = self._operator(min(count, self._total))
+                return np.resize(Spread(operator, np.arange(operator.count)).strengths, count)
 
-            is_uniform = np.resize(self.is_uniform[:each], count)
-            if self.frames > 1 and count % self.frames:  # the later frames start at unknown places
-                is_uniform[each // 2 :] = False
+            is_uniform = np.pad(self.is_uniform[:count], (0, max(count - self._total, 0)))
             complements = Complements(is_uniform, strengths)
-        return (
-            from_steps(rows, phases, complements)
-            if phases
-            else differences(rows, pairs or "interleaved", complements)
-        )
+        if phases:
+            return from_steps(rows, phases, complements)
+        return differences(rows, pairs, complements) if pairs else rows
 
-    def _in_step(self, signed: Array, is_mended: bool) -> Array | None:
-        each = self.due or self._frame_length(signed[0])
+    def _in_step(self, masks: Array, is_mended: bool) -> Array | None:
+        """Frame after frame, each from where the last one turns out to end."""
+        plain = self._signed(masks[:1], is_plain=True)[0]
+        each, is_known = self.due or self._frame_length(plain), self.frames > 1 or bool(self.due)
+        can_slip = self.repairs and self.schedule.pairs != "halves"
         frames, start, places = [], 0, []
         for frame in range(self.frames):
             is_last = frame == self.frames - 1
-            rows = signed[:, start : None if is_last else start + each]
-            is_known = self.frames > 1 or self.due is not None
-            due = each - rows.shape[1] if is_last and is_known else None
-            if due is not None and abs(due) > REACH:
+            first, last = (round(at * self._members) for at in (start, start + each))
+            if not (part := masks[:, first : None if is_last else last]).size:
                 return None
-            slips = None
-            if self.repairs and (self.frames > 1 or not self._camera(1).varies):
+            rows, slips = self._signed(part), None
+            due = each - rows.shape[1] if is_last and is_known and not self.goes_on else None
+            if abs(due or 0) > REACH:
+                return None
+            if can_slip and (self.frames > 1 or len(self.patterns.shape) == 2):
                 count = min(each if is_known else each + REACH, self._total)
                 slips = find_slips(self._operator(count, frame), rows, due)
             shift = int(slips.shifts[-1]) if slips else 0
-            if due not in (None, shift) and not (is_mended or slips or start != frame * each):
+            is_explained = is_mended or slips is not None or start != frame * each
+            if (due or rows.shape[1] > self._total) and not is_explained:
                 return None
             count = each if is_known else min(each + shift, self._total)
-            if rows.shape[1] + shift > self._total + REACH * bool(slips or is_mended):
-                return None
-            padded = (
-                np.pad(rows, ((0, 0), (0, max(count - rows.shape[1], 0))), constant_values=np.nan)
-                if count > rows.shape[1]
-                else rows
-            )
-            frames.append(slips.applied(rows, count) if slips else padded[:, :count])
+            frames.append((slips or Slips.none(rows.shape[1])).applied(rows, count))
             places += [(frame * each + at, step) for at, step in slips.places] if slips else []
-            start = self._start_near(signed[0], start + each - shift)
+            start += each - shift
+            if can_slip and not is_last and (moved := self._start_near(plain, start) - start):
+                start, places = start + moved, [*places, ((frame + 1) * each - 1, -moved)]
         if places:
             report().is_repaired = True
             report().slips += places
             kind = "pair" if self.schedule.pairs else "reading"
-            faults = {
-                "lost": [a for a, n in places if n > 0],
-                "doubled": [a for a, n in places if n < 0],
-            }
+            lost, doubled = ([at for at, step in places if step * sign > 0] for sign in (1, -1))
+            faults = {"lost": lost, "doubled": doubled}
             said = " and ".join(f"{f} near {kind} {_listed(at)}" for f, at in faults.items() if at)
             note(f"readings were {said}; the later ones are put back in step")
         return np.concatenate(frames)
@@ -208,10 +209,10 @@ class Run:
 
     def _start_near(self, signed: Array, place: int) -> int:
         if (
-            not self.repairs
-            or self.is_uniform is None
+            self.is_uniform is None
             or not self.is_uniform[0]
             or place >= len(signed)
+            or self.schedule.phases
         ):
             return place
         first = max(place - REACH, 0)

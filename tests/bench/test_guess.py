@@ -33,7 +33,7 @@ def test_many_samples_are_not_taken_for_a_late_start():
 
 
 def test_readings_after_the_end_are_not_taken_for_a_late_start():
-    assert "last 5 removed" in said("walsh", np.r_[light(), np.zeros(5)], 32)
+    assert "last 5 removed" in said("walsh", np.r_[light(), light()[-5:]], 32)
 
 
 def test_an_order_that_is_not_known_is_noted():

@@ -31,7 +31,7 @@ class Schedule:
         is_number = isinstance(self.samples, numbers.Real) and 2 < float(self.samples) < math.inf
         if not (is_number or _is_count(self.samples, 1) or str(self.samples) == "auto"):
             raise InputError(
-                f"--samples is auto, a whole number, or any number over 2, not {self.samples!r}"
+                f"--samples is auto, 1 or more, or a fraction over 2, not {self.samples!r}"
             )
         check_phases(self.phases, kind, self.pairs)
         if self.serpentine and kind != "scan":

@@ -18,14 +18,14 @@ def idle_at_the_end(values: Array) -> int:
     # The run's level is about half of the farthest that it gets, or else that itself.
     reach = np.sort(np.abs(offsets))[-_NEAR]
     count = int(np.argmax(np.abs(offsets) > reach / 4))
-    if not count or np.isnan(near := values[count + 1 :][:_NEAR]).all() or len(near) < _NEAR:
+    if count < 2 or np.isnan(near := values[count + 1 :][:_NEAR]).all() or len(near) < _NEAR:
         return 0
     level = float(np.nanmedian(near))
     spread, jump = float(robust_deviation(near - level)), abs(level - values[0])
     is_dark = abs(values[0]) < abs(level) / 2
     is_quiet = count > _NEAR // 4 and robust_deviation(np.diff(values[:count])) < spread / 3
     is_abrupt = abs(values[count + 1] - values[max(count - 2, 0)]) > jump / 2
-    least = 2.0 if is_quiet and is_dark else _APART if count > 1 else 2 * _APART
+    least = 2.0 if is_quiet and is_dark else _APART
     return count * bool((is_dark or is_quiet) and is_abrupt and jump > least * spread)
 
 

@@ -17,6 +17,7 @@ _FEWEST = 96  # masks
 _FEWEST_CYCLES = 6  # in the run; anything slower is a drift
 _MOST_LINES = 8
 _PLAINLY = 9.0  # nats, beyond the largest that chance gives
+_NARROW = 12.0  # a line's power, over that a few cycles away
 _STRETCH = 64  # readings that share a scale
 _LONGEST = 2**16  # masks that are searched at once, since the mains' frequency wanders
 _CONFIRMED = 5.0  # nats
@@ -103,12 +104,17 @@ class _Series:
         levels = np.log([np.median(band) + 1e-300 for band in bands])
         heights = power / np.exp(np.interp(np.arange(len(power)), middles, levels)) * math.log(2)
         heights[rates * count < _FEWEST_CYCLES] = 0
-        if not (is_plain := heights > math.log(count) + _PLAINLY).any():
+        peaks = np.flatnonzero(heights > math.log(count) + _PLAINLY)
+        # A step in the light is as strong at the rates nearby, and a line is not.
+        beside = np.rint(np.r_[-6:-1, 2:7] * length / (finer * count)).astype(int)
+        near = np.median(power.take(np.abs(peaks[:, None] + beside), mode="clip"), axis=1)
+        if not (peaks := peaks[power[peaks] > _NARROW * near]).size:
             return None
-        rate = float(rates[np.argmax(power * is_plain / self._gains(rates))])
+        rate = float(rates[peaks[np.argmax(power[peaks] / self._gains(rates[peaks]))]])
         # The sums cannot tell a rate from half the masks' rate less it, but the differences can.
         twins = [rate, abs(0.5 - rate)] if self.has_pairs else [rate]
-        return max((self.refined(one) for one in twins), key=lambda one: self._fitted(one)[0])
+        gain, rate = max((self._fitted(one)[0], one) for one in map(self.refined, twins))
+        return rate if gain > math.log(count) + _PLAINLY else None
 
     def refined(self, rate: float) -> float:
         """The best rate near this one."""

@@ -9,10 +9,12 @@ import numpy as np
 
 from blockcs.arrays import Array, running_sum
 from blockcs.bench.readings.paths import cheapest_path, student
+from blockcs.noise.lattice import lattice_step
 from blockcs.noise.scales import quantile_deviation
 
 _JUMP = 14.0  # nats
 _FEWEST = 48  # masks
+_NONLINEAR = 0.01  # of the steps from mask to mask, which a sum may miss by
 _NEAR = 15  # masks
 _SAME = 2.0  # deviations of the sums' steps, which are twice a mask's
 _TWIN = 2.0  # nats, in favour of a mask that reads as its neighbour does
@@ -47,6 +49,9 @@ def in_pairs(rows: Array) -> Paired:
     bends = np.pad(sums[:, 2:] - sums[:, :-2], ((0, 0), (1, 2)), constant_values=np.nan)
     least = np.fmin(np.abs(bends[:, 1:]), np.abs(bends[:, :-1]))
     noise = 1.5 * quantile_deviation(least, 0.6)[:, None] + 1e-6 * np.nanmean(np.abs(sums)) + 1e-300
+    noise = np.maximum(noise, lattice_step(rows))
+    swings = np.nan_to_num(np.abs(np.diff(rows, prepend=rows[:, :1])))
+    bends /= np.hypot(1, _NONLINEAR * running_sum(swings, 5, 1) / noise)
     # Where the masks read much the same, unmatched ones have steady sums too, and tell nothing.
     most = np.nan_to_num(np.fmax(np.abs(bends), np.abs(np.roll(bends, 1, axis=1))) / noise)
     typical = running_sum(np.log(most + 0.1), _NEAR, 1) / running_sum(np.ones_like(most), _NEAR, 1)

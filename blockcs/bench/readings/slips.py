@@ -12,6 +12,7 @@ import numpy as np
 from blockcs.arrays import Array, running_sum
 from blockcs.bench.corrections.spread import Spread
 from blockcs.bench.readings.paths import cheapest_path, student
+from blockcs.bench.report import report
 from blockcs.noise.scales import row_quantile, weighted_medians
 from blockcs.operators.base import Operator
 
@@ -38,6 +39,11 @@ class Slips(NamedTuple):
     shifts: Array
     is_sure: Array
 
+    @classmethod
+    def none(cls, count: int) -> "Slips":
+        """So many readings that are in step."""
+        return cls(np.zeros(count, int), np.ones(count, bool))
+
     @property
     def places(self) -> list[tuple[int, int]]:
         """Each slip's pattern, and how many were lost there or, if negative, added."""
@@ -62,7 +68,8 @@ def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips
     steady = np.zeros(count, int)
     stay, starts = judge.costs(steady), [steady]
     # An early slip leaves no picture to predict from.
-    if due or not judge.is_a_picture(np.arange(count // 2, count), _SURE):
+    report().shows_a_picture = judge.is_a_picture(np.arange(count // 2, count), _SURE)
+    if due or not report().shows_a_picture:
         tried = [due] if due else (1, -1, 2, -2)
         starts += [
             s * (np.arange(count) > at) for s in tried for at in (1, 8, count // 16, count // 4)
@@ -179,7 +186,10 @@ def _correlations(scores: Array, guesses: Array) -> Array:
 
 
 def _placed(rows: Array, shifts: Array, count: int) -> Array:
-    places, placed = np.arange(len(shifts)) + shifts, np.full((len(rows), count), np.nan)
+    places, placed = (
+        np.arange(len(shifts)) + shifts,
+        np.full((len(rows), count), np.nan, rows.dtype),
+    )
     is_inside = (places >= 0) & (places < count)
     placed[:, places[is_inside]] = rows[:, is_inside]
     return placed
