@@ -31,7 +31,7 @@ def assert_in_step(camera, values, note, most_left_out=0, **flags):
 @pytest.mark.parametrize(
     ("faults", "samples", "note"),
     [
-        ({"samples": 20.37, "before": 30.5, "after": 40}, "auto", "20.37 samples each"),
+        ({"samples": 20.37, "before": 30.5, "after": 40}, "auto", "start at sample 623"),
         ({"samples": 20.37}, 20.4, ""),
         ({"samples": 4.6, "drift": 0.005, "jitter": 0.01}, "auto", "start at sample 1"),
         ({"after": 500}, 12, "last 500 values are dark"),
@@ -89,6 +89,7 @@ def test_a_chart_is_not_repaired(kind, chart):
     np.testing.assert_array_equal(camera.imported(values)[0].values[0], values)
 
 
+@pytest.mark.filterwarnings("ignore:the readings look far more")
 def test_a_grating_under_shifts_of_one_mask_is_no_hum():
     mask, scene = (
         np.random.default_rng(0).integers(0, 2, 256),

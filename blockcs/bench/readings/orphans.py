@@ -55,7 +55,7 @@ def in_pairs(rows: Array) -> Paired:
     # Where the masks read much the same, unmatched ones have steady sums too, and tell nothing.
     most = np.nan_to_num(np.fmax(np.abs(bends), np.abs(np.roll(bends, 1, axis=1))) / noise)
     typical = running_sum(np.log(most + 0.1), _NEAR, 1) / running_sum(np.ones_like(most), _NEAR, 1)
-    unmatched = np.maximum(np.exp(typical), 1)
+    unmatched = np.exp(typical * (typical > np.log(2)))
     costs = student(bends / noise) - student(bends / noise / unmatched) - np.log(unmatched)
     costs = np.nan_to_num(costs).sum(axis=0) / 2
     # Mask n of this list is the second of a pair if n is odd, or after one slip if it is even.

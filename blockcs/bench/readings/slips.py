@@ -68,7 +68,8 @@ def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips
     steady = np.zeros(count, int)
     stay, starts = judge.costs(steady), [steady]
     # An early slip leaves no picture to predict from.
-    report().shows_a_picture = judge.is_a_picture(np.arange(count // 2, count), _SURE)
+    as_they_came = judge.agreement
+    report().shows_a_picture = _deviations(as_they_came, np.arange(count // 2, count)) > _SURE
     if due or not report().shows_a_picture:
         tried = [due] if due else (1, -1, 2, -2)
         starts += [
@@ -92,7 +93,10 @@ def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips
             if np.array_equal(shifts, earlier) or not shifts.any():
                 break
         moved = (np.arange(count) + shifts)[shifts != 0]
-        is_plain = moved.size and judge.is_a_picture(moved, _SURE / 2 if due else _SURE)
+        bar = max(
+            _SURE / 2 if due else _SURE, 2 * _deviations(as_they_came, np.flatnonzero(shifts))
+        )
+        is_plain = _deviations(judge.agreement, moved) > bar
         if is_plain and (cost := total(costs, shifts)) < least:
             least, best = cost, Slips(shifts, _are_sure(costs, shifts))
     return best
@@ -101,7 +105,7 @@ def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips
 class _Judge:
     """Predicts by one Jacobi step of the LMMSE estimate, which needs no factorisation."""
 
-    agreement: Array  # of each reading with its prediction; by chance, a standard Gaussian
+    agreement: Array  # of each reading with its prediction, in the last `costs`
 
     def __init__(self, operator: Operator, rows: Array) -> None:
         self.operator, self.rows = operator, rows
@@ -125,7 +129,8 @@ class _Judge:
         guesses = self._predicted(scores, scales)
         guesses /= np.sqrt(np.mean(np.square(guesses), axis=1, keepdims=True)) + 1e-100
         size = np.sqrt(np.mean(np.square(scores), axis=1, keepdims=True)) + 1e-100
-        self.agreement = (scores * guesses / size).sum(axis=0) / math.sqrt(len(scores))
+        # A chart's few large readings must not speak for the rest.
+        self.agreement = (scores.clip(-1.5, 1.5) * guesses.clip(-1.5, 1.5)).sum(axis=0)
         fit = _correlations(scores / size, guesses)
         means, scales = means + fit * size * guesses * scales, scales * np.sqrt(1 - fit**2)
         costs, count = np.empty((len(_SHIFTS), self.rows.shape[1])), len(flat)
@@ -137,11 +142,6 @@ class _Judge:
             cost[:] = np.where(is_known, np.nansum(each, axis=0), np.nan)
         usual = np.nan_to_num(row_quantile(costs.T, 0.25))
         return np.asarray(np.where(np.isnan(costs), usual, costs))
-
-    def is_a_picture(self, patterns: Array, least: float) -> bool:
-        """Whether their readings agreed by so many deviations in the last `costs`."""
-        agreement = self.agreement.take(patterns, mode="clip")
-        return bool(agreement.sum() > least * math.sqrt(len(agreement)))
 
     def _predicted(self, scores: Array, scales: Array) -> Array:
         """Each score from the others: by a picture's spectrum, and by where its detail lies."""
@@ -171,6 +171,12 @@ class _Judge:
         mixed = scores * np.random.default_rng(0).choice([-1, 1], scores.shape)
         own = np.vdot(of_busy_places(mixed), mixed) / (np.vdot(mixed, mixed) + 1e-30)
         return np.asarray((guesses + _BUSY * (of_busy_places(scores) - own * scores)).clip(-8, 8))
+
+
+def _deviations(agreement: Array, patterns: Array) -> float:
+    """By how many their readings agree with their predictions beyond chance."""
+    chosen = agreement.take(patterns, mode="clip")
+    return float(chosen.sum() / (np.linalg.norm(chosen) + 1e-100))
 
 
 def _correlations(scores: Array, guesses: Array) -> Array:
