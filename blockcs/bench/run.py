@@ -58,9 +58,9 @@ class Run:
         if self.repairs:
             rows, mended = self._paired(rows, times[: rows.shape[1]])
         members = self.schedule.phases or (2 if pairs else 1)
-        if (rows.shape[1] % members and not (self.may_end_early or mended)) or rows.shape[
-            1
-        ] < members:
+        if (
+            rows.shape[1] % members and not (self.may_end_early or rows.shape != given.shape)
+        ) or rows.shape[1] < members:
             return None
         rows = rows[:, : rows.shape[1] // members * members]
         if pairs:
@@ -176,6 +176,7 @@ class Run:
                 slips = find_slips(self._operator(count, frame), rows, due)
             shift = int(slips.shifts[-1]) if slips else 0
             is_explained = is_mended or slips is not None or start != frame * each
+            is_explained |= self.may_end_early and is_known
             if (due or rows.shape[1] > self._total) and not is_explained:
                 return None
             count = each if is_known else min(each + shift, self._total)

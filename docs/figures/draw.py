@@ -8,6 +8,9 @@ import numpy as np
 from PIL import Image
 
 import blockcs
+from blockcs.bench.report import reporting
+from blockcs.simulation.bench import SimulatedBench
+from blockcs.studies.import_figure import import_figure
 
 SIDE = 64
 
@@ -82,8 +85,22 @@ def draw_error_map():
     save(figure, "error-map.png")
 
 
+def draw_import():
+    picture = blockcs.read_image("sample_images/camera.png")[48:304:4, 128:384:4] / 255
+    signed = np.sign(patterns_of("multiscale", 64, ratio=0.25)).reshape(-1, 64**2) @ picture.ravel()
+    light = (picture.sum() + np.c_[signed, -signed].ravel()) / 2
+    faults = {"before": 60, "after": 120, "hum": ((23.1, 0.01),), "lost": (701, 1400, 1401)}
+    trace = SimulatedBench(20.37, 2e-4, settling=0.06, **faults).record(light).signal
+    with reporting() as report:
+        flags = {"pairs": "interleaved", "samples": "auto"}
+        measured = blockcs.import_measurements(trace, "multiscale", (64, 64), **flags)
+    import_figure(report, measured).savefig(path := Path(__file__).with_name("import.png"), dpi=80)
+    Image.open(path).convert("RGB").quantize(32).save(path, optimize=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", blockcs.BlockcsWarning)  # the wrong flags get notes
     draw_patterns()
     draw_wrong_flags()
     draw_error_map()
+    draw_import()

@@ -5,7 +5,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.noise.scales import robust_deviation, weighted_medians
 
-_TELLING = 128  # the largest steps from mask to mask
+_TELLING = 512  # the largest steps from mask to mask
 _UNSETTLED = 0.01  # of a step, at the mask's end
 _PLAINLY = 8.0  # standard errors
 _FEWEST = 4  # samples of a mask
@@ -23,21 +23,41 @@ def slow_decay(samples: Array, steps: Array) -> float:
     half = falls.shape[1] // 2
     parts = np.array([falls[:, :half].sum(axis=1), falls[:, half : 2 * half].sum(axis=1)])
     early, late = weighted_medians(parts, steps)
-    doubt = robust_deviation(parts[1] - late * steps) / np.linalg.norm(steps)
+    misses = parts[1] - late / (early or 1) * parts[0]
+    spread = robust_deviation(misses)
+    # The largest steps say by far the most, and need the factor most exactly.
+    heard = steps * (np.abs(misses) <= 5 * spread + 0.3 * np.abs(parts[0]))
+    early, late = np.nan_to_num(parts) @ heard / (heard @ heard + 1e-300)
+    doubt = spread / np.linalg.norm(steps)
     if not (early > late > _PLAINLY * doubt and early > 0.05):
         return 0.0
     return float((late / early) ** (1 / half)) * bool(late**2 / (early - late) > _UNSETTLED * early)
 
 
-def settled(samples: Array, decay: float) -> tuple[Array, ...]:
-    """Each mask's final value by least squares, and the rest of `Detector.sums`."""
-    is_used = ~np.isnan(samples)
+def settled(samples: Array, decay: float, spread: float) -> tuple[Array, ...]:
+    """Each mask's final value, and the rest of `Detector.sums`. One sample's noise is ``spread``.
+
+    A level and a decaying step are fitted to each mask. But the step is all but known, since the
+    last mask's end shows where it began. To use that halves the noise.
+    """
+    is_used, known = ~np.isnan(samples), np.nan_to_num(samples)
+    lengths, places = is_used.sum(axis=-1), np.arange(samples.shape[-1])
     is_used[..., 0] = False
-    tails, known = is_used * decay ** np.arange(samples.shape[-1]), np.nan_to_num(samples)
-    weights = is_used - tails * (tails.sum(axis=-1) / (np.vecdot(tails, tails) + 1e-300))[..., None]
-    worth = np.where(is_used.sum(axis=-1) > 1, weights.sum(axis=-1), 0)
-    delays = weights @ np.arange(samples.shape[-1]) / np.where(worth, worth, 1)
-    return np.vecdot(weights, known) / np.where(worth, worth, np.nan), worth, 0 * worth, delays
+    tails = is_used * decay**places
+    energy = np.vecdot(tails, tails) + 1e-300
+    weights = is_used - tails * (tails.sum(axis=-1) / energy)[..., None]
+    worth = np.where(is_used.sum(axis=-1) > 1, weights.sum(axis=-1), np.nan)
+    levels = np.vecdot(weights, known) / worth
+    steps = np.vecdot(tails, known - levels[..., None]) / energy
+
+    ends = levels + steps * decay ** (lengths - 1.0)
+    due = (np.concatenate([np.nan * ends[..., :1], ends[..., :-1]], axis=-1) - levels) * decay**0.5
+    rising = is_used - tails * decay**0.5
+    change = (steps - due) * np.vecdot(rising, tails) / (np.vecdot(rising, rising) + 1e-300)
+    # Where a mask began a little early or late, the change is large, and is not believed.
+    change /= 1 + np.square(change * np.sqrt(worth) / (2 * spread + 1e-100)).clip(max=1e9) ** 2
+    delays, worth = np.nan_to_num(weights @ places / worth), np.nan_to_num(worth)
+    return levels + np.nan_to_num(change), worth, 0 * worth, delays
 
 
 def droop(samples: Array, centres: Array) -> float:
@@ -52,7 +72,7 @@ def droop(samples: Array, centres: Array) -> float:
     # What is left of the last step is no droop.
     design = np.c_[np.ones(len(levels)), levels, np.diff(centres.ravel(), prepend=np.nan)]
     is_known = ~np.isnan(slopes + design.sum(axis=1))
-    if is_known.sum() < _TELLING // 4:
+    if is_known.sum() < 32:
         return 0.0
     weights = np.linalg.pinv(design[is_known])
     misses = slopes[is_known] - design[is_known] @ (amounts := weights @ slopes[is_known])
@@ -65,7 +85,7 @@ def without_droop(values: Array, share: float, lengths: Array, delays: Array) ->
 
     The output's own offset is its level late in the run.
     """
-    outputs = np.nan_to_num(values - np.nanmean(values[..., values.shape[-1] // 2 :]))
+    outputs = np.nan_to_num(values - np.nanmedian(values[..., values.shape[-1] // 2 :]))
     rate, delays = share / lengths.mean(), delays + 0.5
     whole = outputs * lengths * (1 + rate * (delays - lengths / 2))
     before = outputs * delays * (1 + rate * delays / 2)

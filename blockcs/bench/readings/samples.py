@@ -76,7 +76,7 @@ class Detector:
         that were kept; and the count of all."""
         is_kept = is_taken = ~np.isnan(samples)
         if self.decay:
-            return np.stack([*settled(samples, self.decay), is_taken.sum(axis=-1)])
+            return np.stack([*settled(samples, self.decay, self.spread), is_taken.sum(axis=-1)])
         if self.scatter < np.inf:
             steps = _steps(_medians(samples))
             carried = np.abs(steps[0]) * self.shares[0] + np.abs(steps[1]) * self.shares[1]

@@ -41,8 +41,8 @@ def find_clock(trace: Array, stated: float | None = None) -> Clock | None:
     for period in periods or ([stated] if stated else []):
         part = _liveliest(trace, max(_JUDGED, round(64 * period)))
         if (cuts := _followed(part, period)) is not None:
-            cost, lag = min((_cost(part, cuts + lag), lag) for lag in _lags(period))
-            if cost < least:
+            lag, is_pair = _lag(part, cuts, period)
+            if not is_pair and (cost := _cost(part, cuts + lag)) < least:
                 best, least = (period, lag), cost
     if best is None or (cuts := _followed(trace, best[0])) is None:
         return None
@@ -51,8 +51,17 @@ def find_clock(trace: Array, stated: float | None = None) -> Clock | None:
     return Clock(cuts[(cuts > -slack) & (cuts < len(trace) + slack)])
 
 
-def _lags(period: float) -> Array:
-    return np.linspace(-1, 1, 9) * min(period / 4, max(1.0, period / 8))
+def _lag(trace: Array, cuts: Array, period: float) -> tuple[float, bool]:
+    """From the line's phase to where steps begin, since a slow detector's go on after that. And
+    whether steps also begin halfway, so that the period is that of a pair of masks."""
+    steps = np.nan_to_num(np.abs(np.diff(trace.astype(np.float64), prepend=trace[0])))
+    steps = steps.clip(max=np.quantile(steps, 1 - 0.1 / period))
+    rises = np.diff(steps, prepend=0)
+    lags = np.arange(-period / 3, period / 4, max(0.2, period / 200))
+    gains = rises.take(np.rint(cuts[:, None] + lags).astype(int), mode="clip").sum(axis=0)
+    lag = float(np.median(lags[gains >= gains.max() - 0.05 * abs(gains.max())]))
+    halfway = rises.take(np.rint(cuts + lag + period / 2).astype(int), mode="clip")
+    return lag, bool(halfway.sum() > max(gains.max() / 4, _PLAINLY * np.linalg.norm(halfway)))
 
 
 def _edges(samples: Array, width: int) -> Array:
