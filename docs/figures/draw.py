@@ -95,7 +95,9 @@ def draw_import():
         flags = {"pairs": "interleaved", "samples": "auto"}
         measured = blockcs.import_measurements(trace, "multiscale", (64, 64), **flags)
     import_figure(report, measured).savefig(path := Path(__file__).with_name("import.png"), dpi=80)
-    Image.open(path).convert("RGB").quantize(32).save(path, optimize=True)
+    Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
+        path, optimize=True
+    )
 
 
 if __name__ == "__main__":

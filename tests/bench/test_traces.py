@@ -33,6 +33,7 @@ def assert_in_step(camera, values, note, most_left_out=0, **flags):
     [
         ({"samples": 20.37, "before": 30.5, "after": 40}, "auto", "start at sample 623"),
         ({"samples": 20.37}, 20.4, ""),
+        ({"samples": 20.37, "settling": 0, "hum": ((23.1, 0.01),)}, "auto", "last 20.3"),
         ({"samples": 4.6, "drift": 0.005, "jitter": 0.01}, "auto", "start at sample 1"),
         ({"after": 500}, 12, "last 500 values are dark"),
         ({"hum": ((23.1, 0.01), (7.7, 0.003))}, 12, "every 23.1 masks, and of"),

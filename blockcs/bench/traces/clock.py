@@ -19,6 +19,7 @@ _JUDGED = 2**15  # samples on which periods are compared
 _STRETCH = 6  # masks that share a phase
 _WINDOWS = (5, 15, 45)  # stretches; the shortest that shows the phase is used
 _SURE = 3.0  # deviations of such a sum
+_SMOOTH = 0.45  # the slope a third of a period early, over the steepest; hum has 0.5 or more
 _CHUNK = 2**18
 _TOLERANCE = 0.02  # on a period that was stated
 
@@ -34,34 +35,52 @@ class Clock(NamedTuple):
         return float(np.ptp(self.cuts) / (len(self.cuts) - 1))
 
 
+class _Trial(NamedTuple):
+    cost: float
+    strength: float
+    period: float
+    lag: float
+
+
 def find_clock(trace: Array, stated: float | None = None) -> Clock | None:
     """None if there is none. A ``stated`` period needs to be only about right."""
     periods = [p for p in _candidates(trace) if not stated or abs(p / stated - 1) < _TOLERANCE]
-    best, least = None, 0.0
+    tried: list[_Trial] = []
     for period in periods or ([stated] if stated else []):
         part = _liveliest(trace, max(_JUDGED, round(64 * period)))
-        if (cuts := _followed(part, period)) is not None:
-            lag, is_pair = _lag(part, cuts, period)
-            if not is_pair and (cost := _cost(part, cuts + lag)) < least:
-                best, least = (period, lag), cost
-    if best is None or (cuts := _followed(trace, best[0])) is None:
+        if (found := _followed(part, period)) and (lag := _lag(part, found[0], period)) is not None:
+            tried.append(_Trial(_cost(part, found[0] + lag), found[1], period, lag))
+    if not tried or (first := min(tried)).cost >= 0:
         return None
-    cuts += best[1]
-    slack = best[0] / 4
+    # A part of a mask, or a pair, cuts at steps too. But the mask's own line is the strongest.
+    related = [one for one in tried if one.cost < 0 and _are_related(one.period, first.period)]
+    best = max(related, key=lambda one: one.strength)
+    if not (found := _followed(trace, best.period)):
+        return None
+    cuts, slack = found[0] + best.lag, best.period / 4
     return Clock(cuts[(cuts > -slack) & (cuts < len(trace) + slack)])
 
 
-def _lag(trace: Array, cuts: Array, period: float) -> tuple[float, bool]:
-    """From the line's phase to where steps begin, since a slow detector's go on after that. And
-    whether steps also begin halfway, so that the period is that of a pair of masks."""
-    steps = np.nan_to_num(np.abs(np.diff(trace.astype(np.float64), prepend=trace[0])))
-    steps = steps.clip(max=np.quantile(steps, 1 - 0.1 / period))
-    rises = np.diff(steps, prepend=0)
+def _are_related(one: float, other: float) -> bool:
+    ratio = max(one / other, other / one)
+    return abs(ratio / round(ratio) - 1) < _TOLERANCE
+
+
+def _lag(trace: Array, cuts: Array, period: float) -> float | None:
+    """From the line's phase to where steps begin, since a slow detector's go on after that.
+
+    None if they are no steps, but the even swings of hum.
+    """
+    steps = np.nan_to_num(np.diff(trace.astype(np.float64), prepend=trace[0]))
+    places, width = np.rint(cuts).astype(int), max(round(period / 3), 1)
+    after, before = (trace.take(places + at, mode="clip").astype(float) for at in (width, -width))
+    sizes = np.nan_to_num(after - before)
+    # Signed by each step's direction, so that noise averages out.
+    weights = sizes.clip(*np.quantile(sizes, [0.05, 0.95]))
     lags = np.arange(-period / 3, period / 4, max(0.2, period / 200))
-    gains = rises.take(np.rint(cuts[:, None] + lags).astype(int), mode="clip").sum(axis=0)
-    lag = float(np.median(lags[gains >= gains.max() - 0.05 * abs(gains.max())]))
-    halfway = rises.take(np.rint(cuts + lag + period / 2).astype(int), mode="clip")
-    return lag, bool(halfway.sum() > max(gains.max() / 4, _PLAINLY * np.linalg.norm(halfway)))
+    profile = weights @ steps.take(np.rint(cuts[:, None] + lags).astype(int), mode="clip")
+    is_abrupt = period < 8 or np.median(profile[: len(lags) // 8 + 1]) < _SMOOTH * profile.max()
+    return float(lags[np.argmax(profile >= 0.75 * profile.max())]) if is_abrupt else None
 
 
 def _edges(samples: Array, width: int) -> Array:
@@ -100,7 +119,7 @@ def _candidates(trace: Array) -> list[float]:
     strongest = [period for _, period in sorted(found, reverse=True)[:6]]
     strongest += sorted((period for _, period in found), reverse=True)[:2]
     periods: list[float] = []
-    for period in (one * factor for factor in (1, 0.5, 2) for one in strongest):
+    for period in (one * factor for factor in (1, 0.5, 2, 3) for one in strongest):
         if _SHORTEST <= period <= _LONGEST and all(abs(period / p - 1) > 0.01 for p in periods):
             periods.append(float(period))
     return periods
@@ -117,8 +136,9 @@ def _liveliest(trace: Array, length: int) -> Array:
     return trace[min(start, max(len(trace) - length, 0)) :][:length]
 
 
-def _followed(trace: Array, period: float) -> Array | None:
-    """Cuts that follow the line's phase, and go on evenly where it cannot be seen."""
+def _followed(trace: Array, period: float) -> tuple[Array, float] | None:
+    """Cuts that follow the line's phase, and go on evenly where it cannot be seen; and the line's
+    share of the steps' variance."""
     length, width = round(_STRETCH * period), max(round(period / 4), 1)
     turning, size = np.exp(-2j * np.pi * np.arange(length) / period), _CHUNK // length * length
     sums, energies = [], []
@@ -129,7 +149,7 @@ def _followed(trace: Array, period: float) -> Array | None:
             (edges @ turning.real + 1j * (edges @ turning.imag))
             * np.exp(-2j * np.pi * starts / period)
         )
-        energies.append(edges.var(axis=1) * length * min(width, period / 4))
+        energies.append(edges.var(axis=1) * length * width)
     if not sums:
         return None
     line, energy = np.concatenate(sums), np.concatenate(energies)
@@ -147,7 +167,8 @@ def _followed(trace: Array, period: float) -> Array | None:
     beyond = cycles[[0, -1]] + rate * (ends - times[[0, -1]])
     cycles, times = np.r_[beyond[0], cycles, beyond[1]], np.r_[ends[0], times, ends[1]]
     whole = np.arange(math.ceil(cycles[0]), cycles[-1])
-    return np.asarray(np.interp(whole, np.maximum.accumulate(cycles), times))
+    strength = np.vdot(line[1:], line[:-1]).real / (energy.sum() * length / width + 1e-30)
+    return np.interp(whole, np.maximum.accumulate(cycles), times), float(strength)
 
 
 def _cost(trace: Array, cuts: Array) -> float:
