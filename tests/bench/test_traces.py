@@ -31,7 +31,7 @@ def assert_in_step(camera, values, note, most_left_out=0, **flags):
 @pytest.mark.parametrize(
     ("faults", "samples", "note"),
     [
-        ({"samples": 20.37, "before": 30.5, "after": 40}, "auto", "start at sample 623"),
+        ({"samples": 20.37, "before": 30.5, "after": 40}, "auto", "start at sample 622"),
         ({"samples": 20.37}, 20.4, ""),
         ({"samples": 20.37, "settling": 0, "hum": ((23.1, 0.01),)}, "auto", "last 20.3"),
         ({"samples": 4.6, "drift": 0.005, "jitter": 0.01}, "auto", "start at sample 1"),

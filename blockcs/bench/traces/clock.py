@@ -19,7 +19,6 @@ _JUDGED = 2**15  # samples on which periods are compared
 _STRETCH = 6  # masks that share a phase
 _WINDOWS = (5, 15, 45)  # stretches; the shortest that shows the phase is used
 _SURE = 3.0  # deviations of such a sum
-_SMOOTH = 0.45  # the slope a third of a period early, over the steepest; hum has 0.5 or more
 _CHUNK = 2**18
 _TOLERANCE = 0.02  # on a period that was stated
 
@@ -48,7 +47,8 @@ def find_clock(trace: Array, stated: float | None = None) -> Clock | None:
     tried: list[_Trial] = []
     for period in periods or ([stated] if stated else []):
         part = _liveliest(trace, max(_JUDGED, round(64 * period)))
-        if (found := _followed(part, period)) and (lag := _lag(part, found[0], period)) is not None:
+        if found := _followed(part, period):
+            lag = _lag(part, found[0], period)
             tried.append(_Trial(_cost(part, found[0] + lag), found[1], period, lag))
     if not tried or (first := min(tried)).cost >= 0:
         return None
@@ -66,11 +66,8 @@ def _are_related(one: float, other: float) -> bool:
     return abs(ratio / round(ratio) - 1) < _TOLERANCE
 
 
-def _lag(trace: Array, cuts: Array, period: float) -> float | None:
-    """From the line's phase to where steps begin, since a slow detector's go on after that.
-
-    None if they are no steps, but the even swings of hum.
-    """
+def _lag(trace: Array, cuts: Array, period: float) -> float:
+    """From the line's phase to where steps begin, since a slow detector's go on after that."""
     steps = np.nan_to_num(np.diff(trace.astype(np.float64), prepend=trace[0]))
     places, width = np.rint(cuts).astype(int), max(round(period / 3), 1)
     after, before = (trace.take(places + at, mode="clip").astype(float) for at in (width, -width))
@@ -79,8 +76,7 @@ def _lag(trace: Array, cuts: Array, period: float) -> float | None:
     weights = sizes.clip(*np.quantile(sizes, [0.05, 0.95]))
     lags = np.arange(-period / 3, period / 4, max(0.2, period / 200))
     profile = weights @ steps.take(np.rint(cuts[:, None] + lags).astype(int), mode="clip")
-    is_abrupt = period < 8 or np.median(profile[: len(lags) // 8 + 1]) < _SMOOTH * profile.max()
-    return float(lags[np.argmax(profile >= 0.75 * profile.max())]) if is_abrupt else None
+    return float(lags[np.argmax(profile >= 0.75 * profile.max())])
 
 
 def _edges(samples: Array, width: int) -> Array:
