@@ -1,7 +1,6 @@
 """One import under one set of flags: the arrays are matched, arranged and calibrated."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -10,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from blockcs.arrays import Array, float_array
-from blockcs.bench.layout.matching import Bench, Match, MismatchError, listing, only_match
+from blockcs.bench.counts import exact_match, near_match
+from blockcs.bench.layout.matching import Bench, Match, MismatchError, listing
 from blockcs.bench.layout.schedule import Schedule
-from blockcs.bench.layout.shapes import PatternLayout, RunLayout
+from blockcs.bench.layout.shapes import RunLayout
 from blockcs.bench.masks.named import are_of_masks, ordered, uniform_among
 from blockcs.bench.masks.stored import stored_masks, within_frame
 from blockcs.bench.readings.cleaning import (
@@ -20,23 +20,19 @@ from blockcs.bench.readings.cleaning import (
     cleaned,
     per_reading,
 )
-from blockcs.bench.readings.ends import idle_at_the_end
 from blockcs.bench.readings.repeats import Sampled, step_views
-from blockcs.bench.readings.slips import REACH
 from blockcs.bench.recording import Recording, is_a_list
 from blockcs.bench.run import Run
 from blockcs.bench.values.frame import as_rows, frame_match, is_picture
 from blockcs.bench.values.scan import scan_views, scanned
-from blockcs.errors import InputError, note, unnoted
+from blockcs.errors import InputError, note
 from blockcs.io.stored_patterns import unpaired
-from blockcs.io.variables import Variable, one_array, variables_of
+from blockcs.io.variables import Variable, one_array
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.blocks import Block, block_grid
 from blockcs.operators.kinds import kind_of, some_of
 from blockcs.operators.varied import VariedMultiscale, of_channel
-
-_FEWEST = 64  # values, among which a slip can be found
 
 
 def assembled(recording: Recording, schedule: Schedule) -> Measurements:
@@ -77,9 +73,9 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
         patterns = dense_operator(patterns, (bench.shape[0], bench.shape[1]))
     mismatch = None
     try:
-        match = on_frame or _match(bench, recording, patterns, schedule.phases, variables)
+        match = on_frame or exact_match(bench, recording, patterns, schedule.phases, variables)
     except MismatchError as error:
-        match, mismatch = _near_match(error, bench, recording, patterns, schedule, variables), error
+        match, mismatch = near_match(error, bench, recording, patterns, schedule, variables), error
     readings = _readings(
         recording, match, bench, None if sampled else clean, bool(on_frame), bool(mismatch)
     )
@@ -103,9 +99,9 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
         )
         is_raw = not (schedule.pairs or schedule.phases or recording.are_coefficients)
         if (
-            recording.name
-            and is_raw
-            and are_of_masks(readings, uniform_among(of_channel(patterns, 0)))
+            is_raw
+            and is_uniform is not None
+            and are_of_masks(readings, is_uniform[: readings.shape[1]])
         ):
             if bench.sets == 1:
                 patterns, record["unpaired"] = unpaired(patterns), True
@@ -128,32 +124,6 @@ def assembled(recording: Recording, schedule: Schedule) -> Measurements:
         if (unread := shown - readings.shape[1]) > (bench.skip or 0) and not recording.most:
             note(f"the last {unread} of the {shown} patterns have no reading, and are left out")
     return Measurements(patterns, readings, bench.shape, record=record, block_shape=block)
-
-
-def _match(
-    bench: Bench,
-    recording: Recording,
-    source: Any,
-    phases: int | None,
-    variables: Callable[[bool], list[Variable]],
-) -> Match:
-    """The count tells whether a deeper look at the files is needed, and blank lines are gaps."""
-    layout, values, listed = _layout(bench, recording, source, phases), recording.values, []
-    is_text = isinstance(values, str | os.PathLike) and ".mat" not in str(values).lower()
-    for deep in (True, False) if layout and is_text else (False, True):
-        stored: list[Variable] = [] if layout else variables_of(source, "patterns", deep=deep)
-        listed = variables(deep)
-        found = listing([*stored, *listed])
-        if matches := bench.matches(layout or stored, listed):
-            return only_match(matches, found)
-        if deep:
-            due, cure = bench.mismatch(layout or stored, listed)
-            if recording.name == "scan" and not any(flag in cure for flag in ("--skip", ":COLUMN")):
-                cure = "give a table of that size or one list, with --samples if pixels repeat"
-            complaint = MismatchError(due, cure, found)
-    if len(listed) == 1 and listed[0].columns:
-        listed[0].load()  # a log's notes on the lines that it passed over may explain the count
-    raise complaint
 
 
 def _readings(
@@ -206,19 +176,14 @@ def _run(
     is_whole = bool(match.patterns) and schedule.skip is None
     repairs = recording.calibrate and not recording.are_coefficients
     due = min(most, total) if most else total if is_whole else None
-    run = Run(
-        patterns,
-        block,
-        schedule,
-        is_uniform,
-        frames,
-        due,
-        repairs,
-        schedule.skip is not None or bool(recording.cut),
-    )
+    run = Run(patterns, block, schedule, is_uniform, frames, due, repairs)
+    run.may_end_early = schedule.skip is not None or bool(recording.cut)
+    # Where the count is just right, dark values are failed readings, or a film's dark frame.
+    run.may_end_idle = bool(mismatch or recording.cut) or not (is_whole or frames > 1)
     if most:
-        members = schedule.phases / 2 if schedule.phases else 2 if schedule.pairs else 1
-        run.goes_on = masks.shape[1] > (end := math.ceil(frames * members * most))
+        run.goes_on = masks.shape[1] > (
+            end := math.ceil(frames * schedule.masks_per_pattern * most)
+        )
         masks = masks[:, :end]
     if (readings := run.readings(masks, times)) is None:
         if mismatch or not schedule.phases:
@@ -231,9 +196,8 @@ def _run(
             f"{schedule.phases} steps",
             "check --phases, or say where they start with --skip",
         )
-    return patterns if readings.shape[1] == total else some_of(
-        patterns, slice(readings.shape[1])
-    ), readings
+    count = readings.shape[1]
+    return (patterns if count == total else some_of(patterns, slice(count))), readings
 
 
 def _times(recording: Recording, sampled: Sampled | None) -> Array | None:
@@ -243,57 +207,6 @@ def _times(recording: Recording, sampled: Sampled | None) -> Array | None:
     if sampled and sampled.result and (delays := sampled.result.delays.squeeze()).ndim == 1:
         return np.asarray(np.arange(len(delays)) + delays / sampled.samples)
     return None
-
-
-def _near_match(
-    error: MismatchError,
-    bench: Bench,
-    recording: Recording,
-    source: Any,
-    schedule: Schedule,
-    variables: Callable[[bool], list[Variable]],
-) -> Match:
-    """One list may go on after its run, or have lost or gained a few values."""
-    if (
-        recording.name == "scan"
-        or not recording.only_list()
-        or not (recording.calibrate or recording.most)
-    ):
-        raise error
-    with unnoted():
-        values = next((one for one in variables(True) if is_a_list(one)), None)
-        if values is None:
-            raise error
-        row = float_array(values.load(), values.name, gaps=True).ravel()
-    if (count := len(row) - idle_at_the_end(row)) < _FEWEST and not recording.most:
-        raise error
-    if recording.most:
-        members = schedule.phases / 2 if schedule.phases else 2 if schedule.pairs else 1
-        count = min(
-            count,
-            (bench.skip or 0) + math.ceil(math.prod(bench.shape[2:]) * members * recording.most),
-        )
-        bench = replace(bench, skip=bench.skip or 0)
-    with unnoted():
-        layouts = _layout(bench, recording, source, schedule.phases) or variables_of(
-            source, "patterns", deep=True
-        )
-    for change in sorted(range(-2 * REACH, 2 * REACH + 1), key=abs):
-        if matches := bench.matches(layouts, [values._replace(shape=(count + change,))]):
-            return replace(only_match(matches, error.found), values=values)
-    raise error
-
-
-def _layout(
-    bench: Bench, recording: Recording, source: Any, phases: int | None
-) -> PatternLayout | None:
-    """That of patterns which are not stored."""
-    if recording.name == "scan":
-        frame = bench.shape[0], bench.shape[1]
-        return PatternLayout("row", math.prod(frame), frame)
-    if kind_of(source) == "stored":
-        return None
-    return PatternLayout("row", len(source) // 2 * phases if phases else len(source), source.block)
 
 
 def _record(recording: Recording, schedule: Schedule, sampled: Sampled | None) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block
 from blockcs.operators.kinds import operator_of, some_of
 
-_MOST_BLOCKS = 16  # that are searched for hum, unless one of them has it
+_MOST_BLOCKS = 16  # whose sums are looked at
 _MOST_NAMED = 6  # places, in a note
 _FEW, _MOST = 1 / 64, 0.5  # a scene's line is in so few pixels or waves, with this much energy
 
@@ -39,6 +39,7 @@ class Run:
     due: int | None = None  # readings of a frame, if that is known
     repairs: bool = True
     may_end_early: bool = False
+    may_end_idle: bool = False
     goes_on: bool = False  # whether the values were cut off at the run's end
 
     def __post_init__(self) -> None:
@@ -52,15 +53,14 @@ class Run:
         if times is None or len(times) < rows.shape[1] or len(rows) > 1:
             times = np.arange(rows.shape[1], dtype=float)
         given, pairs, mended = rows, self.schedule.pairs, False
-        if self.repairs:
-            rows = self._without_idle_end(rows) if len(rows) == 1 else rows
+        if self.repairs and self.may_end_idle and len(rows) == 1:
+            rows = self._without_idle_end(rows)
         report().count = rows.shape[1]
         if self.repairs:
             rows, mended = self._paired(rows, times[: rows.shape[1]])
         members = self.schedule.phases or (2 if pairs else 1)
-        if (
-            rows.shape[1] % members and not (self.may_end_early or rows.shape != given.shape)
-        ) or rows.shape[1] < members:
+        may_be_odd = self.may_end_early or rows.shape != given.shape
+        if rows.shape[1] < members or (rows.shape[1] % members and not may_be_odd):
             return None
         rows = rows[:, : rows.shape[1] // members * members]
         if pairs:
@@ -117,34 +117,26 @@ class Run:
         members = self.schedule.phases or (2 if self.schedule.pairs else 1)
         signed = self._signed(wave[None, : len(wave) // members * members], is_plain=True)
         count = min(signed.shape[1] // self.frames, self._total)
+        # A still scene reads the same in each frame.
         later = wave[len(wave) // self.frames :]
-        if (
-            self.frames > 1 and later @ wave[: len(later)] > later @ later / 2
-        ):  # as a still one does
+        if self.frames > 1 and later @ wave[: len(later)] > later @ later / 2:
             return True
         operator, readings = self._operator(count), signed[:, :count].astype(np.float32)
         for picture in (operator.adjoint(readings), operator.adjoint_dct(readings)):
             energies = np.sort(np.square(picture[0, 1:]))[::-1]
-            if (
-                energies[: math.ceil(_FEW * min(count * 2, len(energies)))].sum()
-                > _MOST * energies.sum()
-            ):
+            few = math.ceil(_FEW * min(2 * count, len(energies)))
+            if energies[:few].sum() > _MOST * energies.sum():
                 return True
         return False
 
     def _operator(self, count: int, frame: int = 0) -> Operator:
         return self._camera(count).channel(frame).extended()
 
-    @property
-    def _members(self) -> float:
-        """The masks for each pattern."""
-        return self.schedule.phases / 2 if self.schedule.phases else 2 if self.schedule.pairs else 1
-
     def _signed(self, rows: Array, *, is_plain: bool = False) -> Array:
         """Of one frame, unless they are plain."""
         pairs, phases, complements = self.schedule.pairs, self.schedule.phases, None
         if self.is_uniform is not None and self.repairs and not is_plain:
-            count = round(rows.shape[1] / self._members)
+            count = round(rows.shape[1] / self.schedule.masks_per_pattern)
 
             def strengths() -> Array:
                 operator = self._operator(min(count, self._total))
@@ -164,7 +156,9 @@ class Run:
         frames, start, places = [], 0, []
         for frame in range(self.frames):
             is_last = frame == self.frames - 1
-            first, last = (round(at * self._members) for at in (start, start + each))
+            first, last = (
+                round(at * self.schedule.masks_per_pattern) for at in (start, start + each)
+            )
             if not (part := masks[:, first : None if is_last else last]).size:
                 return None
             rows, slips = self._signed(part), None
@@ -173,7 +167,7 @@ class Run:
                 return None
             if can_slip and (self.frames > 1 or len(self.patterns.shape) == 2):
                 count = min(each if is_known else each + REACH, self._total)
-                slips = find_slips(self._operator(count, frame), rows, due)
+                slips = find_slips(self._operator(count, frame), rows, due, is_quick=frame > 0)
             shift = int(slips.shifts[-1]) if slips else 0
             is_explained = is_mended or slips is not None or start != frame * each
             is_explained |= self.may_end_early and is_known
@@ -195,26 +189,20 @@ class Run:
             note(f"readings were {said}; the later ones are put back in step")
         return np.concatenate(frames)
 
-    def _frame_length(self, signed: Array) -> int:
+    @property
+    def _has_marks(self) -> bool:
         """The uniform pattern reads the most, and so marks where frames start."""
-        if (
-            self.frames > 1
-            and len(signed) % self.frames
-            and self.is_uniform is not None
-            and self.is_uniform[0]
-        ):
+        return self.is_uniform is not None and bool(self.is_uniform[0]) and not self.schedule.phases
+
+    def _frame_length(self, signed: Array) -> int:
+        if self._has_marks and len(signed) % self.frames:
             starts = np.sort(np.argsort(np.nan_to_num(np.abs(signed)))[-self.frames :])
             if np.ptp(lengths := np.diff(starts, append=len(signed))) <= 2 * REACH:
                 return int(np.sort(lengths)[len(lengths) // 2])
         return round(len(signed) / self.frames)
 
     def _start_near(self, signed: Array, place: int) -> int:
-        if (
-            self.is_uniform is None
-            or not self.is_uniform[0]
-            or place >= len(signed)
-            or self.schedule.phases
-        ):
+        if not self._has_marks or place >= len(signed):
             return place
         first = max(place - REACH, 0)
         near = np.nan_to_num(signed[first : place + REACH + 1])
@@ -228,6 +216,5 @@ def _sums(row: Array, pairs: Any) -> Array:
 
 
 def _listed(places: list[int]) -> str:
-    return ", ".join(str(at + 1) for at in places[:_MOST_NAMED]) + ", ..." * (
-        len(places) > _MOST_NAMED
-    )
+    named = ", ".join(str(at + 1) for at in places[:_MOST_NAMED])
+    return named + ", ..." * (len(places) > _MOST_NAMED)

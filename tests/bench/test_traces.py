@@ -133,3 +133,12 @@ def test_a_trace_that_cannot_be_cut_gets_one_line(refused, flags, message):
     np.save("short.npy", np.ones(9))
     command = f"import --values y.npy --patterns walsh --shape 32x32 -o m.npz {flags}"
     assert message in refused(*command.split())
+
+
+def test_dark_values_are_readings_where_the_count_is_just_right():
+    stored = camera_of(SCENE, "binary", 0.3, pairs=False)
+    values = np.r_[stored.light[:-20], np.zeros(20)]
+    np.testing.assert_array_equal(stored.imported(values)[0].values[0], values)
+    film = np.r_[CAMERA.light, CAMERA.light / 10]
+    found = blockcs.import_measurements(film, "multiscale", (32, 32, 2), **CAMERA.flags).values
+    np.testing.assert_allclose(found[1], found[0] / 10, atol=1e-9)

@@ -39,6 +39,11 @@ class Schedule:
         if kind == "scan" and (self.order is not None or self.pairs):
             raise InputError("a scan reads each pixel once, by rows; leave out --order and --pairs")
 
+    @property
+    def masks_per_pattern(self) -> float:
+        """A Fourier frequency is two patterns."""
+        return self.phases / 2 if self.phases else 2 if self.pairs else 1
+
     def given(self) -> dict[str, Any]:
         """The flags that are set, by name."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}

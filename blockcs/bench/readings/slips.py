@@ -20,6 +20,7 @@ REACH = 4
 """The most that readings may be out of step."""
 
 _FEWEST = 64
+_MANY = 2**14  # readings, on which fresh starts would take seconds
 _MOST_BLOCKS = 4
 _JUMP, _FURTHER = 9.0, 2.0  # nats, of a slip and of each further reading in it
 _PLAINLY = 8.0  # nats that slips must gain beyond their cost
@@ -57,8 +58,13 @@ class Slips(NamedTuple):
         return _placed(np.where(self.is_sure, rows, np.nan), self.shifts, count)
 
 
-def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips | None:
-    """In (blocks, readings) rows. ``due`` is the last one's shift, if the count tells it."""
+def find_slips(
+    operator: Operator, rows: Array, due: int | None = None, *, is_quick: bool = False
+) -> Slips | None:
+    """In (blocks, readings) rows. ``due`` is the last one's shift, if the count tells it.
+
+    A quick search does not start afresh from slips near the start, unless one is due.
+    """
     rows = rows[np.argsort(-row_quantile(np.abs(np.diff(rows)), 0.5))[:_MOST_BLOCKS]]
     count = rows.shape[1]
     if operator.points is not None or np.count_nonzero(~np.isnan(rows).all(axis=0)) < _FEWEST:
@@ -70,7 +76,7 @@ def find_slips(operator: Operator, rows: Array, due: int | None = None) -> Slips
     # An early slip leaves no picture to predict from.
     as_they_came = judge.agreement
     report().shows_a_picture = _deviations(as_they_came, np.arange(count // 2, count)) > _SURE
-    if due or not report().shows_a_picture:
+    if due or not (report().shows_a_picture or is_quick or count > _MANY):
         tried = [due] if due else (1, -1, 2, -2)
         starts += [
             s * (np.arange(count) > at) for s in tried for at in (1, 8, count // 16, count // 4)
