@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import blockcs
+from blockcs.bench.readings.orphans import in_pairs
 from blockcs.bench.traces import cutting, trigger
 from blockcs.simulation.bench import SimulatedBench
 from tests.hard_cases import TARGETS, target
@@ -142,3 +143,11 @@ def test_dark_values_are_readings_where_the_count_is_just_right():
     film = np.r_[CAMERA.light, CAMERA.light / 10]
     found = blockcs.import_measurements(film, "multiscale", (32, 32, 2), **CAMERA.flags).values
     np.testing.assert_allclose(found[1], found[0] / 10, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sums_that_grow_with_the_readings_show_no_lost_mask(seed):
+    rng = np.random.default_rng(seed)
+    signed = 6 * rng.standard_t(1.5, 1024).clip(-40, 40)
+    counts = rng.poisson(300 + 3 * np.abs(signed)[:, None] + np.c_[signed, -signed])
+    assert np.array_equal(in_pairs(counts.reshape(1, -1).astype(float)).sources, np.arange(2048))

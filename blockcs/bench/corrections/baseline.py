@@ -77,7 +77,7 @@ def find_baseline(operator: Operator, values: Array) -> Baseline | None:
     if _is_a_point(operator, amounts[:, 0] / weights.max() * weights.sum(), means):
         amounts[:, 0] = 0
     with np.errstate(all="ignore"):
-        drifts = np.nan_to_num(amounts[:, 1:] / means[:, None]) @ curves.T
+        drifts = np.nan_to_num(amounts[:, 1:] / means[:, None], posinf=0, neginf=0) @ curves.T
     # No lamp swings that far, so such a scene is all but dark.
     drifts[(np.ptp(drifts, axis=1) < _LEAST_DRIFT) | (np.ptp(drifts, axis=1) > _MOST_DRIFT)] = 0
     return (

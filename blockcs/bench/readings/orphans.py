@@ -14,6 +14,7 @@ from blockcs.noise.scales import quantile_deviation
 
 _JUMP = 14.0  # nats
 _FEWEST = 48  # masks
+_LARGE, _ONE_SIDED = 2.5, 0.85  # deviations, and the share of such steps that a slip must mend
 _NONLINEAR = 0.01  # of the steps from mask to mask, which a sum may miss by
 _NEAR = 15  # masks
 _SAME = 2.0  # deviations of the sums' steps, which are twice a mask's
@@ -61,7 +62,9 @@ def in_pairs(rows: Array) -> Paired:
     # Mask n of this list is the second of a pair if n is odd, or after one slip if it is even.
     by_parity = np.array([np.where(sources % 2 != parity, costs, 0) for parity in (0, 1)])
     path = cheapest_path(2 * by_parity, _JUMP * (1 - np.eye(2)), 0)
-    if not path.any():
+    # A detector that is not linear has unsteady sums too, but on both sides alike.
+    is_large = (np.abs(bends) > _LARGE * noise) & (path > 0)
+    if not is_large[:, 1::2].sum() > _ONE_SIDED * is_large.sum():
         return Paired.as_they_are(len(sources))
     places: list[int] = []
     lost: list[int] = []
