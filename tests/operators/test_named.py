@@ -111,7 +111,7 @@ def test_a_solver_that_needs_too_large_a_matrix_names_those_that_do_not():
         ({"patterns": "dct", "order": "spiral"}, "low-first, natural"),
         ({"patterns": "dct", "order": [[0, 0], [0, 32]]}, r"\(0, 32\)"),
         ({"order": "zigzag"}, "no order"),
-        ({"block_size": 256}, "--patterns walsh"),
+        ({"block_size": 256}, "patterns=.walsh"),
     ],
 )
 def test_mistakes(settings, message):
