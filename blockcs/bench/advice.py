@@ -97,11 +97,9 @@ def advised(recording: Recording, stated: Schedule, *, guess: bool) -> Measureme
         if _has_its_own_clock(recording):
             cure = "the masks have a clock of their own, so give --samples auto"
             raise MismatchError(error.due, cure, error.found) from None
-    if measured and not guess and report.is_repaired:
+    if measured and not guess and (report.is_repaired or report.shows_a_picture):
         return measured
     if measured and not guess and measured.n_measurements > _MANY:  # a search would take seconds
-        if report.shows_a_picture:
-            return measured
         for one in _ranked(recording, stated, measured, is_narrow=True):
             if _is_stated(one, stated) and one.is_sharp:
                 return measured

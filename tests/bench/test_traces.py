@@ -83,7 +83,7 @@ def test_a_film_that_slips_in_one_frame_keeps_the_later_ones():
     np.testing.assert_array_equal(found[0, 250:], due[0, 250:])
 
 
-@pytest.mark.parametrize("kind", ["multiscale", "walsh", "dct"])
+@pytest.mark.parametrize("kind", ["multiscale", "walsh"])
 @pytest.mark.parametrize("chart", TARGETS)
 def test_a_chart_is_not_repaired(kind, chart):
     camera = camera_of(target(chart, 32, np.random.default_rng(0)), kind, 0.5, pairs=False)

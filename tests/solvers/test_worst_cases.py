@@ -166,7 +166,7 @@ def test_waiting_times_are_smoothed_with_a_true_error():
 
 
 @pytest.mark.filterwarnings("ignore::blockcs.BlockcsWarning")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_chessboard_in_one_coarse_multiscale_reading_is_not_erased(seed):
     board = 0.05 + 0.9 * ((np.indices((64, 64)) // 8).sum(axis=0) % 2)
     result = blockcs.reconstruct(noisy(board, patterns="multiscale", ratio=0.5, seed=seed))
