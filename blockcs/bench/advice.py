@@ -19,9 +19,10 @@ from blockcs.bench.traces.clock import find_clock
 from blockcs.bench.tracing import as_masks
 from blockcs.errors import InputError, note, unnoted
 from blockcs.measurements import Measurements
+from blockcs.operators.bases import NAMED_KINDS
 
 _FEWEST_READINGS = 48  # with fewer, a picture may well pass for chance
-_FEWEST_SAMPLES = 3.0  # of a mask; the patterns themselves may repeat over fewer
+_ALIKE = 0.8  # the roots of a trace's steps from sample to sample, over those from mask to mask
 _MANY, _SHARP = 2**15, 0.05  # readings of a block, and nats for each
 _LEAST, _SCATTER = 4.0, 0.2  # nats, and nats for the root of the count, that chance may give
 
@@ -97,8 +98,13 @@ def advised(recording: Recording, stated: Schedule, *, guess: bool) -> Measureme
         if _has_its_own_clock(recording):
             cure = "the masks have a clock of their own, so give --samples auto"
             raise MismatchError(error.due, cure, error.found) from None
-    if measured and not guess and (report.is_repaired or report.shows_a_picture):
-        return measured
+    if measured and not guess:
+        # Ordered readings predict one another a little even in a wrong order.
+        is_enough = (
+            recording.name not in NAMED_KINDS or report.has_hum or measured.n_measurements > _MANY
+        )
+        if report.is_repaired or (report.shows_a_picture and is_enough):
+            return measured
     if measured and not guess and measured.n_measurements > _MANY:  # a search would take seconds
         for one in _ranked(recording, stated, measured, is_narrow=True):
             if _is_stated(one, stated) and one.is_sharp:
@@ -125,13 +131,14 @@ def _has_its_own_clock(recording: Recording) -> bool:
     """Whether the values are a trace that no whole number of samples keeps step with."""
     with unnoted(), suppress(InputError):
         values = None if recording.cut or recording.name == "scan" else recording.only_list()
-        if (
-            values
-            and (clock := find_clock(values.load().ravel()))
-            and clock.period > _FEWEST_SAMPLES
-        ):
-            steps = clock.cuts - round(clock.period) * np.arange(len(clock.cuts))
-            return bool(np.ptp(np.quantile(steps, [0.05, 0.95])) > max(1.5, clock.period / 8))
+        if not values or not (clock := find_clock(trace := values.load().ravel())):
+            return False
+        # The patterns' own order has periods too, but then neighbouring values are not alike.
+        period, part = round(clock.period), trace[:_MANY].astype(np.float64)
+        near, far = (np.nanmean(np.sqrt(np.abs(part[n:] - part[:-n]))) for n in (1, period))
+        slips = clock.cuts - period * np.arange(len(clock.cuts))
+        is_adrift = np.ptp(np.quantile(slips, [0.05, 0.95])) > max(1.5, period / 8)
+        return bool(is_adrift and near < _ALIKE * far)
     return False
 
 

@@ -18,6 +18,7 @@ class Report:
     sums: tuple[Array, Array] | None = None  # of the pairs: as they came, and as they were used
     slips: list[tuple[int, int]] = field(default_factory=list)  # see `Slips.places`
     shows_a_picture: bool = False  # whether the later readings predict one another
+    has_hum: bool = False
     is_repaired: bool = False  # so that the values as they came say little of their layout
 
 

@@ -88,7 +88,7 @@ class Run:
             if not np.array_equal((found := in_pairs(steady[:_MOST_BLOCKS])).sources, sources):
                 rows, lines = self._without_hum(*found.applied(given, times), has_pairs)
         if lines:
-            report().is_repaired = True
+            report().has_hum = True
             sizes = [f"{line.amplitude:.2g} every {line.period:.4g} masks" for line in lines]
             note(f"hum or flicker is taken out: a swing of {', and of '.join(sizes)}")
         if not (found.lost or found.doubled):

@@ -9,6 +9,7 @@ import pytest
 import blockcs
 from blockcs.bench.readings.orphans import in_pairs
 from blockcs.bench.traces import cutting, trigger
+from blockcs.operators.orders import ordered_frequencies
 from blockcs.simulation.bench import SimulatedBench
 from tests.hard_cases import TARGETS, target
 from tests.helpers import camera
@@ -151,3 +152,10 @@ def test_sums_that_grow_with_the_readings_show_no_lost_mask(seed):
     signed = 6 * rng.standard_t(1.5, 1024).clip(-40, 40)
     counts = rng.poisson(300 + 3 * np.abs(signed)[:, None] + np.c_[signed, -signed])
     assert np.array_equal(in_pairs(counts.reshape(1, -1).astype(float)).sources, np.arange(2048))
+
+
+def test_a_guess_takes_the_periods_of_an_order_for_no_clock():
+    light = camera_of(SCENE, "dct", 1, pairs=False).light
+    by_rows = np.lexsort(ordered_frequencies("dct", (32, 32), "low-first").T[::-1])
+    with pytest.warns(match='chose order="natural"$'):
+        blockcs.import_measurements(light[by_rows], "dct", (32, 32), guess=True)
