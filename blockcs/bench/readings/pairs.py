@@ -177,7 +177,9 @@ def _running(rows: Array, window: int = 2 * _NEIGHBOURS + 1) -> Array:
     """The running median along the last axis."""
     from scipy.ndimage import median_filter  # slow to import
 
-    return np.asarray(median_filter(rows, (1,) * (rows.ndim - 1) + (window,), mode="mirror"))
+    # Never in one dimension, where SciPy 1.15.0 writes past its buffer.
+    filtered = median_filter(np.atleast_2d(rows), (1, window), mode="mirror")
+    return np.asarray(filtered).reshape(rows.shape)
 
 
 def _bridged(rows: Array) -> Array:
