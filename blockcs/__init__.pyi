@@ -7,12 +7,14 @@ from .io.images.output import write_image as write_image
 from .io.images.reader import read_image as read_image
 from .io.measurement_file import load_measurements as load_measurements
 from .io.measurement_file import save_measurements as save_measurements
+from .live.session import Live as Live
 from .measurements import Measurements as Measurements
 from .pipeline.image import Reconstruction as Reconstruction
 from .pipeline.image import reconstruct as reconstruct
 from .pipeline.sparse import solve as solve
 from .simulation.acquisition import Acquisition as Acquisition
 from .simulation.allocation import next_readings as next_readings
+from .simulation.masks import masks as masks
 from .simulation.measuring import measure as measure
 from .solvers.adaptive.bounds import step_bound_bounded_noise as step_bound_bounded_noise
 from .solvers.adaptive.bounds import step_bound_gaussian_noise as step_bound_gaussian_noise

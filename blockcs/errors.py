@@ -34,22 +34,23 @@ class BlockcsWarning(UserWarning):
     """The work goes on, but the user should know of something."""
 
 
-_IS_QUIET = ContextVar("is_quiet", default=False)
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
-def unnoted() -> Iterator[None]:
-    """Without notes, for a trial of work that is done again."""
-    token = _IS_QUIET.set(True)
+def unnoted() -> Iterator[list[str]]:
+    """Notes go into the list instead, as for a trial of work that is done again."""
+    token = _COLLECTED.set(collected := list[str]())
     try:
-        yield
+        yield collected
     finally:
-        _IS_QUIET.reset(token)
+        _COLLECTED.reset(token)
 
 
 def note(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
-    if _IS_QUIET.get():
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
         return
     package = str(Path(__file__).parent)
     frame, level = inspect.currentframe(), 1

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 _SWITCHES = {"vary": "vary=True", "guess": "guess=True", "serpentine": "serpentine=True"}
 _SWITCHES["no-calibration"] = "calibrate=False"
 _KEYWORDS = (
-    "block-order block-size dark data-range measurements missing noise order page pairs patterns "
-    "patterns-by phases photons pixel-order samples saturation seed shape skip trigger values "
-    "values-by"
+    "block-order block-size dark data-range measurements missing noise order packed page pairs "
+    "patterns patterns-by phases photons pixel-order repeat samples saturation screen seed shape "
+    "skip trigger values values-by"
 )
 _WORDS = (
     "interleaved halves row column natural zigzag cake-cutting low-first table multiscale walsh "

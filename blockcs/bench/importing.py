@@ -1,33 +1,14 @@
 """Measurements from other programs' arrays."""
 
-import math
-import numbers
-import typing
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from blockcs.arrays import real_if_close
-from blockcs.bench.advice import advised
-from blockcs.bench.layout.detail import has_foreign_detail
-from blockcs.bench.layout.matching import Bench
-from blockcs.bench.layout.schedule import Schedule
-from blockcs.bench.layout.seams import joins_better_transposed
 from blockcs.bench.layout.shapes import Order
-from blockcs.bench.masks.named import multiscale, name_of
-from blockcs.bench.masks.stored import without_screen
 from blockcs.bench.readings.pairs import Pairs
-from blockcs.bench.recording import Recording
-from blockcs.bench.tracing import as_masks, needs_cutting
-from blockcs.bench.values.coefficients import as_readings, coefficients_in
-from blockcs.errors import InputError, note, unknown, unnoted
+from blockcs.bench.setup import Setup
 from blockcs.io.files import PathLike
 from blockcs.measurements import Measurements
-from blockcs.operators.bases import NAMED_KINDS
-from blockcs.operators.blocks import checked_block
-from blockcs.operators.kinds import kind_of
-from blockcs.operators.limits import check_image_shape
 
 
 def import_measurements(
@@ -39,6 +20,7 @@ def import_measurements(
     order: ArrayLike | PathLike | None = None,
     seed: int | None = None,
     vary: bool = False,
+    packed: str | None = None,
     pairs: Pairs | None = None,
     phases: int | None = None,
     samples: float | Literal["auto"] | None = None,
@@ -82,6 +64,9 @@ def import_measurements(
         Each channel or frame had patterns of its own. Stored ones list one channel's after
         another's, or have the channels along a first axis. The values may also be one list, in
         the order of the masks.
+    packed : str, optional
+        The order of the colours, such as "GRB", in a folder of bitmaps that hold 24 masks each.
+        By default it is taken from the folder's ``order.csv``, or found from the readings.
     pairs : "interleaved" or "halves", optional
         Each pattern was read as a positive and a negative mask, which are subtracted.
     phases : 3 or 4, optional
@@ -127,85 +112,29 @@ def import_measurements(
     >>> import_measurements(np.arange(40), "walsh", (8, 16), pairs="halves").patterns.shape
     (20, 128)
     """
-    _check_words((pixel_order, block_order, values_by, patterns_by), saturation, missing)
-    check_image_shape(shape := tuple(shape))
-    block = None if block_size is None else checked_block(block_size)
-    sets = math.prod(shape[2:]) if vary else 1
-    bench = Bench(shape, block, None, None, pixel_order, values_by, patterns_by, sets)
-    if isinstance(samples, float) and samples.is_integer():
-        samples = int(samples)
-    name, schedule = name_of(patterns), Schedule(order, pairs, phases, samples, skip, serpentine)
-    schedule.check(name)
-    if trigger is not None and samples is not None:
-        raise InputError("the trigger says how long each mask lasts; leave out --samples")
-    if measurements is not None and not (
-        isinstance(measurements, numbers.Integral) and measurements > 0
-    ):
-        raise InputError(f"--measurements is a whole number, 1 or more, not {measurements!r}")
-    if measurements and (name == "scan" or kind_of(patterns) == "own"):
-        raise InputError("--measurements is for named or stored patterns; leave it out")
-    if seed is not None and name != "multiscale":
-        raise InputError("--seed is for --patterns multiscale; leave it out")
-    if vary and name != "multiscale" and (name or kind_of(patterns) != "stored"):
-        raise InputError("--vary is for --patterns multiscale, or stored ones; leave it out")
-
-    if kind_of(patterns) == "own":
-        values = real_if_close(values)
-    source: Any = patterns
-    if name == "multiscale":
-        source = multiscale(order, 0 if seed is None else seed, bench)
-    elif order is not None and name not in NAMED_KINDS:
-        raise InputError("--order is for walsh, dct or fourier; stored patterns come in their own")
-    elif name is None:
-        source = without_screen(patterns, bench)
-    recording = Recording(
-        values, source, name, bench, block_order, missing, saturation, dark, calibrate, measurements
+    setup = Setup(
+        patterns,
+        shape,
+        block_size=block_size,
+        order=order,
+        seed=seed,
+        vary=vary,
+        packed=packed,
+        pairs=pairs,
+        phases=phases,
+        samples=samples,
+        trigger=trigger,
+        measurements=measurements,
+        skip=skip,
+        serpentine=serpentine,
+        guess=guess,
+        missing=missing,
+        dark=dark,
+        saturation=saturation,
+        calibrate=calibrate,
+        pixel_order=pixel_order,
+        block_order=block_order,
+        values_by=values_by,
+        patterns_by=patterns_by,
     )
-    if needs_cutting(recording, samples, trigger):
-        recording, schedule = as_masks(recording, schedule, trigger)
-    elif name == "fourier":
-        recording, schedule = _with_coefficients(recording, schedule)
-    measured = advised(recording, schedule, guess=guess)
-    if joins_better_transposed(measured):
-        other = "column" if pixel_order == "row" else "row"
-        note(
-            f"the blocks join up far better with --pixel-order {other}; use that, or check "
-            "--block-order if the picture then lies on its side"
-        )
-    if name == "multiscale" and has_foreign_detail(measured):
-        note(
-            "the readings of the detail do not fit the coarse picture, so the result may be that "
-            f"picture under noise; check that the masks had --seed {seed or 0}, this --shape, and "
-            f"{'' if vary else 'no '}--vary"
-        )
-    return measured
-
-
-def _check_words(orders: tuple[Any, ...], saturation: Any, missing: Any) -> None:
-    for order in orders:
-        if (order or "row") not in typing.get_args(Order):
-            raise unknown("order", order, typing.get_args(Order))
-    for flag, level in {"--saturation": saturation, "--missing": missing}.items():
-        if level is not None and not (isinstance(level, numbers.Real) and math.isfinite(level)):
-            raise InputError(f"{flag} is a finite number, not {level!r}")
-
-
-def _with_coefficients(recording: Recording, schedule: Schedule) -> tuple[Recording, Schedule]:
-    """Complex values become the readings of cosines and sines."""
-    bench, are_raw = recording.bench, bool(schedule.pairs or schedule.phases or schedule.samples)
-    may_be_parts = not are_raw and bench.block is None and len(bench.shape) == 2
-    with unnoted():  # real values are read again
-        coefficients = coefficients_in(recording.values, may_be_parts=may_be_parts)
-    if coefficients is None:
-        return recording, schedule
-    if are_raw or schedule.skip:
-        raise InputError(
-            "these values are Fourier coefficients, one for each frequency; leave out --pairs, "
-            "--phases, --samples and --skip"
-        )
-    if recording.missing is not None:
-        coefficients[coefficients.real == recording.missing] = math.nan
-    block = bench.block or (bench.shape[0], bench.shape[1])
-    values, order = as_readings(coefficients, recording.values, schedule.order, block)
-    changed = replace(recording, values=values, missing=None, are_coefficients=True)
-    return changed, replace(schedule, order=order)
+    return setup.imported(values)

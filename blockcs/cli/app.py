@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 import blockcs
-from blockcs.cli import experiment, import_arrays, measure, patterns, reconstruct, solvers, table
+from blockcs.cli import (
+    experiment,
+    import_arrays,
+    live,
+    measure,
+    patterns,
+    reconstruct,
+    solvers,
+    table,
+)
 from blockcs.cli.console import notes_shown, say
 from blockcs.cli.help_groups import GroupedCommand
 from blockcs.cli.inputs import with_inputs_protected
@@ -24,6 +33,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "measure": measure.command,
     "patterns": patterns.command,
     "import": import_arrays.command,
+    "live": live.command,
     "table": table.command,
     "experiment": experiment.command,
     "solvers": solvers.command,

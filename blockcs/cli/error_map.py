@@ -1,21 +1,21 @@
 """The expected error, as ``blockcs reconstruct`` prints and writes it."""
 
-import math
 from pathlib import Path
 
 import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError
-from blockcs.intensity import DataRange, robust_range
+from blockcs.intensity import DataRange
 from blockcs.io.images.output import check_image_output, write_image
 from blockcs.pipeline.image import Reconstruction
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, name_of
+from blockcs.studies.metrics import expected_psnr
 
 _KEEP_UNITS = (".npy", ".tif", ".tiff")
 
-_EXACT = 1e-6  # of the range
+_EXACT = 120  # dB
 
 
 def check_error_map(path: Path, solver: Solver) -> None:
@@ -43,9 +43,7 @@ def write_error_map(path: Path, result: Reconstruction) -> str:
 
 
 def error_line(error: float, image: Array, data_range: DataRange | None) -> str:
-    """Uncalibrated data has no white, so there the PSNR's peak is the picture's own range."""
-    black, white = data_range or robust_range(image)
-    if error < _EXACT * (white - black):
+    """With the PSNR that it stands for."""
+    if (psnr := expected_psnr(error, image, data_range)) > _EXACT:
         return "expected error: none, since the readings are complete and show no noise"
-    psnr = f", a PSNR of about {20 * math.log10((white - black) / error):.0f} dB"
-    return f"expected error: {error:.3g} rms{psnr}"
+    return f"expected error: {error:.3g} rms, a PSNR of about {psnr:.0f} dB"

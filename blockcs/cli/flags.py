@@ -117,10 +117,18 @@ def with_acquisition_flags(command: Callable[..., None]) -> Callable[..., None]:
         acquisition = {name: value for name, value in given.items() if value is not None}
         command(**arguments, acquisition=acquisition)
 
-    parameters = [*(own[name] for name in own if name != "acquisition"), *added]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {entry.name: entry.annotation for entry in parameters}
-    return with_flags
+    return with_parameters(with_flags, "acquisition", added)
+
+
+def with_parameters(
+    wrapper: Callable[..., None], replaced: str, added: list[inspect.Parameter]
+) -> Callable[..., None]:
+    """Shows typer the ``added`` parameters in place of one of the wrapped command's."""
+    own = inspect.signature(wrapper).parameters
+    parameters = [*(own[name] for name in own if name != replaced), *added]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {entry.name: entry.annotation for entry in parameters}
+    return wrapper
 
 
 @contextmanager

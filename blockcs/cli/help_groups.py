@@ -13,17 +13,18 @@ _CAMERA = {
     "Its noise": "--noise --noise-level --outlier-rate --outlier-variance --alpha --gamma "
     "--photons",
 }
+_BENCH = {
+    "The patterns": "--block-size --seed --vary --packed",
+    "How the readings follow one another": "--order --pairs --phases --samples --skip "
+    "--trigger --measurements --serpentine --guess",
+    "The detector": "--missing --dark --saturation --no-calibration",
+    "Rows and columns": "--pixel-order --block-order --values-by --patterns-by",
+}
 _GROUPS = {
-    "import": {
-        "The patterns": "--block-size --seed --vary",
-        "How the readings follow one another": "--order --pairs --phases --samples --skip "
-        "--trigger --measurements --serpentine --guess",
-        "The detector": "--missing --dark --saturation --no-calibration",
-        "Rows and columns": "--pixel-order --block-order --values-by --patterns-by",
-    },
+    **dict.fromkeys(("import", "live"), _BENCH),
     "patterns": {
         "Which patterns": "--measurements --ratio --order --seed --vary",
-        "How they are shown": "--pairs --phases --screen --dither",
+        "How they are shown": "--pairs --phases --screen --dither --bmp --packed",
     },
     **dict.fromkeys(("measure", "reconstruct", "table"), _CAMERA),
 }

@@ -44,17 +44,22 @@ def check_measurement_output(output: Path) -> None:
 
 def save(output: Path, measured: "Measurements") -> None:
     """Write the file, and say what is in it."""
+    blockcs.save_measurements(output, measured)
+    show(saved_line(output, measured))
+
+
+def saved_line(output: Path, measured: "Measurements") -> str:
+    """What a file that was written holds."""
     import numpy as np
 
     from blockcs.arrays import shape_text
     from blockcs.operators.blocks import as_block
 
-    blockcs.save_measurements(output, measured)
     count = float(np.sum(~np.isnan(measured.values), axis=1).mean())
     pixels = measured.patterns.shape[-1]
     mean = " on average" * (count < measured.n_measurements)
     blocks = f"{len(measured.values)} block{'s' * (len(measured.values) > 1)}"
-    show(
+    return (
         f"wrote {output}: {blocks} of {shape_text(as_block(measured.block_size))}, "
         f"{round(count, 1):.10g} measurements of each{mean} ({count / pixels:.0%})"
     )

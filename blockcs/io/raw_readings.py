@@ -25,6 +25,11 @@ def check_not_raw_readings(path: Path) -> None:
         )
 
 
+def is_text_of_readings(path: Path) -> bool:
+    """Whether it is a log, or may yet become one."""
+    return not path.is_file() or _is_text(first_bytes(path, 4096), path)
+
+
 def _holds_readings(path: Path) -> bool:
     start = first_bytes(path, 4096)
     if start.startswith(npy.NPY_START):
@@ -34,9 +39,13 @@ def _holds_readings(path: Path) -> bool:
         return False
     if start.startswith(TDMS_START) or is_hdf5(path) or path.suffix.lower() in _WORKBOOK_SUFFIXES:
         return True
+    return bool(re.search(rb"\d", start)) and _is_text(start, path)
+
+
+def _is_text(start: bytes, path: Path) -> bool:
     if start.startswith(_WIDE_TEXT_STARTS):
         start = start.replace(b"\0", b"")
-    if _CONTROL_BYTE.search(start) or _NETPBM_START.match(start) or not re.search(rb"\d", start):
+    if _CONTROL_BYTE.search(start) or _NETPBM_START.match(start):
         return False
     from PIL import Image
 

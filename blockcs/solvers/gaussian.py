@@ -65,6 +65,8 @@ class GaussianModel:
         if (points := problem.operator.points) is not None:
             return model._refitted(scan_noise(points, problem.values, problem.taken))
         if not model._fills_gaps:
+            if problem.least_noise >= problem.most_noise:  # it is known
+                return model._refitted(problem.most_noise)
             model = model._refitted(model._noise_by_quiet_regions())
             # Modes that are correlated leak detail into the quiet ones, which the residuals do not.
             is_final = problem.operator.is_factorised or model.noise <= problem.least_noise

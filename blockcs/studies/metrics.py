@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array, shape_text, spans
 from blockcs.errors import InputError
-from blockcs.intensity import DataRange, ranges_to_compare, to_unit
+from blockcs.intensity import DataRange, ranges_to_compare, robust_range, to_unit
 from blockcs.pixels import image_array
 
 _SSIM_WINDOW = 7
@@ -61,6 +61,27 @@ def ssim(
             )
             rows += windows
     return float(total / rows) if rows else math.nan
+
+
+def expected_psnr(error: float, image: Array, data_range: DataRange | None) -> float:
+    """Uncalibrated data has no white, so there the peak is the picture's own range."""
+    black, white = data_range or robust_range(image)
+    return 20 * math.log10((white - black) / error) if error else math.inf
+
+
+def sharpness(image: Array) -> float:
+    """The picture's slopes over its size, both as root mean squares. A blur can only lower it.
+
+    The slopes are taken across two pixels, where noise and invented grain count for less.
+
+    >>> ramp = np.arange(64.0).reshape(8, 8)
+    >>> sharpness(ramp) == sharpness(4 * ramp) > sharpness(np.ones((8, 8)))
+    True
+    """
+    unit = image / (float(np.abs(image).max()) or 1.0)  # squares might overflow
+    steps = unit[2:] - unit[:-2], unit[:, 2:] - unit[:, :-2]
+    slopes = sum(float(np.vdot(step, step)) for step in steps)
+    return math.sqrt(slopes / (float(np.vdot(unit, unit)) or 1.0)) / 2
 
 
 def _pair(original: ArrayLike, image: ArrayLike) -> tuple[Array, Array]:

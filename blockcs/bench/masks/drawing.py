@@ -1,7 +1,8 @@
 """Patterns as the masks that a mirror array or a screen can show, from 0 (dark) to 1 (lit)."""
 
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,8 +18,8 @@ from blockcs.operators.kinds import Patterns, kind_of
 from blockcs.operators.varied import are_varied, of_channel
 
 
-@dataclass(frozen=True)
-class Masks:
+@dataclass(frozen=True, eq=False)
+class Masks(Sequence[Array]):
     """A pattern p of -1 to 1 is shown as (1 + p) / 2. Its pair's second mask is that of -p.
 
     With ``phases``, each Fourier frequency has so many steps. If the patterns vary, one
@@ -40,15 +41,29 @@ class Masks:
     def __len__(self) -> int:
         return math.prod(self.patterns.shape[:-2]) * self._places.size
 
-    def __iter__(self) -> Iterator[Array]:
-        """One at a time, since all of them may not fit in memory."""
-        return self.at(np.arange(len(self)))
+    def __getitem__(self, index: Any) -> Array:  # type: ignore[override]
+        """Each is made when it is asked for, since all of them may not fit in memory."""
+        if isinstance(index, slice):
+            places = range(len(self))[index]
+            return np.fromiter(map(self.__getitem__, places), (self.dtype, self.size), len(places))
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"there is no mask {index} among {len(self)}")
+        channel, place = divmod(index % len(self), self._places.size)
+        mask = self._mask(channel, *divmod(int(self._sources[place]), self._places.shape[1]))
+        return centred(mask > 0.5 if self.are_binary else mask, self.size).astype(self.dtype)
 
-    def at(self, places: Array) -> Iterator[Array]:
-        """Those at these places in the sequence."""
-        rows, members = np.divmod(np.argsort(self._places, axis=None), self._places.shape[1])
-        for channel, place in (divmod(place, len(rows)) for place in places.tolist()):
-            yield centred(self._mask(channel, rows[place], members[place]), self.size)
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """Of a mask."""
+        return np.dtype(np.uint8 if self.are_binary else np.float32)
+
+    @cached_property
+    def _sources(self) -> Array:
+        """The inverse of `_places`."""
+        return np.argsort(self._places, axis=None)
 
     def _mask(self, channel: int, row: int, member: int) -> Array:
         is_negative = (self.phases == 4 and member > 1) or bool(self.pairs and member)

@@ -3,6 +3,7 @@
 import numbers
 import os
 import typing
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,6 +15,7 @@ from blockcs.bench.layout.order import resolved_order
 from blockcs.bench.values.table import table_readings
 from blockcs.errors import InputError, unknown
 from blockcs.operators.bases import NAMED_KINDS, NamedKind, check_named
+from blockcs.operators.blocks import Block
 from blockcs.operators.limits import largest_block
 from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
 from blockcs.operators.patterns import RandomKind
@@ -58,13 +60,20 @@ def ordered(name: str, order: Any, bench: Bench, values: Any) -> tuple["NamedPat
     listed = resolved_order(order, names, block, by_columns=bench.pixel_order == "column")
     if isinstance(listed, str) and listed == "table":
         listed, values = table_readings(kind, block, bench, values)
-    elif isinstance(listed, str) and bench.pixel_order == "column":
-        listed = ordered_frequencies(kind, block[::-1], listed)[:, ::-1]
     elif isinstance(listed, str):
-        listed = ordered_frequencies(kind, block, listed)
+        return _in_order(kind, block, listed, bench.pixel_order == "column"), values
     elif kind == "fourier":  # an order that counts from 1 to the side ends on frequency 0
         listed = np.where(listed == block, 0, listed)
     return NamedPatterns.of(kind, block, listed), values
+
+
+@lru_cache(maxsize=2)  # a live run asks again for each frame
+def _in_order(kind: NamedKind, block: Block, order: str, by_columns: bool) -> "NamedPatterns":
+    from blockcs.operators.named import NamedPatterns  # slow to import
+
+    step = -1 if by_columns else 1
+    turned = (block[1], block[0]) if by_columns else block
+    return NamedPatterns.of(kind, block, ordered_frequencies(kind, turned, order)[:, ::step])
 
 
 def multiscale(order: Any, seed: Any, bench: Bench) -> "MultiscalePatterns":

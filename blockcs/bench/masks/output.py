@@ -1,9 +1,10 @@
 """Writes masks as a stack or as a folder of pictures."""
 
 import io
+import itertools
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,13 @@ from PIL import Image
 
 from blockcs.arrays import Array
 from blockcs.bench.masks.drawing import Masks
+from blockcs.bench.masks.packed import (
+    ORDER_FILE,
+    PLANES,
+    checked_colours,
+    packed_picture,
+    plane_names,
+)
 from blockcs.errors import InputError
 from blockcs.io.files import (
     check_new_folder,
@@ -23,7 +31,6 @@ from blockcs.io.files import (
 from blockcs.io.records import as_csv
 
 STACK_SUFFIXES = (".npy", ".tif", ".tiff")
-ORDER_FILE = "order.csv"
 
 _TIFF_PAGE_HEADER = 200  # bytes, about
 _DISK_BLOCK = 4096  # a file takes whole ones
@@ -31,10 +38,14 @@ _SAMPLED_MASKS = 8
 _FEWER = "make room, or write fewer or smaller masks"
 
 
-def check_masks_output(output: str) -> None:
+def check_masks_output(output: str, *, bmp: bool = False, packed: str | None = None) -> None:
     """Require a name that `write_masks` can write."""
+    if packed is not None:
+        checked_colours(packed)
     if _names_a_folder(output):
         check_new_folder(Path(output))
+    elif bmp or packed:
+        raise InputError(f"bitmaps go into a folder, so end the name {output} in /")
     elif Path(output).suffix.lower() in STACK_SUFFIXES:
         check_output(output, STACK_SUFFIXES)
     else:
@@ -44,16 +55,33 @@ def check_masks_output(output: str) -> None:
         )
 
 
-def write_masks(output: str, masks: Masks, images: Iterable[Array]) -> None:
-    """A stack, or else a folder. ``images`` are those of the masks."""
-    check_masks_output(output)
+def write_masks(
+    output: str,
+    masks: Masks,
+    progress: Callable[[int, int], None],
+    *,
+    bmp: bool = False,
+    packed: str | None = None,
+) -> None:
+    """A stack, or else a folder. ``packed`` is the order of a bitmap's colours."""
+    check_masks_output(output, bmp=bmp, packed=packed)
+    if packed and not masks.are_binary:
+        raise InputError("only binary masks can be packed; add --dither")
+
+    def images() -> Iterator[Array]:
+        for done, mask in enumerate(masks, 1):
+            yield mask
+            progress(done, len(masks))
+
     path = Path(output)
-    if _names_a_folder(output):
-        _write_folder(path, masks, images)
+    if packed:
+        _write_packed(path, masks, images(), checked_colours(packed))
+    elif _names_a_folder(output):
+        _write_folder(path, masks, images(), "bmp" if bmp else "png")
     elif path.suffix.lower() == ".npy":
-        _write_array(path, masks, images)
+        _write_array(path, masks, images())
     else:
-        _write_tiff(path, masks, images)
+        _write_tiff(path, masks, images())
 
 
 def _names_a_folder(output: str) -> bool:
@@ -75,39 +103,55 @@ def _write_tiff(path: Path, masks: Masks, images: Iterable[Array]) -> None:
 
 
 def _write_array(path: Path, masks: Masks, images: Iterable[Array]) -> None:
-    kind, shape = np.dtype(np.uint8 if masks.are_binary else np.float32), (len(masks), *masks.size)
+    kind, shape = masks.dtype, (len(masks), *masks.size)
     check_room(path, kind.itemsize * math.prod(shape), _FEWER + ", or a .tif")
     with writing(path) as stream:
         header = {"descr": kind.str, "fortran_order": False, "shape": shape}
         npy_format.write_array_header_1_0(stream, header)
         for image in images:
-            stream.write(image.astype(kind).tobytes())
+            stream.write(image.tobytes())
 
 
-def _write_folder(path: Path, masks: Masks, images: Iterable[Array]) -> None:
-    check_room(path, _folder_size(masks), _FEWER)
-    digits = max(len(str(len(masks))), 4)
-    names = [f"{number:0{digits}}.png" for number in range(1, len(masks) + 1)]
+def _write_folder(path: Path, masks: Masks, images: Iterable[Array], kind: str) -> None:
+    # Judged by a few masks, since how well they compress depends on their kind.
+    sample = (masks[at] for at in np.linspace(0, len(masks) - 1, _SAMPLED_MASKS, dtype=int))
+    sizes = [len(_encoded(_levels(image, masks), kind)) for image in sample]
+    blocks = np.ceil(np.divide(sizes, _DISK_BLOCK)).mean()
+    check_room(path, len(masks) * _DISK_BLOCK * blocks, _FEWER)
+    names = _numbered(len(masks), kind)
     with writing_folder(path) as draft:
         for name, image in zip(names, images, strict=True):
-            (draft / name).write_bytes(_as_png(image, masks))
-        rows = [
-            {**labels, "masks": " ".join(names[place] for place in places)}
-            for labels, places in masks.listing()
-        ]
-        (draft / ORDER_FILE).write_text(as_csv(rows), newline="")
+            (draft / name).write_bytes(_encoded(_levels(image, masks), kind))
+        _write_order(draft, masks, names)
 
 
-def _folder_size(masks: Masks) -> float:
-    """Judged by a few masks, since how well they compress depends on their kind."""
-    sample = masks.at(np.linspace(0, len(masks) - 1, _SAMPLED_MASKS, dtype=int))
-    blocks = sum(math.ceil(len(_as_png(image, masks)) / _DISK_BLOCK) for image in sample)
-    return len(masks) * _DISK_BLOCK * blocks / _SAMPLED_MASKS
+def _write_packed(path: Path, masks: Masks, images: Iterator[Array], colours: str) -> None:
+    names = _numbered(math.ceil(len(masks) / PLANES), "bmp")
+    check_room(path, len(names) * (3 * math.prod(masks.size) + _DISK_BLOCK), _FEWER)
+    with writing_folder(path) as draft:
+        for name in names:
+            picture = packed_picture(list(itertools.islice(images, PLANES)), colours)
+            (draft / name).write_bytes(_encoded(picture, "bmp"))
+        planes = [f"{name}:{plane}" for name in names for plane in plane_names(colours)]
+        _write_order(draft, masks, planes)
 
 
-def _as_png(image: Array, masks: Masks) -> bytes:
+def _numbered(count: int, kind: str) -> list[str]:
+    digits = max(len(str(count)), 4)
+    return [f"{number:0{digits}}.{kind}" for number in range(1, count + 1)]
+
+
+def _write_order(folder: Path, masks: Masks, names: list[str]) -> None:
+    rows = [
+        {**labels, "masks": " ".join(names[place] for place in places)}
+        for labels, places in masks.listing()
+    ]
+    (folder / ORDER_FILE).write_text(as_csv(rows), newline="")
+
+
+def _encoded(levels: Array, kind: str) -> bytes:
     stream = io.BytesIO()
-    Image.fromarray(_levels(image, masks)).save(stream, "PNG")
+    Image.fromarray(levels).save(stream, kind)
     return stream.getvalue()
 
 

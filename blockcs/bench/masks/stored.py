@@ -20,7 +20,7 @@ from blockcs.operators.limits import check_entries
 from blockcs.operators.varied import check_varied_entries
 
 
-def without_screen(source: Any, bench: Bench) -> Any:
+def without_screen(source: Any, block: Block) -> Any:
     """Masks at a display's size are reduced one at a time, since all may not fit in memory."""
     from blockcs.io.images.mask_stacks import are_mask_images, mask_pictures  # slow to import
 
@@ -37,8 +37,7 @@ def without_screen(source: Any, bench: Bench) -> Any:
             return source
     elif not (isinstance(source, np.ndarray) and _is_stack(source)):
         return source
-    block = bench.block or (bench.shape[0], bench.shape[1])
-    masks = from_screen(pictures, block if bench.pixel_order == "row" else block[::-1])
+    masks = from_screen(pictures, block)
     return source if masks is None else masks
 
 

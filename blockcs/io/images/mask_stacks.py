@@ -57,12 +57,17 @@ def mask_pictures(path: Path) -> Iterator[Array]:
 
 def _pictures(path: Path) -> Iterator[tuple[str, Array]]:
     if path.is_dir():
-        for file in sorted(images_in(path), key=_numbers_as_numbers):
+        for file in numbered_images(path):
             yield str(file), read_image(file, grey=True)
         return
     with reading(path, "a stack of masks"):
         for number, page in enumerate(pages_of(path), 1):
             yield f"page {number}", luma(page.upright())
+
+
+def numbered_images(folder: Path) -> list[Path]:
+    """2.png comes before 10.png."""
+    return sorted(images_in(folder), key=_numbers_as_numbers)
 
 
 def _numbers_as_numbers(path: Path) -> list[int | str]:

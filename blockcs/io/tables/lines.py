@@ -10,7 +10,7 @@ from blockcs.io.files import first_bytes
 
 Line = tuple[int, str]
 
-_LONGEST_LINE = 2**25
+LONGEST_LINE = 2**25
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp850")
 # A spreadsheet's error, such as #DIV/0!, is a bad cell and no comment.
 _COMMENT = re.compile(r"#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```")
@@ -29,16 +29,21 @@ _LIST = re.compile(r"^\s*\[+([^][]*)\]+,?\s*$")
 def numbered_lines(path: Path, heading: str = "") -> Iterator[Line]:
     """Each with its number, from 1. A heading that is expected there tells the code page."""
     with path.open(
-        encoding=_encoding(first_bytes(path, 2**14), heading), errors="replace"
+        encoding=encoding_of(first_bytes(path, 2**14), heading), errors="replace"
     ) as stream:
-        for number, line in enumerate(iter(lambda: stream.readline(_LONGEST_LINE), ""), 1):
-            if "\0" in line or len(line) == _LONGEST_LINE:
+        for number, line in enumerate(iter(lambda: stream.readline(LONGEST_LINE), ""), 1):
+            if "\0" in line or len(line) == LONGEST_LINE:
                 raise InputError(
                     "it is not a NumPy, MATLAB or text file of numbers, nor a spreadsheet or "
                     "HDF5; save it as one"
                 )
-            line = _WRAPPED.sub(r"\1", line) if "(" in line else line
-            yield number, (_LIST.sub(r"\1", line) if "[" in line else line).rstrip("\n\x1a")
+            yield number, unwrapped(line)
+
+
+def unwrapped(line: str) -> str:
+    """Without its end, and without what Python prints around numbers."""
+    line = _WRAPPED.sub(r"\1", line) if "(" in line else line
+    return (_LIST.sub(r"\1", line) if "[" in line else line).rstrip("\n\x1a")
 
 
 def is_blank(line: str) -> bool:
@@ -51,7 +56,8 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line.lstrip(' \t\xa0,;|"')))
 
 
-def _encoding(start: bytes, heading: str) -> str:
+def encoding_of(start: bytes, heading: str = "") -> str:
+    """By a file's first bytes."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding

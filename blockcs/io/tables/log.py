@@ -22,6 +22,8 @@ class Log(NamedTuple):
     readings: Array
     columns: list[str]
     notes: list[str]
+    body: Body  # reads more of its lines
+    step: int  # -1 if its columns are to be swapped
 
 
 def read_log(lines: Iterable[Line], wanted: str | None = None, *, blanks: bool = True) -> Log:
@@ -84,7 +86,7 @@ def read_log(lines: Iterable[Line], wanted: str | None = None, *, blanks: bool =
             f"the readings are taken from column {', '.join(names[:4])}{'...' * bool(names[4:])}; "
             "choose another as FILE:HEADING or FILE:NUMBER"
         )
-    return Log(rows[:, ::order], names[::order], notes)
+    return Log(rows[:, ::order], names[::order], notes, body, order)
 
 
 def _is_negative_first(names: list[str]) -> bool:

@@ -77,6 +77,18 @@ class Body:
             notes.append(f"line {listed} holds a total or a remark, and is not taken for a reading")
         return np.delete(numbers, dropped).tolist(), np.delete(table, dropped, axis=0)
 
+    def row(self, number: int, line: str) -> list[float] | None:
+        """One line on its own, as a growing log is read; None for a header or a total."""
+        if line not in self.titles and (usual := self._usual_row.fullmatch(line)):
+            return [float(cell.replace(",", ".")) for cell in usual.groups()]
+        row, layout = self.layout.dialect.split(line, len(line)), self.layout
+        if self._is_a_header(line, row) or self._summary_label(row) in (
+            layout.lead,
+            *layout.numeric,
+        ):
+            return None
+        return self._readings(number, row)
+
     @cached_property
     def _usual_row(self) -> re.Pattern[str]:
         """One that needs no closer look, with a group for each reading."""

@@ -16,7 +16,6 @@ from blockcs.priors.canvas import Canvas, resampled
 
 _EXPONENT = 1.5  # of the errors' power law
 _EVEN_SHARE = 0.1  # of their variance, which also keeps conjugate gradients quick
-_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,9 @@ def has_cells(operator: Operator) -> bool:
     return operator.is_factorised and int(operator.is_ordered.sum()) > 1
 
 
-def smooth_step(white: Covariance, residual: Array, canvas: Canvas, slopes: Array | None) -> Array:
+def smooth_step(
+    white: Covariance, residual: Array, canvas: Canvas, slopes: Array | None, tolerance: float
+) -> Array:
     """As ``white.lmmse``, for errors of the same mean variance that are smooth and uneven."""
     operator, modes = white.operator, white.spectrum.modes
     variances = (frequencies(operator.block) + 1) ** -_EXPONENT
@@ -45,7 +46,7 @@ def smooth_step(white: Covariance, residual: Array, canvas: Canvas, slopes: Arra
     spectrum = Spectrum(variances, modes, modes.variances(variances))
     envelope = 1.0 if slopes is None else _envelope(operator, canvas, slopes)
     rest = white.contrast, white.noise, white.taken, white.rotation
-    return _Enveloped(operator, spectrum, *rest, envelope).lmmse(residual, _TOLERANCE)
+    return _Enveloped(operator, spectrum, *rest, envelope).lmmse(residual, tolerance)
 
 
 def _envelope(operator: Operator, canvas: Canvas, slopes: Array) -> Array:

@@ -25,6 +25,7 @@ class LinearStep(Step):
 
     is_white: ClassVar[bool]
     start: State
+    is_hurried: bool = False  # so that the result is finished roughly
     least_error: Array | float = 0.0  # of each block, whatever a prior for photographs claims
 
     def __init__(self, problem: Problem, workers: Workers, rotation: Array | None) -> None:

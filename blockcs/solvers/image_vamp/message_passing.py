@@ -31,6 +31,7 @@ _CAUTION = (0.55, 1.1)
 _CLAIMS = (1.2, 0.6)  # the usual and the least error of the guess, over what the denoiser claims
 _MOST_DIVERGENCE = 2.0  # over the block's ratio
 _SIDE_WITH_QUIET_REGIONS = 48
+_CLOSING_TOLERANCES = (0.1, 0.3)  # the second in a hurry
 _COMMON_RATE_WEIGHT = 10  # in blocks
 
 
@@ -98,7 +99,8 @@ class MessagePassing(LinearStep):
         residual = self.residual(state.estimate)
         covariance = self._covariance(self._excess(residual, state), state)
         if has_cells(self.problem.operator):
-            step = smooth_step(covariance, residual, self.canvas, state.slopes)
+            tolerance = _CLOSING_TOLERANCES[self.is_hurried]
+            step = smooth_step(covariance, residual, self.canvas, state.slopes, tolerance)
         else:
             step = covariance.lmmse(residual, STEP_TOLERANCE)
         return np.asarray(state.estimate + step)

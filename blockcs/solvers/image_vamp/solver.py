@@ -85,7 +85,9 @@ class ImageVAMP(PreparedImageSolver):
             )
         if not is_white:
             operator.derived(PowerLaws.of)  # now, so that workers elsewhere do not each repeat it
-        return partial(_solve, operator, self._schedule(choice), self._known)
+        return partial(
+            _solve, operator, partial(self._solve_tile, self._schedule(choice)), self._known
+        )
 
     def solve_varied(self, camera: Operator, values: Array, workers: Workers) -> ImageSolution:
         """Solve (channels, rows, columns, M) values, of which each channel has its own patterns."""
@@ -101,6 +103,9 @@ class ImageVAMP(PreparedImageSolver):
         schedule, pixels = self._schedule(self._choice()), values[0, ..., 0].size * camera.pixels
         entries = camera.entries // len(values)
         return solve_in_windows(begin, schedule, len(values), pixels, entries, workers)
+
+    def _solve_tile(self, schedule: Schedule, problem: Problem, workers: Workers) -> ImageSolution:
+        return solve_tile(problem, schedule, workers)
 
     @property
     def _known(self) -> "_Known":
@@ -132,19 +137,23 @@ class _Known(NamedTuple):
 
 
 def _solve(
-    operator: Operator, schedule: Schedule, known: _Known, values: Array, workers: Workers
+    operator: Operator,
+    solve_one: Callable[[Problem, Workers], ImageSolution],
+    known: _Known,
+    values: Array,
+    workers: Workers,
 ) -> ImageSolution:
     """A tile of any number of channels."""
     if known.noise_std is None and (even := stabilised(operator, values)):
         known = known._replace(noise_std=even.noise_std)
-        return even.solution(operator, _solve(operator, schedule, known, even.values, workers))
+        return even.solution(operator, _solve(operator, solve_one, known, even.values, workers))
     if isinstance(found := _noise_range(operator, values, known), ImageSolution):
         return found
     least, most = found
 
     def solve(values: Array, workers: Workers, least_noise: float = 0.0) -> ImageSolution:
         problem = known.problem(operator, values, max(least, least_noise), most)
-        return solve_tile(problem, schedule, workers)
+        return solve_one(problem, workers)
 
     return solve_together(solve, operator, values, workers, may_reduce=not known.are_sound)
 

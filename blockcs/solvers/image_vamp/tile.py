@@ -55,7 +55,7 @@ def solution_of(
     if problem.operator.points is not None:
         blocks = blocks + residual_detail(problem, blocks)
     blocks, share, bare_error = within_the_readings(problem, blocks)
-    if is_alone:  # it knows nothing of the other channels
+    if is_alone and not step.is_hurried:  # it knows nothing of the other channels
         first_error = float(step.start.guess.variance.mean())
         blocks = with_hard_edges(problem, blocks, state.noise, first_error)
     if may_be_points(step):

@@ -1,0 +1,209 @@
+"""``blockcs live``."""
+
+import itertools
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import blockcs
+from blockcs.cli.bench_flags import PATTERNS_HELP, source_option, with_bench_flags
+from blockcs.cli.console import say, show
+from blockcs.cli.flags import parse_shape
+from blockcs.cli.measure import check_measurement_output, saved_line
+from blockcs.errors import InputError
+
+if TYPE_CHECKING:
+    from blockcs.bench.setup import Setup
+    from blockcs.live.run import Run
+    from blockcs.live.sources import Source
+
+_BETWEEN_LINES = 1.0  # seconds, where they cannot overwrite one another
+
+
+@with_bench_flags
+def command(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="- for standard input, a text file that is still growing (FILE:COLUMN chooses a "
+            "column), or an image for a simulated bench.",
+        ),
+    ],
+    patterns: Annotated[str | None, source_option(PATTERNS_HELP)] = None,
+    shape: Annotated[
+        str | None, typer.Option(metavar="HEIGHTxWIDTH", help="The picture's size.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE.npz",
+            help="The measurement file.  [default: live.npz, or the next free live-N.npz]",
+        ),
+    ] = None,
+    repeat: Annotated[
+        int | None,
+        typer.Option(metavar="M", help="The sequence starts again after M patterns: a frame."),
+    ] = None,
+    until: Annotated[
+        float | None, typer.Option(metavar="PSNR", help="Stop at this expected PSNR.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="A line for each preview.")] = False,
+    no_page: Annotated[bool, typer.Option("--no-page", help="Use only the terminal.")] = False,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, metavar="N", help="The page's port.")
+    ] = None,
+    *,
+    bench: dict[str, Any],
+) -> None:
+    """Watch the picture form as the readings arrive, and save them.
+
+    Ctrl-C stops the run and saves it.
+    """
+    from blockcs.live.board import Board
+    from blockcs.live.run import Run
+    from blockcs.live.session import Session
+
+    if until is not None and not math.isfinite(until):
+        raise InputError(f"--until is a PSNR in dB, such as 30, not {until}")
+    check_measurement_output(output := output or _free_name())
+    flags = {**bench, "patterns": patterns, "shape": shape and parse_shape(shape)}
+    feeder, setup, labels = _opened(source, repeat, flags)
+    session = Session(setup, repeat)
+    facts = {"source": "standard input" if source == "-" else source, "output": str(output)}
+    total = repeat or session.stream.due or session.stream.length
+    board = Board(until, labels.get("data_range"), **facts, shape=setup.shape, total=total)
+    progress = _Progress(as_json)
+    run = Run(session, feeder, output, board, progress, labels)
+    with ExitStack() as stack:
+        try:
+            run.start()
+            if not no_page:
+                _serve(stack, run, port)
+            run.watch()
+        finally:
+            with _undisturbed():
+                progress.end()
+                measured = run.finish()
+                board.say_notes(is_final=True)
+                (say if as_json else show)(saved_line(output, measured))
+        run.show_the_rest()
+    if run.failure:
+        raise run.failure
+    if until is not None and progress.best < until:
+        say(f"note: the run ended before the expected PSNR reached {until:g} dB")
+
+
+def _free_name() -> Path:
+    names = (
+        Path(f"live-{number}.npz" if number > 1 else "live.npz") for number in itertools.count(1)
+    )
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _opened(
+    source: str, repeat: int | None, flags: dict[str, Any]
+) -> tuple["Source", "Setup", dict[str, Any]]:
+    """With the bench that it stands for, and what it knows of the picture's units."""
+    from blockcs.bench.setup import Setup
+    from blockcs.io.raw_readings import is_text_of_readings
+    from blockcs.io.variables import split_source
+    from blockcs.live.sources import TextSource
+
+    is_piped = source.partition(":")[0] == "-"
+    path, column = (None, source[2:] or None) if is_piped else split_source(source)
+    if path and (path.is_dir() or not path.exists()):
+        raise InputError(f"{path} is no file; start the program that writes it first, or give -")
+    if path and not is_text_of_readings(path):
+        return _simulated(path, repeat, flags)
+    if not (flags["patterns"] and flags["shape"]):
+        raise InputError("readings need --patterns and --shape, as for 'blockcs import'")
+    trigger = None
+    if flags["trigger"] is not None:
+        file, _, trigger = flags["trigger"].rpartition(":")
+        if file not in ("", "-") and Path(file) != path:
+            raise InputError("the trigger must be a column of SOURCE: --trigger COLUMN")
+        flags = {**flags, "trigger": True}
+    return TextSource(path, column, trigger), Setup(**flags), {}
+
+
+def _simulated(
+    path: Path, repeat: int | None, flags: dict[str, Any]
+) -> tuple["Source", "Setup", dict[str, Any]]:
+    from blockcs.io.raw_readings import check_not_raw_readings
+    from blockcs.live.simulated import SimulatedSource
+
+    check_not_raw_readings(path)
+    scenes = blockcs.read_image(path, page="all", grey=True)
+    bench = SimulatedSource(scenes, repeat, flags)
+    depth = 8 * scenes.itemsize if scenes.dtype.kind == "u" and scenes.itemsize <= 2 else 32
+    data_range = bench.data_range if depth == 32 else (0.0, 1.0)
+    return bench, bench.setup, {"data_range": data_range, "bit_depth": depth}
+
+
+def _serve(stack: ExitStack, run: "Run", port: int | None) -> None:
+    from blockcs.live.server import Page
+
+    page = Page(run.board, {"stop": run.stop, "save": run.ask_to_save})
+    if address := stack.enter_context(page.served(port)):
+        say(f"the run is shown at {address}")
+        # In a process of its own, since a browser may print, or read our input.
+        quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        opening = [sys.executable, "-m", "webbrowser", "-t", address]
+        with suppress(OSError):
+            browser = subprocess.Popen(opening, start_new_session=True, **quiet)
+            threading.Thread(target=browser.wait, daemon=True).start()
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """A second Ctrl-C must not cut the last save."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    handlers = [signal.signal(number, signal.SIG_IGN) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+
+
+class _Progress:
+    """A line for each preview as JSON, or else one that is kept up to date."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json, self._next, self._is_open = as_json, 0.0, sys.stderr.isatty()
+        self.best = -math.inf
+
+    def __call__(self, report: dict[str, Any]) -> None:
+        from blockcs.io.records import without_infinities
+
+        self.best = max(self.best, report["expected_psnr"])
+        line = (
+            f"frame {report['frame']}" if report["frame"] else f"{report['readings']} readings"
+        ) + ": expected PSNR {expected_psnr:.1f} dB, sharpness {sharpness:.4f}".format(**report)
+        if self._as_json:
+            show(json.dumps(without_infinities(report)))
+        elif self._is_open:
+            print(f"\x1b[K{line}", end="\r", file=sys.stderr, flush=True)
+        elif report["elapsed"] >= self._next:
+            say(line)
+            self._next = report["elapsed"] + _BETWEEN_LINES
+
+    def end(self) -> None:
+        """Clears the open line. One more may follow, of the last values."""
+        if self._is_open and not self._as_json:
+            print("\x1b[K", end="", file=sys.stderr, flush=True)
+        self._is_open, self._next = False, 0.0

@@ -1,0 +1,179 @@
+"""A command's run: one thread reads, one solves, and the caller's saves."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.errors import BlockcsError, InputError, unnoted
+from blockcs.io.files import writing
+from blockcs.io.measurement_file import save_measurements
+from blockcs.live.board import Board
+from blockcs.live.session import Preview, Session
+from blockcs.live.sources import Source
+from blockcs.measurements import Measurements
+
+_TICK = 0.02  # seconds
+_BETWEEN_SAVES = 5.0
+_SAVING_SHARE = 0.1  # of the time, at most
+_LARGE = 2**15  # pixels
+_IDLE = 1.0  # seconds without a value
+_NEAR = 3.0  # dB
+_LAST_READ = 2.0  # seconds that a source is given to hand over what it has
+
+
+@dataclass
+class Run:
+    """``labels`` are fields of `Measurements` that the source knows, such as the data range."""
+
+    session: Session
+    source: Source
+    output: Path
+    board: Board
+    on_preview: Callable[[dict[str, Any]], None]
+    labels: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._is_over, self._wants_save = threading.Event(), threading.Event()
+        self._reader = threading.Thread(target=self._guarded, args=[self._read], daemon=True)
+        self._solver = threading.Thread(target=self._guarded, args=[self._solve], daemon=True)
+        self._shown = self._saved = 0  # values
+        self._last: Preview | None = None
+        self._psnr = -math.inf
+        self.failure: BaseException | None = None
+
+    def start(self) -> None:
+        """Begin to read and to solve."""
+        self._reader.start()
+        self._solver.start()
+
+    def watch(self) -> None:
+        """Save now and then, until the source ends, the target is reached, or `stop` is called."""
+        due = time.monotonic() + _BETWEEN_SAVES
+        while not self._is_over.wait(_TICK):
+            is_asked, started = self._wants_save.is_set(), time.monotonic()
+            if is_asked or (started > due and len(self.session.values) > self._saved):
+                self._wants_save.clear()
+                try:
+                    self.save()
+                except BlockcsError as error:
+                    if is_asked or self._last:
+                        self.board.set_notes("import", [f"not saved: {error}"])
+                spent = time.monotonic() - started
+                due = time.monotonic() + max(_BETWEEN_SAVES, spent / _SAVING_SHARE)
+
+    def stop(self, reason: str = "stopped") -> None:
+        """From any thread. The first reason stands."""
+        if not self._is_over.is_set():
+            self.board.update(status=reason)
+            self._is_over.set()
+
+    def ask_to_save(self) -> None:
+        """From any thread."""
+        self._wants_save.set()
+
+    def finish(self) -> Measurements:
+        """Save all that was read. Values that cannot be imported are kept as they came."""
+        self.stop()
+        if self._reader.is_alive():
+            self._reader.join(_LAST_READ)
+        try:
+            return self.save()
+        except InputError as error:
+            if not len(values := self.session.values):
+                raise self.failure or InputError("no value came, so nothing is saved") from None
+            pulses, raw = self.session.pulses, self.output.with_suffix(".values.npy")
+            with writing(raw) as stream:
+                is_paired = pulses is not None and len(pulses) == len(values)
+                np.save(stream, np.c_[values, pulses] if is_paired else values)
+            raise InputError(f"{error}; the {len(values)} values are kept in {raw}") from None
+
+    def show_the_rest(self) -> None:
+        """The preview of the last values."""
+        self._solver.join()
+        if self.failure is None:
+            self._show()
+
+    def save(self) -> Measurements:
+        """Whole or not at all."""
+        count = len(self.session.values)
+        with unnoted() as notes:
+            measured = self.session.measurements()
+        measured = replace(measured, **self.labels) if self.labels else measured
+        save_measurements(self.output, measured)
+        self._saved = count
+        self.board.set_notes("import", notes)
+        self.board.update(saved=count)
+        return measured
+
+    def add(self, values: Array, trigger: Array | None = None) -> None:
+        """See `Sink`."""
+        stream, room = self.session.stream, self.session.room
+        if is_counted := bool(stream.setup.measurements) and self.lacks() <= len(values):
+            room = int(self.lacks())
+        self.session.add(values[:room], None if trigger is None else trigger[:room])
+        if is_counted:
+            self.stop("complete")
+        elif not self.session.room:
+            count = len(self.session.values)
+            self.board.set_notes("limit", [f"a run holds {count} values, so this one ends here"])
+            self.stop("full")
+
+    def lacks(self) -> float:
+        """See `Sink`."""
+        stream = self.session.stream
+        if self.session.passes or stream.is_trace:
+            return math.inf
+        return max(stream.values_of(stream.due or stream.length) - len(self.session.values), 0)
+
+    def wait_for_preview(self, seconds: float) -> bool:
+        """See `Sink`."""
+        while not self._is_over.wait(seconds) and self._shown < len(self.session.values):
+            seconds = _TICK
+        return not self._is_over.is_set()
+
+    def _read(self) -> None:
+        with unnoted() as notes:
+            self.board.set_notes("source", notes)  # the same list, so its notes show as they come
+            self.source.feed(self, self._is_over.is_set)
+        self.stop("complete")
+
+    def _solve(self) -> None:
+        """A large picture is hurried while values keep coming, unless it is near the target."""
+        is_large = math.prod(self.session.stream.setup.shape) > _LARGE
+        last_news, near = time.monotonic(), (self.board.target or math.inf) - _NEAR
+        while not self._is_over.is_set():
+            if (count := len(self.session.values)) > self._shown:
+                last_news = time.monotonic()
+            is_hurried = is_large and time.monotonic() - last_news < _IDLE and self._psnr < near
+            self._show(is_hurried)
+            if is_hurried and self._psnr >= near:
+                continue
+            if count == self._shown:
+                self._is_over.wait(_TICK / 4)
+            else:
+                self._shown, last_news = count, time.monotonic()
+
+    def _show(self, is_hurried: bool = False) -> None:
+        preview = self.session.preview(is_hurried=is_hurried)
+        self.board.update(values=len(self.session.values), obstacle=self.session.obstacle)
+        if preview and preview is not self._last:
+            self._last, report = preview, self.board.show(preview)
+            self._psnr, target = report["expected_psnr"], self.board.target
+            if target is not None and self._psnr >= target and not is_hurried:
+                self.stop("reached")
+            self.on_preview(report)
+
+    def _guarded(self, work: Callable[[], Any]) -> None:
+        """Whatever goes wrong in a thread ends the run, which is then saved."""
+        try:
+            work()
+        except BaseException as error:
+            self.failure = self.failure or error
+            self.stop("failed")
