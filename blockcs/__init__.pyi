@@ -32,7 +32,9 @@ from .studies.metrics import psnr as psnr
 from .studies.metrics import ssim as ssim
 from .studies.pictures import comparison_figure as comparison_figure
 from .studies.pictures import reconstruction_figure as reconstruction_figure
-from .studies.table import Cell as Cell
-from .studies.table import compare as compare
+from .studies.tables.cells import Cell as Cell
+from .studies.tables.comparison import compare as compare
+from .studies.tables.curve import curve_figure as curve_figure
+from .studies.tables.formats import write_table as write_table
 
 __version__: str

@@ -8,7 +8,7 @@ import operator
 import textwrap
 import types
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, TypeVar, dataclass_transform
@@ -78,6 +78,17 @@ def parse_value(text: str) -> Any:
         except ValueError:
             continue
     return text
+
+
+def parsed_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """Texts of OPTION=VALUE as keyword arguments."""
+    found = {}
+    for setting in settings:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value:
+            raise InputError(f"a solver's option is given as OPTION=VALUE, not {setting!r}")
+        found[name.replace("-", "_")] = parse_value(value)
+    return found
 
 
 def replace_options(instance: T, changes: dict[str, Any], owner: str) -> T:

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 _SWITCHES = {"vary": "vary=True", "guess": "guess=True", "serpentine": "serpentine=True"}
 _SWITCHES["no-calibration"] = "calibrate=False"
 _KEYWORDS = (
-    "block-order block-size dark data-range measurements missing noise order packed page pairs "
-    "patterns patterns-by phases photons pixel-order repeat samples saturation screen seed shape "
-    "skip trigger values values-by"
+    "block-order block-size crop dark data-range measurements missing noise order packed page "
+    "pairs patterns patterns-by phases photons pixel-order repeat samples saturation screen seed "
+    "shape skip trigger values values-by"
 )
 _WORDS = (
     "interleaved halves row column natural zigzag cake-cutting low-first table multiscale walsh "
@@ -55,3 +55,12 @@ def _as_keyword(match: re.Match[str]) -> str:
     value = f"({size.replace('x', ', ')})" if size else number or (word and f'"{word}"')
     keyword = flag.replace("-", "_")
     return f"{keyword}={value}".replace("|", '" or "') if value else f"`{keyword}`"
+
+
+def gist(message: str) -> str:
+    """Without its numbers, so that messages of one kind are alike.
+
+    >>> gist("2 of 40 sums jump, by 1.5e-3") == gist("17 of 96 sums jump, by -20")
+    True
+    """
+    return re.sub(r"(?:-?\d[-+.e\d]*(?:, )?)+", "#", message)

@@ -22,7 +22,11 @@ Scheduler = Annotated[
 ]
 SolverNames = Annotated[
     list[str] | None,
-    typer.Option("--solver", metavar="NAME", help="Run only these solvers; may be repeated."),
+    typer.Option(
+        "--solver",
+        metavar="NAME[,OPTION=VALUE]...",
+        help="A built-in solver, FILE.py:CLASS or MODULE:CLASS; may be repeated.",
+    ),
 ]
 Grey = Annotated[bool, typer.Option("--grey", "--gray", help="Convert a colour image to grey.")]
 Page = Annotated[
@@ -72,12 +76,13 @@ _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
     "patterns": (
         "--patterns",
         str,
-        "gaussian (default), rademacher, binary, hadamard, sparse, multiscale, walsh, dct, "
-        "fourier or scan.",
+        "gaussian (default), orthonormal, rademacher, binary, hadamard, sparse, multiscale, walsh, "
+        "dct, fourier or scan.",
     ),
     "order": ("--order", str, _ORDERS + "."),
     "adaptive": ("--adaptive", bool, "Give more of the readings to the blocks with detail."),
     "vary": ("--vary", bool, _VARY),
+    "padding": ("--padding", str, "What fills the last blocks: mirror (default) or zeros."),
     "noise": (
         "--noise",
         str,
@@ -190,31 +195,31 @@ def parse_range(text: str | None) -> tuple[float, float] | None:
     return None if text is None else checked_range(text.replace(",", ":").split(":"))
 
 
-def configured_solvers(names: Iterable[str], settings: list[str] | None) -> list["Solver"]:
-    """The named solvers, each with those of the ``--set`` options that it has."""
-    from blockcs.options import option_names, replace_options
+def configured_solvers(names: Iterable[str], settings: list[str] | None) -> dict[str, "Solver"]:
+    """The named solvers by their labels, each with those of the ``--set`` options that it has."""
+    from blockcs.solvers.registry import labels_of, options_of
 
-    solvers = {name: blockcs.get_solver(name) for name in names}
-    options = parse_settings(settings)
-    known = {name: option_names(solver) for name, solver in solvers.items()}
+    options, named = parse_settings(settings), labels_of(names)
+    if len(named) == 1:
+        return {label: blockcs.get_solver(name, **options) for label, name in named.items()}
+    known = {name: options_of(name) for name in named.values()}
     offered = dict.fromkeys(option for listed in known.values() for option in listed)
     for option in options:
         if option not in offered:
             raise unknown("option of these solvers:", option, offered)
-    return [
-        replace_options(solver, {key: options[key] for key in options if key in known[name]}, name)
-        for name, solver in solvers.items()
-    ]
+    return {
+        label: blockcs.get_solver(name, **{k: options[k] for k in options if k in known[name]})
+        for label, name in named.items()
+    }
+
+
+def file_label(label: str) -> str:
+    """A solver's label as part of a file's name."""
+    return re.sub(r"[^\w.=,-]+", "_", label)[:100]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     """The ``--set`` flags as keyword arguments."""
-    from blockcs.options import parse_value
+    from blockcs.options import parsed_settings
 
-    options = {}
-    for setting in settings or []:
-        name, _, value = (part.strip() for part in setting.partition("="))
-        if not name or not value:
-            raise InputError(f"--set takes OPTION=VALUE, not {setting!r}")
-        options[name.replace("-", "_")] = parse_value(value)
-    return options
+    return parsed_settings(settings or [])

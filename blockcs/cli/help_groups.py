@@ -9,7 +9,7 @@ from blockcs.errors import note
 
 _CAMERA = {
     "The simulated camera": "--block-size --measurements --ratio --sparsity --patterns --order "
-    "--adaptive --vary --seed",
+    "--adaptive --vary --padding --seed",
     "Its noise": "--noise --noise-level --outlier-rate --outlier-variance --alpha --gamma "
     "--photons",
 }

@@ -8,7 +8,7 @@ from typing import Any
 
 from blockcs.errors import InputError
 
-_OUTPUTS = ("output", "outputs", "figure", "folder", "error_map")
+_OUTPUTS = ("output", "outputs", "figure", "folder", "error_map", "curve", "cache")
 
 
 def with_inputs_protected(command: Callable[..., None]) -> Callable[..., None]:
@@ -39,9 +39,9 @@ def _inputs(arguments: dict[str, Any]) -> Iterator[Path]:
 def _files_named_by(value: object) -> list[Path]:
     # Only a path stands for a folder: a word such as walsh may also name the folder of results.
     if isinstance(value, Path) and value.is_dir():
-        from blockcs.io.images.folders import images_in
+        from blockcs.io.images.folders import inputs_in
 
-        return images_in(value)
+        return inputs_in(value)
     if isinstance(value, str) and ":" in value:
         from blockcs.io.variables import split_source  # slow to import
 

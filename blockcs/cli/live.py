@@ -1,9 +1,7 @@
 """``blockcs live``."""
 
-import itertools
 import json
 import math
-import os
 import signal
 import subprocess
 import sys
@@ -72,13 +70,14 @@ def command(
 
     Ctrl-C stops the run and saves it.
     """
+    from blockcs.io.files import free_name
     from blockcs.live.board import Board
     from blockcs.live.run import Run
     from blockcs.live.session import Session
 
     if until is not None and not math.isfinite(until):
         raise InputError(f"--until is a PSNR in dB, such as 30, not {until}")
-    check_measurement_output(output := output or _free_name())
+    check_measurement_output(output := output or free_name(Path("live.npz")))
     flags = {**bench, "patterns": patterns, "shape": shape and parse_shape(shape)}
     feeder, setup, labels = _opened(source, repeat, flags)
     session = Session(setup, repeat)
@@ -102,15 +101,8 @@ def command(
         run.show_the_rest()
     if run.failure:
         raise run.failure
-    if until is not None and progress.best < until:
+    if until is not None and not run.has_reached:
         say(f"note: the run ended before the expected PSNR reached {until:g} dB")
-
-
-def _free_name() -> Path:
-    names = (
-        Path(f"live-{number}.npz" if number > 1 else "live.npz") for number in itertools.count(1)
-    )
-    return next(name for name in names if not os.path.lexists(name))
 
 
 def _opened(
@@ -185,12 +177,10 @@ class _Progress:
 
     def __init__(self, as_json: bool) -> None:
         self._as_json, self._next, self._is_open = as_json, 0.0, sys.stderr.isatty()
-        self.best = -math.inf
 
     def __call__(self, report: dict[str, Any]) -> None:
         from blockcs.io.records import without_infinities
 
-        self.best = max(self.best, report["expected_psnr"])
         line = (
             f"frame {report['frame']}" if report["frame"] else f"{report['readings']} readings"
         ) + ": expected PSNR {expected_psnr:.1f} dB, sharpness {sharpness:.4f}".format(**report)

@@ -14,8 +14,8 @@ def command(
         str,
         typer.Argument(
             metavar="KIND",
-            help="multiscale, walsh, dct, fourier, gaussian, rademacher, binary, hadamard or "
-            "sparse.",
+            help="multiscale, walsh, dct, fourier, gaussian, orthonormal, rademacher, binary, "
+            "hadamard or sparse.",
         ),
     ],
     shape: Annotated[

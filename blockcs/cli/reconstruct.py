@@ -1,14 +1,12 @@
 """``blockcs reconstruct``."""
 
 import json
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-import blockcs
-from blockcs.cli.console import progress_bar, show
+from blockcs.cli.console import show
 from blockcs.cli.flags import (
     Grey,
     Jobs,
@@ -17,24 +15,33 @@ from blockcs.cli.flags import (
     Scheduler,
     Settings,
     backend,
+    configured_solvers,
+    file_label,
     parse_page,
     parse_range,
-    parse_settings,
     with_acquisition_flags,
 )
+from blockcs.errors import InputError
 
 
 @with_acquisition_flags
 def command(
-    source: Annotated[
-        Path, typer.Argument(metavar="INPUT", help="An image, or a measurement file.")
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Images, measurement files, or folders of them."),
     ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="A picture, or .npy.  [default: STEM.SOLVER.png]"),
+        typer.Option(
+            "--output",
+            "-o",
+            help="A picture or .npy; for several inputs, a folder.  [default: STEM.SOLVER.png, or "
+            "pictures/]",
+        ),
     ] = None,
     solver: Annotated[
-        str | None, typer.Option(help="See 'blockcs solvers'.  [default: image-vamp]")
+        str | None,
+        typer.Option(help="See 'blockcs solvers'; or FILE.py:CLASS.  [default: image-vamp]"),
     ] = None,
     settings: Settings = None,
     jobs: Jobs = -1,
@@ -60,85 +67,33 @@ def command(
 ) -> None:
     """Reconstruct a measurement file, or simulate and reconstruct.
 
-    An image as INPUT is first measured by the simulated camera.
+    An image as INPUT is first measured by the simulated camera. Several inputs, or a folder, give
+    a folder of pictures and a summary table.
     """
-    from blockcs.cli.error_map import check_error_map, error_line, map_depth, write_error_map
-    from blockcs.cli.scene import load_scene
-    from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
-    from blockcs.io.files import check_distinct, check_output
-    from blockcs.io.images.output import check_image_fits, check_image_output, write_image
+    from blockcs.cli.one_picture import Job, Outputs
     from blockcs.io.raw_readings import check_not_raw_readings
     from blockcs.io.records import without_infinities
     from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER
 
-    solver = solver or DEFAULT_IMAGE_SOLVER
-    chosen = blockcs.get_solver(solver, **parse_settings(settings))
+    (chosen,) = configured_solvers([solver or DEFAULT_IMAGE_SOLVER], settings).items()
+    reading = {"grey": grey, "page": parse_page(page), "data_range": parse_range(data_range)}
+    job = Job(*chosen, acquisition, reading, jobs, not no_calibration)
+    source, *others = sources
+    if others or source.is_dir():
+        from blockcs.cli.many_pictures import reconstruct_all
+
+        if reference or figure or error_map:
+            raise InputError(
+                "--reference, --figure and --error-map are for one input; leave them out"
+            )
+        reconstruct_all(job, sources, output, scheduler, as_json=as_json)
+        return
     check_not_raw_readings(source)
-    output = check_image_output(output or f"{source.stem}.{solver}.png")
-    if figure:
-        check_output(figure, FIGURE_SUFFIXES)
-    if error_map:
-        check_error_map(error_map, chosen)
-    check_distinct([output, figure, error_map])
-    scene = load_scene(
-        source,
-        reference,
-        acquisition,
-        chosen,
-        grey=grey,
-        page=parse_page(page),
-        data_range=parse_range(data_range),
+    outputs = Outputs(
+        output or Path(f"{source.stem}.{file_label(job.name)}.png"), figure, error_map
     )
-    measured = scene.measured
-    check_image_fits(output, measured.shape, measured.bit_depth)
-    if error_map:
-        check_image_fits(error_map, measured.shape, map_depth(error_map))
-
-    with backend(scheduler), progress_bar(solver) as progress:
-        result = blockcs.reconstruct(
-            measured, chosen, n_jobs=jobs, progress=progress, calibrate=not no_calibration
-        )
-    write_image(output, result.image, data_range=scene.white_range, bit_depth=measured.bit_depth)
-    written = [write_error_map(error_map, result)] if error_map else []
-    if figure:
-        from blockcs.studies.pictures import reconstruction_figure
-
-        drawn = reconstruction_figure(result, scene.original, data_range=scene.score_range)
-        write_figure(figure, drawn)
-
-    report = {
-        "solver": solver,
-        "shape": list(measured.shape),
-        **scene.scores(result.image),
-        "expected_error": result.expected_error,
-        "seconds": result.seconds,
-        "noise_std": result.noise_std,
-        "outlier_rate": result.outlier_rate,
-        "offset": result.offset,
-        "drift": result.drift,
-        "wander": result.wander,
-        "output": str(output),
-    }
-    lines = [*_as_lines(report), *written]
-    if scene.original is None and result.expected_error is not None:
-        lines.insert(1, error_line(result.expected_error, result.image, scene.white_range))
+    job.check(outputs)
+    job.check_fit(scene := job.loaded(source, reference), outputs)
+    with backend(scheduler):
+        report, lines = job.done(scene, outputs)
     show(json.dumps(without_infinities(report)) if as_json else "\n".join(lines))
-
-
-def _as_lines(report: dict[str, Any]) -> list[str]:
-    forms = {"psnr": "PSNR {:.2f} dB", "ssim": "SSIM {:.4f}", "seconds": "{:.2f} s"}
-    known = (name for name in forms if report[name] is not None and not math.isnan(report[name]))
-    figures = ", ".join(forms[name].format(report[name]) for name in known)
-    lines = [f"{report['solver']}: {figures}", f"wrote {report['output']}"]
-    if report["noise_std"] is not None:
-        lines.insert(
-            1, "noise: deviation {noise_std:.3g}, outliers {outlier_rate:.2%}".format(**report)
-        )
-    faults = {
-        "offset": "an offset of {:.4g}",
-        "drift": "a drift of {:.1%}",
-        "wander": "wandering light of deviation {:.3g}",
-    }
-    if found := [form.format(report[name]) for name, form in faults.items() if report[name]]:
-        lines.insert(-1, f"taken out: {' and '.join(found)}")
-    return lines

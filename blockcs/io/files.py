@@ -2,6 +2,7 @@
 
 import errno
 import io
+import itertools
 import math
 import os
 import secrets
@@ -101,6 +102,12 @@ def check_output(path: PathLike, suffixes: Collection[str]) -> Path:
     if not free_space(path):
         raise InputError(f"cannot write {path}: the disk is full; make room or choose another")
     return path
+
+
+def free_name(path: Path) -> Path:
+    """That name, or else the first with a number that nothing has."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(name for name in itertools.chain([path], numbered) if not os.path.lexists(name))
 
 
 def free_space(path: Path) -> float:

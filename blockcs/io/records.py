@@ -29,8 +29,9 @@ def as_csv(records: Sequence[Record]) -> str:
     """A header and a row for each record. What is unknown is left empty."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(records[0])
-    writer.writerows(map(_field, record.values()) for record in records)
+    names = list(dict.fromkeys(name for record in records for name in record))
+    writer.writerow(names)
+    writer.writerows((_field(record.get(name)) for name in names) for record in records)
     return text.getvalue()
 
 

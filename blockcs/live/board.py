@@ -16,8 +16,9 @@ from blockcs.arrays import Array
 from blockcs.errors import note
 from blockcs.intensity import DataRange, robust_range
 from blockcs.io.records import without_infinities
-from blockcs.live.session import Preview, gist
+from blockcs.live.session import Preview
 from blockcs.studies.metrics import expected_psnr, sharpness
+from blockcs.wording import gist
 
 _HISTORY = 600  # previews
 _LATEST = 256  # readings

@@ -12,7 +12,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import BlockcsError, InputError, unnoted
-from blockcs.io.files import writing
+from blockcs.io.files import free_name, writing
 from blockcs.io.measurement_file import save_measurements
 from blockcs.live.board import Board
 from blockcs.live.session import Preview, Session
@@ -45,7 +45,7 @@ class Run:
         self._solver = threading.Thread(target=self._guarded, args=[self._solve], daemon=True)
         self._shown = self._saved = 0  # values
         self._last: Preview | None = None
-        self._psnr = -math.inf
+        self._psnr, self.has_reached = -math.inf, False
         self.failure: BaseException | None = None
 
     def start(self) -> None:
@@ -88,7 +88,7 @@ class Run:
         except InputError as error:
             if not len(values := self.session.values):
                 raise self.failure or InputError("no value came, so nothing is saved") from None
-            pulses, raw = self.session.pulses, self.output.with_suffix(".values.npy")
+            pulses, raw = self.session.pulses, free_name(self.output.with_suffix(".values.npy"))
             with writing(raw) as stream:
                 is_paired = pulses is not None and len(pulses) == len(values)
                 np.save(stream, np.c_[values, pulses] if is_paired else values)
@@ -166,7 +166,9 @@ class Run:
         if preview and preview is not self._last:
             self._last, report = preview, self.board.show(preview)
             self._psnr, target = report["expected_psnr"], self.board.target
-            if target is not None and self._psnr >= target and not is_hurried:
+            is_trusted = preview.readings >= self.session.stream.fewest_to_judge and not is_hurried
+            if is_trusted and target is not None and self._psnr >= target:
+                self.has_reached = True
                 self.stop("reached")
             self.on_preview(report)
 

@@ -1,7 +1,6 @@
 """A live run's values and previews."""
 
 import math
-import re
 import threading
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -24,6 +23,7 @@ from blockcs.pipeline.image import Reconstruction, reconstruct
 from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.solvers.image_vamp.resumed import Resumed
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER
+from blockcs.wording import gist
 
 _FEWEST_READINGS = 4
 _FRAMES_OF_AN_OFFSET = 64
@@ -155,11 +155,6 @@ class Session:
             return result
         steady = replace(measured, values=measured.values - self._offset)
         return replace(reconstruct(steady, self._solver, calibrate=False), offset=self._offset)
-
-
-def gist(message: str) -> str:
-    """What stays the same in a note as a run goes on."""
-    return re.sub(r"[-+.,e ]*\d[-+.,e\d ]*", " ", message)
 
 
 class Live:

@@ -20,6 +20,8 @@ from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.blocks import Block, block_grid
 from blockcs.operators.kinds import kind_of
 
+_FEWEST_TO_JUDGE, _FINE_ONES = 256, 32  # patterns
+
 
 class Stream:
     """Each sample has a value for each of the ``lanes``: the blocks, and any channels that are
@@ -80,6 +82,13 @@ class Stream:
         """The patterns of a whole run, if that is known. Named ones may stop anywhere."""
         is_open = self.setup.name not in (None, "scan") and isinstance(self.setup.order, str | None)
         return self.setup.measurements or (None if is_open else self.length)
+
+    @property
+    def fewest_to_judge(self) -> int:
+        """Patterns. The first ones are coarse, and to them a fine chart is an even grey."""
+        if self.setup.name == "multiscale":
+            return min(int(self.setup.source.sequence.coarse_count) + _FINE_ONES, self.length)
+        return min(_FEWEST_TO_JUDGE, self.length // 4)
 
     @property
     def needs_its_end(self) -> bool:

@@ -45,11 +45,11 @@ def block_grid(shape: tuple[int, ...], block: int | Block) -> tuple[int, int, in
     return channels, -(-shape[0] // height), -(-shape[1] // width)
 
 
-def to_planes(image: Array, block: int | Block) -> Array:
-    """An image as (channels, height, width), padded by reflection to whole blocks."""
+def to_planes(image: Array, block: int | Block, *, has_zeros: bool = False) -> Array:
+    """An image as (channels, height, width), padded to whole blocks by reflection or zeros."""
     planes = np.moveaxis(np.atleast_3d(image), 2, 0)
     padding = [(0, -size % side) for size, side in zip(image.shape, as_block(block), strict=False)]
-    return np.pad(planes, [(0, 0), *padding], mode="symmetric")
+    return np.pad(planes, [(0, 0), *padding], mode="constant" if has_zeros else "symmetric")
 
 
 def from_planes(planes: Array, shape: tuple[int, ...]) -> Array:

@@ -10,8 +10,9 @@ from typing import Literal
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.runtime.blas import one_blas_thread
 
-RandomKind = Literal["gaussian", "rademacher", "binary", "hadamard", "sparse"]
+RandomKind = Literal["gaussian", "rademacher", "binary", "hadamard", "sparse", "orthonormal"]
 Shape = tuple[int, int]
 
 _PATTERNS_PER_PIXEL = 8
@@ -26,6 +27,13 @@ def make_patterns(kind: RandomKind, shape: Shape, rng: np.random.Generator) -> A
 
 def _gaussian(shape: Shape, rng: np.random.Generator) -> Array:
     return rng.standard_normal(shape, dtype=np.float32)
+
+
+def _orthonormal(shape: Shape, rng: np.random.Generator) -> Array:
+    """Gaussian rows that are made orthogonal, and of one length."""
+    with one_blas_thread():  # so that a seed gives the same last bits everywhere
+        basis, triangle = np.linalg.qr(_gaussian(shape, rng).T)
+    return np.ascontiguousarray((basis * np.sign(triangle.diagonal()) * shape[1] ** 0.5).T)
 
 
 def _binary(shape: Shape, rng: np.random.Generator) -> Array:
@@ -67,4 +75,5 @@ _UNIT_VARIANCE: dict[str, Callable[[Shape, np.random.Generator], Array]] = {
     "binary": _binary,
     "hadamard": _hadamard,
     "sparse": _sparse,
+    "orthonormal": _orthonormal,
 }

@@ -1,7 +1,9 @@
 """Independent tasks through joblib, in order and with the same result for any number of jobs."""
 
+import itertools
 import os
 import platform
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -20,6 +22,8 @@ Result = TypeVar("Result")
 
 Progress = Callable[[int, int], None]
 """Called with the work done and the work in all."""
+
+_QUEUED_PER_THREAD = 8  # enough that a slow task leaves no thread idle
 
 
 class _Pauses(NamedTuple):
@@ -78,6 +82,21 @@ def _outcomes(
     )
     with one_blas_thread():
         yield from parallel(joblib.delayed(_run)(work, task) for task in tasks)
+
+
+def in_threads(
+    work: Callable[[Task], Result], tasks: Iterable[Task], count: int
+) -> Iterator[Result]:
+    """As `run_tasks`, but all the results before an interruption are still given."""
+    pool = ThreadPoolExecutor(count)
+    try:
+        submitted = (pool.submit(work, task) for task in tasks)
+        queue = deque(itertools.islice(submitted, _QUEUED_PER_THREAD * count))
+        while queue:
+            yield queue.popleft().result()
+            queue.extend(itertools.islice(submitted, 1))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def report_part(progress: Progress, part: int, parts: int, done: int, total: int) -> None:

@@ -102,6 +102,9 @@ class Acquisition(NoiseSettings):
     vary: bool = option(
         False, "Give each channel or frame patterns of its own. Your own are then C x M x N."
     )
+    padding: Literal["mirror", "zeros"] = option(
+        "mirror", "What fills the blocks that reach beyond the image."
+    )
 
     noise: CameraNoise = option(  # type: ignore[assignment]
         "gmm",
@@ -239,9 +242,8 @@ class Acquisition(NoiseSettings):
             patterns = patterns_of(self, math.prod(image.shape[2:]))
         check_padded_size(image.shape, block)
         black_white = range_to_measure(image) if data_range is None else checked_range(data_range)
-        values = self._readings(
-            patterns, to_blocks(to_planes(image, block), block), block, black_white
-        )
+        planes = to_planes(image, block, has_zeros=self.padding == "zeros")
+        values = self._readings(patterns, to_blocks(planes, block), block, black_white)
         if self.patterns == "multiscale":  # these are nearly all of its file
             values = values.clip(-_LARGEST_SINGLE, _LARGEST_SINGLE, out=values).astype(np.float32)
         measured = Measurements(
@@ -357,6 +359,8 @@ def settings_of(camera: Acquisition) -> dict[str, Any]:
     for flag in ("adaptive", "vary", "photons"):
         if not settings[flag]:
             del settings[flag]
+    if camera.padding == "mirror":
+        del settings["padding"]
     return settings
 
 

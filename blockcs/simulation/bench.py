@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from blockcs.arrays import Array
 
@@ -34,8 +35,6 @@ class SimulatedBench:
 
     def record(self, light: Array) -> Trace:
         """Of what each mask lets through, in the order of showing."""
-        from scipy.signal import lfilter  # slow to import
-
         noise, jitter, phase = np.random.default_rng(self.seed).spawn(3)
         shown = np.ones(len(light), int)
         shown[list(self.lost)], shown[list(self.doubled)] = 0, 2
@@ -52,9 +51,9 @@ class SimulatedBench:
             )
         if self.settling:
             decay = np.exp(-1 / (self.settling * self.samples))
-            signal = lfilter([1 - decay], [1, -decay], signal)
+            signal = scipy.signal.lfilter([1 - decay], [1, -decay], signal)
         if self.coupling < np.inf:
             decay = np.exp(-1 / (self.coupling * self.samples))
-            signal = lfilter([decay, -decay], [1, -decay], signal)
+            signal = scipy.signal.lfilter([decay, -decay], [1, -decay], signal)
         is_high = (masks > 0) & (masks < len(starts)) & (times - starts[masks - 1] < 0.3)
         return Trace(signal + noise.normal(0, self.noise * unit, len(signal)), 5.0 * is_high)

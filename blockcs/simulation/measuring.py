@@ -1,6 +1,6 @@
 """`measure`: a simulated camera in one call."""
 
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -20,6 +20,7 @@ def measure(
     order: Any = None,
     adaptive: bool = False,
     vary: bool = False,
+    padding: Literal["mirror", "zeros"] = Acquisition.padding,
     noise: CameraNoise = Acquisition.noise,
     noise_level: float = Acquisition.noise_level,
     outlier_rate: float = Acquisition.outlier_rate,
@@ -38,7 +39,7 @@ def measure(
         Or a Pillow image. 8- and 16-bit integers are scaled to 0..1 by their type's range (signed
         ones if they span over half of it). Any other image that runs outside 0..1 is scaled by
         its extremes, with a warning.
-    block_size, n_measurements, ratio, sparsity, patterns, order, adaptive, vary, seed
+    block_size, n_measurements, ratio, sparsity, patterns, order, adaptive, vary, padding, seed
         How the image is measured; see `Acquisition`. ``patterns`` may be your own matrix, stack
         of masks or operator. An operator on the whole frame is not made dense.
     noise, noise_level, outlier_rate, outlier_variance, alpha, gamma, photons
@@ -63,6 +64,7 @@ def measure(
         order=order,
         adaptive=adaptive,
         vary=vary,
+        padding=padding,
         noise=noise,
         noise_level=noise_level,
         outlier_rate=outlier_rate,

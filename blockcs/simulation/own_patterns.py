@@ -17,6 +17,7 @@ class OwnPatterns:
 
     patterns: Patterns  # (M, N), or (C, M, N)
     block: Block | None = None  # if they tell it
+    name: str = "own"  # that of their file, for a table
 
     def __repr__(self) -> str:
         return f"own {shape_text(self.patterns.shape)}"

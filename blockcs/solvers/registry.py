@@ -1,13 +1,17 @@
 """Solvers by name. A solver's module is imported only when it is asked for."""
 
+import inspect
 import itertools
+import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from blockcs.errors import InputError, unknown
-from blockcs.options import option_names, replace_options
-from blockcs.solvers.protocols import BlockSolver, Solver
+from blockcs.options import option_names, parsed_settings, replace_options
+from blockcs.runtime.own_code import named_object, running
+from blockcs.solvers.protocols import BlockSolver, ImageSolver, Solver
 
 AnySolver = TypeVar("AnySolver", bound=Solver)
 Solvers = Iterable[str | Solver] | Mapping[str, str | Solver]
@@ -46,18 +50,83 @@ def solver_names() -> list[str]:
 
 
 def get_solver(name: str, /, **options: Any) -> Solver:
-    """A built-in solver, with any options changed from their defaults.
+    """A solver by its name, with any options changed from their defaults.
+
+    The name may also be ``FILE.py:CLASS`` or ``MODULE:CLASS``, which runs that code. Options may
+    follow it after commas, as on the command line.
 
     Examples
     --------
-    >>> get_solver("mb-l0-mcc", batch_size=20).batch_size
-    20
+    >>> get_solver("mb-l0-mcc", batch_size=20) == get_solver("mb-l0-mcc,batch_size=20")
+    True
     """
-    if name not in _SOLVERS:
+    kind, options = solver_class(name), options | _name_and_options(name)[1]
+    if is_built_in(kind):
+        return as_solver(replace_options(kind(), options, _name_and_options(name)[0]))
+    for option in options.keys() - (known := options_of(name)):
+        if not any(given.kind == given.VAR_KEYWORD for given in _parameters(kind)):
+            raise unknown(f"option of {kind.__name__}:", option, known)
+    for given in _parameters(kind):
+        if given.name in known and given.default is given.empty and given.name not in options:
+            raise InputError(
+                f"{kind.__name__} needs an option; add ,{given.name}=VALUE to its name"
+            )
+    with running(f"making {kind.__name__}"):
+        return as_solver(kind(**options))
+
+
+def solver_class(name: str) -> type:
+    """That of a name, which may have options."""
+    name = _name_and_options(name)[0]
+    if name in _SOLVERS:
+        module, class_name = _SOLVERS[name].split(":")
+        return cast(type, getattr(import_module(f"blockcs.solvers.{module}"), class_name))
+    if name.lower().endswith(".py"):
+        raise InputError(f"name the solver's class too: {name}:CLASS")
+    if ":" not in name:
         raise unknown("solver", name, _SOLVERS)
-    module, class_name = _SOLVERS[name].split(":")
-    solver: Solver = getattr(import_module(f"blockcs.solvers.{module}"), class_name)()
-    return replace_options(solver, options, name)
+    kind = named_object(name)
+    if not (isinstance(kind, type) and issubclass(kind, (BlockSolver, ImageSolver))):
+        raise InputError(
+            f"{name} is no solver: it must be a class with a method solve(matrix, values) or "
+            "solve_image(patterns, values)"
+        )
+    return kind
+
+
+def is_built_in(kind: type) -> bool:
+    """Whether a solver's class is one of the package's."""
+    return kind.__module__.startswith("blockcs.")
+
+
+def options_of(name: str) -> list[str]:
+    """The options that a named solver takes."""
+    plain = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
+    return [given.name for given in _parameters(solver_class(name)) if given.kind in plain]
+
+
+def labels_of(names: Iterable[str]) -> dict[str, str]:
+    """Distinct names by their labels, which lack the file or module unless it tells them apart.
+
+    >>> list(labels_of(["omp", "a.py:Mine,steps=3", "a.py:Own", "b.py:Own"]))
+    ['omp', 'Mine,steps=3', 'a.py:Own', 'b.py:Own']
+    """
+    heads = {name: _name_and_options(name)[0] for name in names}
+    short = {name: name[head.rfind(":") + 1 :] for name, head in heads.items()}
+    counts = Counter(short.values())
+    return {label if counts[label] == 1 else name: name for name, label in short.items()}
+
+
+def _name_and_options(text: str) -> tuple[str, dict[str, Any]]:
+    if not isinstance(text, str):
+        raise unknown("solver", text, _SOLVERS)
+    # A comma that starts no option may be part of a file's name.
+    name, *settings = re.split(r",\s*(?=[\w-]+\s*=)", text)
+    return name, parsed_settings(settings)
+
+
+def _parameters(kind: type) -> list[inspect.Parameter]:
+    return list(inspect.signature(kind).parameters.values())
 
 
 def as_solver(solver: str | Solver) -> Solver:
@@ -90,8 +159,9 @@ def labelled(solvers: Solvers) -> dict[str, Solver]:
     if isinstance(solvers, Mapping):
         return {label: as_solver(solver) for label, solver in solvers.items()}
     found: dict[str, Solver] = {}
-    for solver in map(as_solver, [solvers] if isinstance(solvers, str) else solvers):
-        name = name_of(solver)
+    for given in [solvers] if isinstance(solvers, str) else solvers:
+        solver = as_solver(given)
+        (name,) = labels_of([given]) if isinstance(given, str) else [name_of(solver)]
         labels = (f"{name} ({n})" if n > 1 else name for n in itertools.count(1))
         found[next(label for label in labels if label not in found)] = solver
     return found

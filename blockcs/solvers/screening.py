@@ -16,6 +16,7 @@ from blockcs.noise.neighbours import Neighbourhood
 from blockcs.noise.outliers import Mixture, block_scales, pattern_scales, show_outliers
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import mean_readings
+from blockcs.operators.kinds import selected
 from blockcs.solvers.doubt import doubt
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.problem import Problem
@@ -68,6 +69,8 @@ def _searched(problem: Problem) -> tuple[Array | None, Array] | None:
     if not problem.operator.is_ordered.all():
         # Readings along an edge may miss together, but bear one another out.
         is_alone = np.abs(_left_out(problem, taken)[0]) > np.abs(values - search.predictions) / 2
+        if problem.operator.is_ordered.mean() > 0.5 and (coarse := _ordered_part(problem)):
+            return _judged_apart(problem, coarse, is_suspect & is_alone)
         return _judged_by_the_others(problem, is_suspect & is_alone)
     smoothest = Smoothest(problem, np.where(is_suspect | ~taken, search.predictions, values))
     probability = smoothest.judge(taken, is_suspect)
@@ -75,10 +78,33 @@ def _searched(problem: Problem) -> tuple[Array | None, Array] | None:
     return smoothest.readings, probability if chance == 1 else chance * (probability > 0.5)
 
 
-def _judged_by_the_others(problem: Problem, is_suspect: Array) -> tuple[None, Array] | None:
+def _ordered_part(problem: Problem) -> Problem | None:
+    places = np.flatnonzero(problem.operator.is_ordered)
+    operator = selected(problem.operator, places).extended()
+    if not operator.is_ordered.all() or operator.block != problem.operator.block:
+        return None
+    values, taken = problem.values[..., places], problem.taken[..., places]
+    return replace(problem, operator=operator, values=values, taken=taken)
+
+
+def _judged_apart(problem: Problem, coarse: Problem, is_suspect: Array) -> tuple[None, Array]:
+    """A few unordered readings cannot check the ordered ones, nor share a scale with them."""
+    is_ordered, probability = problem.operator.is_ordered, np.zeros(problem.taken.shape, np.float32)
+    if found := _searched(coarse):
+        probability[..., is_ordered] = found[1]
+    sound = problem.only(problem.taken & (probability <= 0.5))
+    if found := _judged_by_the_others(sound, is_suspect & ~is_ordered, ~is_ordered):
+        probability += found[1]
+    return None, probability
+
+
+def _judged_by_the_others(
+    problem: Problem, is_suspect: Array, is_judged: Array | bool = True
+) -> tuple[None, Array] | None:
     """Unordered readings predict one another, by the Gaussian model."""
     # A coarse sensor's commonest reading says nothing of the spread.
     heard = problem.taken & (problem.values != commonest(problem.values[problem.taken]))
+    heard &= is_judged
     if heard.sum() < _FEWEST:
         return None
     for _ in range(_MOST_TURNS):
@@ -86,7 +112,10 @@ def _judged_by_the_others(problem: Problem, is_suspect: Array) -> tuple[None, Ar
         squares, variances = np.square(misses), variances + 1e-30
         for scales in (block_scales, pattern_scales):
             variances = variances * scales(np.where(heard, squares / variances, np.nan))
-        variances += np.median(variances) + problem.least_noise  # a flat block may hold an edge
+        # A flat block may hold an edge.
+        variances += (
+            np.median(variances[np.broadcast_to(is_judged, heard.shape)]) + problem.least_noise
+        )
         if not show_outliers(squares[heard], variances[heard], _PLAINLY):
             return None
         probability = heard * Mixture.fit(squares[heard], variances[heard]).probability(

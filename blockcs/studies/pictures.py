@@ -1,5 +1,6 @@
 """Figures that show reconstructed images."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from blockcs.arrays import Array
+from blockcs.arrays import Array, shape_text
+from blockcs.errors import InputError
 from blockcs.intensity import DataRange, checked_range, ranges_to_compare, robust_range, to_unit
 from blockcs.io.images.stack_output import contact_sheet
 from blockcs.operators.blocks import block_view, to_planes
@@ -72,13 +74,16 @@ def comparison_figure(
     *,
     labels: Sequence[str] | None = None,
     data_range: DataRange | None = None,
+    crop: tuple[int, int, int] | None = None,
 ) -> Figure:
     """The original and each result, with its PSNR and an enlarged inset.
 
-    ``labels`` stand in place of the solvers' names.
+    ``labels`` stand in place of the solvers' names. ``crop`` is the inset's top, left and side in
+    pixels; by default it is where the most detail is.
     """
     original = image_array(original, "the original")
-    count, crop = len(results) + 1, _busiest_crop(_flattened(original))
+    count, flat = len(results) + 1, _flattened(original)
+    part = _busiest_crop(flat) if crop is None else checked_crop(crop, flat.shape)
     columns = count if count <= 4 else min((5, 4, 3), key=lambda columns: -count % columns)
     figure, panels = _panels(count, columns, _flattened(original).shape)
     entries = []
@@ -90,15 +95,27 @@ def comparison_figure(
     entries.insert(0, ("original", _flattened(original), ranges.original))
     for axes, (title, image, image_range) in zip(panels, entries, strict=True):
         _show(axes, image, image_range, title)
-        _outline(axes, crop)
+        _outline(axes, part)
         # In the corner that lies farthest from the crop.
-        left = 0.56 if crop[1].start + crop[1].stop < image.shape[1] else 0.0
-        bottom = 0.0 if crop[0].start + crop[0].stop < image.shape[0] else 0.56
+        left = 0.56 if part[1].start + part[1].stop < image.shape[1] else 0.0
+        bottom = 0.0 if part[0].start + part[0].stop < image.shape[0] else 0.56
         inset = axes.inset_axes((left, bottom, 0.44, 0.44))
-        _show(inset, image[crop], image_range, "", sharp=True)
+        _show(inset, image[part], image_range, "", sharp=True)
         inset.set_anchor(("N" if bottom else "S") + ("E" if left else "W"))
         inset.spines[:].set_color(_ACCENT)
     return figure
+
+
+def checked_crop(crop: Sequence[int], shape: tuple[int, ...]) -> Crop:
+    """Require a square within an image of this shape."""
+    are_counts = len(crop) == 3 and all(hasattr(n, "__index__") and n >= 0 for n in crop)
+    if not are_counts or not 0 < crop[2] <= min(shape[0] - crop[0], shape[1] - crop[1]):
+        raise InputError(
+            f"--crop is TOP,LEFT,SIDE of a square within the {shape_text(shape[:2])} image, "
+            f"not {','.join(map(str, crop))}"
+        )
+    top, left, side = crop
+    return slice(top, top + side), slice(left, left + side)
 
 
 def _flattened(image: Array) -> Array:
@@ -137,7 +154,7 @@ def _show(
         extent=(0, image.shape[1], image.shape[0], 0),
         interpolation="nearest" if sharp else None,
     )
-    axes.set_title(title, parse_math=False)
+    axes.set_title(textwrap.fill(title, 34), parse_math=False)
     axes.set(xticks=[], yticks=[])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import blockcs
-from blockcs.studies.experiments import store
+from blockcs.studies import fingerprint
 
 SMALL = blockcs.SparseProblem(length=60, n_measurements=40, sparsity=3, runs_per_matrix=2)
 SEEN = []
@@ -136,8 +136,8 @@ def test_a_run_never_resumes_from_a_solver_that_was_edited(tmp_path, monkeypatch
 
 
 def test_a_run_never_resumes_from_another_version_of_the_package(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "_PACKAGE", tmp_path)
-    monkeypatch.setattr(store, "_package_digest", store._package_digest.__wrapped__)
+    monkeypatch.setattr(fingerprint, "_PACKAGE", tmp_path)
+    monkeypatch.setattr(fingerprint, "_package_digest", fingerprint._package_digest.__wrapped__)
     solved = []
     for source in ("old", "old", "new"):
         (tmp_path / "module.py").write_text(source)

@@ -22,13 +22,22 @@ def find_images(sources: Iterable[Path]) -> dict[str, Path]:
     return {str(path): path for path in paths}
 
 
-def images_in(folder: Path) -> list[Path]:
-    """Those directly inside it, by name."""
-    paths = sorted(
+def inputs_in(folder: Path) -> list[Path]:
+    """Its measurement files; or, if it has none, its images."""
+    return _files_in(folder, (".npz",)) or images_in(folder)
+
+
+def _files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    return sorted(
         path
         for path in folder.iterdir()
-        if path.suffix.lower() in _IMAGE_SUFFIXES and path.is_file() and path.name[0] != "."
+        if path.suffix.lower() in suffixes and path.is_file() and path.name[0] != "."
     )
+
+
+def images_in(folder: Path) -> list[Path]:
+    """Those directly inside it, by name."""
+    paths = _files_in(folder, _IMAGE_SUFFIXES)
     if not paths:
         raise InputError(
             f"there are no images in {folder}; name image files, or a folder that holds some "

@@ -16,6 +16,7 @@ from blockcs.options import option, options
 from blockcs.priors.custom import Function
 from blockcs.priors.network import Network
 from blockcs.priors.power_law import PowerLaws
+from blockcs.runtime.own_code import named_object
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.image_vamp.complete import noise_bounds
 from blockcs.solvers.image_vamp.error import inverse_std
@@ -39,8 +40,8 @@ class ImageVAMP(PreparedImageSolver):
     prior: PriorName | Path | Network | Callable[[Array, float], Array] = option(
         "learned",
         "learned (a small network), best (slower), block-dct (fastest), sliding-dct, non-local, or "
-        "your own FILE.onnx. In Python, also a function denoise(image, sigma) of an image of "
-        "about 0..1 and its noise's standard deviation.",
+        "your own FILE.onnx. Or a function denoise(image, sigma) of an image of about 0..1 and "
+        "its noise's standard deviation, which a command names as FILE.py:FUNCTION.",
     )
     tolerance: float | None = option(
         None,
@@ -67,6 +68,8 @@ class ImageVAMP(PreparedImageSolver):
     def __post_init__(self) -> None:
         if isinstance(self.prior, str) and self.prior.lower().endswith(".onnx"):
             object.__setattr__(self, "prior", Path(self.prior).expanduser())
+        elif isinstance(self.prior, str) and ":" in self.prior:
+            object.__setattr__(self, "prior", named_object(self.prior))
         super().__post_init__()
 
     def prepare_image(self, operator: Operator) -> TileSolver:

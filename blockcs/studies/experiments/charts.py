@@ -39,6 +39,11 @@ def sweep_figure(
 
     ``measures`` are among ``probability``, ``msd``, ``msd_of_successes`` and ``diverged``.
     """
+    if not (points := list(points)) or not all(isinstance(point, Point) for point in points):
+        raise InputError(
+            "sweep_figure takes the points of monte_carlo; for the cells of compare, use "
+            "curve_figure"
+        )
     measures = [measures] if isinstance(measures, str) else measures
     for measure in set(measures) - _MEASURES.keys():
         raise unknown("measure", measure, _MEASURES)

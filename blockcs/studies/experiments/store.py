@@ -1,9 +1,5 @@
 """Keeps finished points on disk, each under a digest of everything that its numbers depend on."""
 
-import inspect
-import sys
-from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,8 +10,7 @@ from blockcs.arrays import Array
 from blockcs.errors import note
 from blockcs.io.files import PathLike, make_folder, writing
 from blockcs.studies.experiments.cases import Case
-
-_PACKAGE = Path(__file__).parents[2]
+from blockcs.studies.fingerprint import fingerprint
 
 
 class Outcome(NamedTuple):
@@ -30,15 +25,14 @@ class Store:
 
     def __init__(self, folder: PathLike | None, runs: int, seed: int) -> None:
         self._folder = None if folder is None else make_folder(folder)
-        self._settings = runs, seed, np.__version__
+        self._settings = runs, seed
 
     def place(self, case: Case) -> Path | None:
         """Where a case belongs. None if its solver cannot be told from a changed one."""
         if self._folder is None:
             return None
         try:
-            sources = [_package_digest(), *_sources(case.solver)]
-            digest = joblib.hash((self._settings, case.problem, case.solver, sources))
+            digest = joblib.hash((self._settings, case.problem, fingerprint(case.solver)))
             return self._folder / f"{digest}.npz"
         except Exception:  # pickling a user's object may raise anything
             note(
@@ -63,19 +57,3 @@ class Store:
             arrays = {name: array for name, array in outcome._asdict().items() if array is not None}
             with writing(place) as stream:
                 np.savez(stream, **arrays)
-
-
-@cache
-def _package_digest() -> str:
-    return str(joblib.hash([path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))]))
-
-
-def _sources(solver: object) -> Iterator[str]:
-    """A pickle holds only the names of classes and functions, so their code is added."""
-    parts = [solver, *getattr(solver, "__dict__", {}).values()]
-    for part in parts:
-        for owner in [part] if inspect.isfunction(part) else type(part).__mro__:
-            module = sys.modules[owner.__module__]
-            package = module.__name__.partition(".")[0]
-            if package not in (*sys.stdlib_module_names, "blockcs", "numpy"):
-                yield inspect.getsource(module)
