@@ -99,6 +99,7 @@ def command(
                 board.say_notes(is_final=True)
                 (say if as_json else show)(saved_line(output, measured))
         run.show_the_rest()
+        board.say_notes()
     if run.failure:
         raise run.failure
     if until is not None and not run.has_reached:

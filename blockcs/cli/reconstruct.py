@@ -26,7 +26,7 @@ from blockcs.errors import InputError
 
 @with_acquisition_flags
 def command(
-    sources: Annotated[
+    source: Annotated[
         list[Path],
         typer.Argument(metavar="INPUT...", help="Images, measurement files, or folders of them."),
     ],
@@ -78,22 +78,20 @@ def command(
     (chosen,) = configured_solvers([solver or DEFAULT_IMAGE_SOLVER], settings).items()
     reading = {"grey": grey, "page": parse_page(page), "data_range": parse_range(data_range)}
     job = Job(*chosen, acquisition, reading, jobs, not no_calibration)
-    source, *others = sources
-    if others or source.is_dir():
+    first, *others = source
+    if others or first.is_dir():
         from blockcs.cli.many_pictures import reconstruct_all
 
         if reference or figure or error_map:
             raise InputError(
                 "--reference, --figure and --error-map are for one input; leave them out"
             )
-        reconstruct_all(job, sources, output, scheduler, as_json=as_json)
+        reconstruct_all(job, source, output, scheduler, as_json=as_json)
         return
-    check_not_raw_readings(source)
-    outputs = Outputs(
-        output or Path(f"{source.stem}.{file_label(job.name)}.png"), figure, error_map
-    )
+    check_not_raw_readings(first)
+    outputs = Outputs(output or Path(f"{first.stem}.{file_label(job.name)}.png"), figure, error_map)
     job.check(outputs)
-    job.check_fit(scene := job.loaded(source, reference), outputs)
+    job.check_fit(scene := job.loaded(first, reference), outputs)
     with backend(scheduler):
         report, lines = job.done(scene, outputs)
     show(json.dumps(without_infinities(report)) if as_json else "\n".join(lines))

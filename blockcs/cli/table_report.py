@@ -16,8 +16,7 @@ _MOST_NAMED = 3
 
 
 def report(cells: list[Cell], outputs: list[Path], *, is_whole: bool) -> None:
-    """A run that was cut short, or gave nothing, replaces no file: that may hold more."""
-    is_whole &= not all(cell.error for cell in cells)
+    """A run that was cut short replaces no file, since that may hold more."""
     try:
         for output in outputs:
             if not is_whole and output.exists():

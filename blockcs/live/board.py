@@ -48,10 +48,9 @@ class Board:
         """They replace the last ones from there, which may have been of a run half done."""
         with self._lock:
             self._notes[origin] = notes
-        self.say_notes()
 
     def say_notes(self, *, is_final: bool = False) -> None:
-        """Each kind once while the run goes on, and at its end as it then stands."""
+        """Warn of each kind once while the run goes on, and at its end as it then stands."""
         for message in self._all_notes():
             if (message if is_final else gist(message)) not in self._said:
                 self._said |= {message, gist(message)}

@@ -57,6 +57,7 @@ class Run:
         """Save now and then, until the source ends, the target is reached, or `stop` is called."""
         due = time.monotonic() + _BETWEEN_SAVES
         while not self._is_over.wait(_TICK):
+            self.board.say_notes()
             is_asked, started = self._wants_save.is_set(), time.monotonic()
             if is_asked or (started > due and len(self.session.values) > self._saved):
                 self._wants_save.clear()

@@ -169,4 +169,5 @@ class Stream:
             count = (whole - skip) / self.samples / self.turns / setup.schedule.masks_per_pattern
             yield (setup := self.first(round(count))), samples
         yield replace(setup, skip=skip), samples
-        yield replace(setup, measurements=self.due or self.length), samples
+        if setup.name != "scan" and kind_of(setup.patterns) != "own":
+            yield replace(setup, measurements=self.due or self.length), samples

@@ -1,7 +1,8 @@
 """Random measurement patterns.
 
 Every kind is scaled so that its entries have the variance 1/M of the paper's matrix. One noise
-level then means one signal-to-noise ratio, whichever kind is used.
+level then means one signal-to-noise ratio, whichever kind is used. Only orthonormal patterns keep
+the length of 1 that their name promises.
 """
 
 from collections.abc import Callable
@@ -30,10 +31,10 @@ def _gaussian(shape: Shape, rng: np.random.Generator) -> Array:
 
 
 def _orthonormal(shape: Shape, rng: np.random.Generator) -> Array:
-    """Gaussian rows that are made orthogonal, and of one length."""
+    """Gaussian rows that are made orthonormal."""
     with one_blas_thread():  # so that a seed gives the same last bits everywhere
         basis, triangle = np.linalg.qr(_gaussian(shape, rng).T)
-    return np.ascontiguousarray((basis * np.sign(triangle.diagonal()) * shape[1] ** 0.5).T)
+    return np.ascontiguousarray((basis * np.sign(triangle.diagonal()) * shape[0] ** 0.5).T)
 
 
 def _binary(shape: Shape, rng: np.random.Generator) -> Array:

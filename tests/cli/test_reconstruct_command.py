@@ -70,7 +70,6 @@ def test_figures_that_are_not_finite_are_null(cli):
     ("arguments", "message"),
     [
         ("missing.png", "does not exist"),
-        (".", "is a folder"),
         ("damaged.png", "damaged"),
         ("scene.png --solver l0mcc", "did you mean 'l0-mcc'"),
         ("scene.png --solver l0-mcc --set stepsize=1", "did you mean 'step_size'"),

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -36,8 +37,8 @@ def test_a_cell_is_what_reconstruct_gives_and_the_best_is_marked(cli):
     measured = blockcs.measure(camera(), ratio=0.4)
     scores = [blockcs.psnr(camera(), blockcs.reconstruct(measured, s).image) for s in TWO[1::2]]
     assert [record["psnr"] for record in records()[2:]] == scores
-    assert f"{max(scores):.2f}*" in out
-    assert f"{min(scores):.2f} " in out
+    assert re.search(rf"{max(scores):.2f}(/0\.\d+)?\*", out)
+    assert f"{min(scores):.2f}/" in out
 
 
 @pytest.mark.parametrize(("flags", "count"), [("--seed 2", 3), ("--noise none", 1)])

@@ -89,6 +89,18 @@ def test_a_table_sends_a_model_that_only_the_client_has(cli, client):
     assert "does not denoise" in cell(bad, *scheduler)["error"]
 
 
+def test_a_solver_in_the_clients_own_files_reaches_the_workers(cli, client, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("own_helper.py").write_text("def back(matrix, values):\n    return values @ matrix")
+    Path("own.py").write_text(
+        "from own_helper import back\nclass Own:\n    solve = staticmethod(back)"
+    )
+    flags = ["--solver=own.py:Own", "--block-size=8", "--scheduler", client.scheduler.address]
+    before = tasks_done(client)
+    assert cli("table", "scene.png", *flags).status == 0
+    assert tasks_done(client) > before
+
+
 def test_the_shared_work_reaches_each_worker_once(client, on_cluster):
     client.amm.stop()  # or Dask drops the copy of a worker that is idle for a moment
 

@@ -59,3 +59,11 @@ def test_a_small_photograph_is_not_taken_for_points():
         scene = photograph[top : top + 32, left : left + 32]
         settings = {"patterns": "multiscale", "ratio": 0.2, "noise": "none"}
         assert score(scene, "image-vamp", **settings) > score(scene, "linear", **settings) - 1
+
+
+def test_a_few_readings_of_the_detail_do_not_erase_a_chart():
+    y, x = np.mgrid[-1:1:64j, -1:1:64j]
+    disc = 0.1 + 0.8 * (np.hypot(x, y) < 0.55)
+    camera = {"patterns": "multiscale", "noise": "gaussian", "noise_level": 1e-3}
+    measured = blockcs.measure(disc, n_measurements=280, **camera)
+    assert blockcs.psnr(disc, blockcs.reconstruct(measured).image) > 20

@@ -136,11 +136,12 @@ def test_a_run_never_resumes_from_a_solver_that_was_edited(tmp_path, monkeypatch
 
 
 def test_a_run_never_resumes_from_another_version_of_the_package(tmp_path, monkeypatch):
-    monkeypatch.setattr(fingerprint, "_PACKAGE", tmp_path)
+    monkeypatch.setattr(fingerprint, "_PACKAGE", package := tmp_path / "package")
+    package.mkdir()
     monkeypatch.setattr(fingerprint, "_package_digest", fingerprint._package_digest.__wrapped__)
     solved = []
     for source in ("old", "old", "new"):
-        (tmp_path / "module.py").write_text(source)
+        (package / "module.py").write_text(source)
         SEEN.clear()
         run({}, cache=tmp_path / "kept")
         solved.append(bool(SEEN))

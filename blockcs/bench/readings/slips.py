@@ -65,10 +65,10 @@ def find_slips(
 
     A quick search does not start afresh from slips near the start, unless one is due.
     """
-    rows = rows[np.argsort(-row_quantile(np.abs(np.diff(rows)), 0.5))[:_MOST_BLOCKS]]
-    count = rows.shape[1]
     if operator.points is not None or np.count_nonzero(~np.isnan(rows).all(axis=0)) < _FEWEST:
         return None
+    rows = rows[np.argsort(-row_quantile(np.abs(np.diff(rows)), 0.5))[:_MOST_BLOCKS]]
+    count = rows.shape[1]
     judge = _Judge(operator, rows)
     last = 0.0 if due is None else 2 * _JUMP * (np.asarray(_SHIFTS) != due)
     steady = np.zeros(count, int)

@@ -153,6 +153,7 @@ def _title(scenarios: list[Acquisition]) -> str:
         is_shared = all(other.get(name) == value for other in others)
         is_said = name in ("noise", "sparsity", "n_measurements", "ratio")
         if is_shared and not is_said and value != defaults.get(name):
+            value = f"{value:g}" if isinstance(value, float) else value
             words.append(name if value is True else f"{name.replace('_', ' ')} {value}")
     if (seeds := len({scenario.seed for scenario in scenarios})) > 1:
         words.append(f"{seeds} seeds")

@@ -1,0 +1,121 @@
+import json
+import signal
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import blockcs
+from blockcs.live import run, session, simulated, sources
+from tests.helpers import camera
+from tests.live.commands import FLAGS, VALUES, imported, lines, running, send
+
+
+@pytest.fixture(autouse=True)
+def no_waiting(monkeypatch):
+    monkeypatch.setattr(simulated, "_STEP", 0)
+    monkeypatch.setattr(simulated, "_FRAME", 0)
+    monkeypatch.setattr(sources, "_QUIET", 0.05)
+
+
+def saved(path="live.npz"):
+    return blockcs.load_measurements(path)
+
+
+def test_an_image_is_measured_until_it_is_good_enough(cli):
+    Image.fromarray(scene := camera(64, 64)).save("small.png")
+    Path("live.npz").write_text("an earlier run")
+    result = cli("live", "small.png", "--until", "30", "--json", "--no-page")
+    *earlier, last = (json.loads(line) for line in result.out.splitlines())
+    assert result.status == 0
+    assert {"readings", "expected_error", "sharpness", "seconds"} <= last.keys()
+    assert earlier[-1]["expected_psnr"] < 30 <= last["expected_psnr"]
+    assert 28 < blockcs.psnr(scene, blockcs.reconstruct(saved("live-2.npz")).image) < 33
+    assert Path("live.npz").read_text() == "an earlier run"
+
+
+def test_a_fine_chart_is_not_taken_for_an_even_grey(cli):
+    chart = (np.indices((32, 32)) // 2).sum(axis=0) % 2 * 200 + 20
+    Image.fromarray(chart.astype(np.uint8)).save("chart.png")
+    result = cli("live", "chart.png", "--until", "25", "--no-page", "--measurements", "60")
+    assert saved().n_measurements == 60
+    assert "ended before the expected PSNR reached" in result.err
+
+
+def test_a_film_gives_a_frame_in_each_pass(cli):
+    blockcs.write_image("film.tif", np.dstack([camera(32, 40)[:, k : k + 32] for k in range(4)]))
+    result = cli("live", "film.tif", "--repeat", "256", "--json", "--no-page")
+    assert [json.loads(line)["frame"] for line in result.out.splitlines()] == [1, 2, 3, 4]
+    assert saved().shape == (32, 32, 4)
+
+
+def test_a_growing_file_is_saved_on_the_way_and_ends_when_it_is_whole(cli, monkeypatch):
+    monkeypatch.setattr(run, "_BETWEEN_SAVES", 0.05)
+    text, early = "volts\n" + lines(VALUES), []
+    cut = len("volts\n" + lines(VALUES[:401])) + 2
+    Path("log.txt").write_text(text[:cut])
+
+    def write_the_rest():
+        deadline = time.monotonic() + 30
+        while not Path("live.npz").exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        with Path("log.txt").open("a") as log:
+            try:
+                early.append(saved().values)
+            finally:
+                log.write(text[cut:])
+
+    threading.Thread(target=write_the_rest).start()
+    result = cli("live", "log.txt", *FLAGS, "--no-page")
+    assert result.status == 0
+    assert "1024 readings: expected PSNR" in result.err
+    np.testing.assert_array_equal(early[0], imported(400).values)
+    np.testing.assert_array_equal(saved().values, imported(2048).values)
+
+
+def test_measurements_or_a_full_store_end_a_run(cli, monkeypatch):
+    Path("log.txt").write_text(lines(VALUES))
+    cli("live", "log.txt", *FLAGS, "--no-page", "--measurements", "100")
+    monkeypatch.setattr(session, "MOST_VALUES", 300)
+    result = cli("live", "log.txt", *FLAGS, "--no-page")
+    assert "a run holds 300 values" in result.err
+    assert (saved().n_measurements, saved("live-2.npz").n_measurements) == (100, 150)
+
+
+def test_values_that_cannot_be_imported_are_kept(cli):
+    Path("log.txt").write_text("nan\n" * 20 + "1\n" * 44)
+    flags = "--patterns walsh --shape 8x8 --missing 1 --no-page"
+    result = cli("live", "log.txt", *flags.split())
+    assert result.status == 1
+    assert "the 64 values are kept in live.values.npy" in result.err
+    assert np.nansum(np.load("live.values.npy")) == 44
+
+
+@pytest.mark.parametrize("end", [signal.SIGINT, signal.SIGTERM, "the source dies"])
+def test_the_file_is_whole_however_a_piped_run_ends(end, tmp_path):
+    with running(tmp_path, "-", "--json", "--no-page") as process:
+        send(process, lines(VALUES[:300]))
+        assert json.loads(process.stdout.readline())["readings"] > 0
+        send(process, lines(VALUES[300:501]) + "2")
+        process.stdin.close() if isinstance(end, str) else process.send_signal(end)
+        assert process.wait(30) == (0 if isinstance(end, str) else 130)
+    np.testing.assert_array_equal(saved(tmp_path / "live.npz").values, imported(500).values)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("missing.txt", "start the program that writes it first"),
+        ("log.txt", "need --patterns and --shape"),
+        ("scene.png --samples 4", "--samples describes a real bench"),
+        ("scene.png --until nan", "--until is a PSNR"),
+        ("scene.png -o run.txt", ".npz"),
+        ("log.txt --patterns walsh --shape 8x8 --trigger other.txt:2", "a column of SOURCE"),
+    ],
+)
+def test_mistakes_get_one_line(refused, arguments, message):
+    Path("log.txt").write_text("1\n")
+    assert message in refused("live", *arguments.split(), "--no-page")
