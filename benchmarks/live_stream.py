@@ -63,8 +63,8 @@ def main(minutes: float, output: Path) -> None:
             held = max(held, time.monotonic() - due)
         delays = previews[first:]
         print(
-            f"{len(delays)} previews, {np.median(delays):.3f} s late (worst {max(delays):.2f}); the "
-            f"source waited up to {held:.2f} s; {megabytes(process, 'VmRSS'):.0f} MB "
+            f"{len(delays)} previews, {np.median(delays):.3f} s late (worst {max(delays):.2f}); "
+            f"the source waited up to {held:.2f} s; {megabytes(process, 'VmRSS'):.0f} MB "
             f"(peak {megabytes(process, 'VmHWM'):.0f})",
             flush=True,
         )

@@ -66,7 +66,7 @@ class Passes:
         like: Any = measured.patterns
         return replace(measured, patterns=VariedMultiscale(like, [number])[0])
 
-    def film(self, values: Array, pulses: Array | None) -> Measurements | None:
+    def film(self, values: Array, pulses: Array | None, *, repairs: bool) -> Measurements | None:
         """Of all whole passes, if there is one."""
         count, end, _ = self.latest(values, pulses)
         if not count:
@@ -74,18 +74,19 @@ class Passes:
         setup, stream, samples = self._setup, self.stream, self.stream.samples_of(values[:end])
         if (channels := count * math.prod(setup.shape[2:])) > 1:
             setup = replace(setup, shape=(*setup.shape[:2], channels))
+        setup = setup if repairs else replace(setup, calibrate=False)
         if stream.is_trace:
             trigger = None if pulses is None else pulses[: len(samples)]
             most = None if setup.name == "scan" else self.repeat
             return replace(setup, trigger=trigger, measurements=most).imported(samples[:, 0])
-        if stream.lanes == 1:
+        if stream.lanes == 1 and repairs:
             try:
                 return stream.from_samples(setup, samples, advises=True)
             except InputError:  # more masks were lost than the import looks for
                 pass
         rows = np.concatenate([samples[start:stop].T for start, stop in self._spans[:count]])
         rows = rows.reshape(len(rows) * stream.turns, -1)
-        return stream.from_samples(replace(setup, skip=self._plain.skip), rows.T, advises=True)
+        return stream.from_samples(replace(setup, skip=self._plain.skip), rows.T, advises=repairs)
 
     def _follow(self, samples: Array, pulses: Array | None) -> None:
         each, step = self.stream.masks_of(self.repeat), self.stream.samples

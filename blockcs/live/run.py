@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.errors import BlockcsError, InputError, unnoted
+from blockcs.errors import BlockcsError, InputError, note, unnoted
 from blockcs.io.files import free_name, writing
 from blockcs.io.measurement_file import save_measurements
 from blockcs.live.board import Board
@@ -22,6 +23,7 @@ from blockcs.measurements import Measurements
 _TICK = 0.02  # seconds
 _BETWEEN_SAVES = 5.0
 _SAVING_SHARE = 0.1  # of the time, at most
+_MOST_REPAIRED = 2**18  # values, which take a second or two
 _LARGE = 2**15  # pixels
 _IDLE = 1.0  # seconds without a value
 _NEAR = 3.0  # dB
@@ -62,10 +64,10 @@ class Run:
             if is_asked or (started > due and len(self.session.values) > self._saved):
                 self._wants_save.clear()
                 try:
-                    self.save()
+                    self.save(repairs=not self._is_long)
                 except BlockcsError as error:
                     if is_asked or self._last:
-                        self.board.set_notes("import", [f"not saved: {error}"])
+                        self.board.set_notes("saving", [f"not saved: {error}"])
                 spent = time.monotonic() - started
                 due = time.monotonic() + max(_BETWEEN_SAVES, spent / _SAVING_SHARE)
 
@@ -84,6 +86,10 @@ class Run:
         self.stop()
         if self._reader.is_alive():
             self._reader.join(_LAST_READ)
+        if self._is_long:  # so that nothing is lost if the repairs are not waited for
+            with suppress(InputError):
+                self.save(repairs=False)
+                note(f"{self.output} has all the readings; now they are searched for faults")
         try:
             return self.save()
         except InputError as error:
@@ -101,15 +107,22 @@ class Run:
         if self.failure is None:
             self._show()
 
-    def save(self) -> Measurements:
+    @property
+    def _is_long(self) -> bool:
+        """Whether repairs would hold up a save. Their time grows with a film's length."""
+        return bool(self.session.passes) and len(self.session.values) > _MOST_REPAIRED
+
+    def save(self, *, repairs: bool = True) -> Measurements:
         """Whole or not at all."""
         count = len(self.session.values)
         with unnoted() as notes:
-            measured = self.session.measurements()
+            measured = self.session.measurements(repairs=repairs)
         measured = replace(measured, **self.labels) if self.labels else measured
         save_measurements(self.output, measured)
         self._saved = count
-        self.board.set_notes("import", notes)
+        self.board.set_notes("saving", [])
+        if repairs:
+            self.board.set_notes("import", notes)
         self.board.update(saved=count)
         return measured
 

@@ -96,13 +96,15 @@ class Session:
                     "start another"
                 )
 
-    def measurements(self) -> Measurements:
-        """See `Live.measurements`."""
+    def measurements(self, *, repairs: bool = True) -> Measurements:
+        """See `Live.measurements`. Repairs take most of the time."""
         values, pulses = self.values, self.pulses
         with reporting() as report:
-            film = self.passes and self.passes.film(values, pulses)
-            measured = film or self.stream.imported(values, pulses, advises=True)
-        self._has_faults = report.is_repaired or report.has_hum
+            film = self.passes and self.passes.film(values, pulses, repairs=repairs)
+            measured = film or self.stream.imported(
+                values, pulses, advises=repairs, repairs=repairs
+            )
+        self._has_faults |= report.is_repaired or report.has_hum
         return measured
 
     def preview(self, *, is_hurried: bool = False) -> Preview | None:

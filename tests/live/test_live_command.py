@@ -85,6 +85,17 @@ def test_measurements_or_a_full_store_end_a_run(cli, monkeypatch):
     assert (saved().n_measurements, saved("live-2.npz").n_measurements) == (100, 150)
 
 
+def test_a_long_film_is_saved_before_it_is_repaired(cli, monkeypatch):
+    monkeypatch.setattr(run, "_MOST_REPAIRED", 0)
+    monkeypatch.setattr(session, "MOST_VALUES", 1024)
+    files = []
+    monkeypatch.setattr(run, "save_measurements", lambda _, measured: files.append(measured))
+    Path("log.txt").write_text(lines(VALUES[:512]) * 2)
+    assert cli("live", "log.txt", *FLAGS, "--no-page", "--repeat", "256").status == 0
+    assert [file.record.get("calibrate") for file in files[-2:]] == [False, None]
+    np.testing.assert_array_equal(files[-2].values, np.tile(imported(512).values, (2, 1)))
+
+
 def test_values_that_cannot_be_imported_are_kept(cli):
     Path("log.txt").write_text("nan\n" * 20 + "1\n" * 44)
     flags = "--patterns walsh --shape 8x8 --missing 1 --no-page"

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockcs.arrays import Array, running_sum
+from blockcs.arrays import Array, running_sum, spans
 from blockcs.bench.readings.paths import cheapest_path, student
 from blockcs.noise.lattice import lattice_step
 from blockcs.noise.scales import quantile_deviation
 
 _JUMP = 14.0  # nats
-_FEWEST = 48  # masks
+_FEWEST, _LONGEST = 48, 2**17  # masks
 _LARGE, _ONE_SIDED = 2.5, 0.85  # deviations, and the share of such steps that a slip must mend
 _NONLINEAR = 0.01  # of the steps from mask to mask, which a sum may miss by
 _NEAR = 15  # masks
@@ -43,7 +43,7 @@ class Paired(NamedTuple):
 def in_pairs(rows: Array) -> Paired:
     """Of (blocks, masks) values of interleaved pairs."""
     sources = np.arange(rows.shape[1])
-    if len(sources) < _FEWEST:
+    if len(sources) < _FEWEST or (len(sources) > _LONGEST and _are_whole_in_parts(rows)):
         return Paired.as_they_are(len(sources))
     # From the sum of the pair that would end here to that of the next, so slow light cancels.
     sums = rows[:, 1:] + rows[:, :-1]
@@ -85,6 +85,12 @@ def in_pairs(rows: Array) -> Paired:
         places += [] if are_twins[best] else [-1, -1]
         start = orphan + 1
     return Paired(np.r_[places, sources[start:]].astype(int), lost, doubled)
+
+
+def _are_whole_in_parts(rows: Array) -> bool:
+    """A sound film is passed in little memory. A slip shows in its part, or in all later ones."""
+    parts = (in_pairs(rows[:, span]) for span in spans(rows.shape[1], _LONGEST))
+    return not any(part.lost or part.doubled for part in parts)
 
 
 def _has_a_twin(rows: Array, at: int, noise: Array) -> bool:
