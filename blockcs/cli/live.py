@@ -96,8 +96,11 @@ def command(
             with _undisturbed():
                 progress.end()
                 measured = run.finish()
-                board.say_notes(is_final=True)
-                (say if as_json else show)(saved_line(output, measured))
+            if run.is_long:
+                say(f"note: {output} has all the readings; Ctrl-C skips their search for faults")
+                measured = run.save()
+            board.say_notes(is_final=True)
+            (say if as_json else show)(saved_line(output, measured))
         run.show_the_rest()
         board.say_notes()
     if run.failure:

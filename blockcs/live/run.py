@@ -1,10 +1,10 @@
 """A command's run: one thread reads, one solves, and the caller's saves."""
 
+import gc
 import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.errors import BlockcsError, InputError, note, unnoted
+from blockcs.errors import BlockcsError, InputError, unnoted
 from blockcs.io.files import free_name, writing
 from blockcs.io.measurement_file import save_measurements
 from blockcs.live.board import Board
@@ -64,10 +64,11 @@ class Run:
             if is_asked or (started > due and len(self.session.values) > self._saved):
                 self._wants_save.clear()
                 try:
-                    self.save(repairs=not self._is_long)
+                    self.save(repairs=not self.is_long)
                 except BlockcsError as error:
                     if is_asked or self._last:
                         self.board.set_notes("saving", [f"not saved: {error}"])
+                gc.collect()  # an import's large arrays hang in cycles, which are seldom collected
                 spent = time.monotonic() - started
                 due = time.monotonic() + max(_BETWEEN_SAVES, spent / _SAVING_SHARE)
 
@@ -86,12 +87,8 @@ class Run:
         self.stop()
         if self._reader.is_alive():
             self._reader.join(_LAST_READ)
-        if self._is_long:  # so that nothing is lost if the repairs are not waited for
-            with suppress(InputError):
-                self.save(repairs=False)
-                note(f"{self.output} has all the readings; now they are searched for faults")
         try:
-            return self.save()
+            return self.save(repairs=not self.is_long)
         except InputError as error:
             if not len(values := self.session.values):
                 raise self.failure or InputError("no value came, so nothing is saved") from None
@@ -108,7 +105,7 @@ class Run:
             self._show()
 
     @property
-    def _is_long(self) -> bool:
+    def is_long(self) -> bool:
         """Whether repairs would hold up a save. Their time grows with a film's length."""
         return bool(self.session.passes) and len(self.session.values) > _MOST_REPAIRED
 
