@@ -19,8 +19,9 @@ from blockcs.measurements import Measurements
 from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.blocks import Block, block_grid
 from blockcs.operators.kinds import kind_of
+from blockcs.operators.structure import FEWEST_FOR_WHITE
 
-_FEWEST_TO_JUDGE, _FINE_ONES = 256, 32  # patterns
+_FEWEST_TO_JUDGE = 256  # patterns
 
 
 class Stream:
@@ -87,7 +88,9 @@ class Stream:
     def fewest_to_judge(self) -> int:
         """Patterns. The first ones are coarse, and to them a fine chart is an even grey."""
         if self.setup.name == "multiscale":
-            return min(int(self.setup.source.sequence.coarse_count) + _FINE_ONES, self.length)
+            patterns = self.setup.source  # from so many fine ones on, the error can be measured
+            fine = math.ceil(FEWEST_FOR_WHITE * patterns.shape[1])
+            return min(int(patterns.sequence.coarse_count) + fine, self.length)
         return min(_FEWEST_TO_JUDGE, self.length // 4)
 
     @property
