@@ -56,7 +56,10 @@ def _keywords(
         typer.Option(metavar="K|auto", help="Each mask was read K times, which may be a fraction."),
     ] = None,
     trigger: Annotated[
-        str | None, source_option("A channel whose rising edges start the masks.")
+        str | None,
+        source_option(
+            "A channel whose rising edges start the masks; for live, a COLUMN of SOURCE."
+        ),
     ] = None,
     measurements: Annotated[
         int | None,

@@ -2,12 +2,10 @@
 
 import json
 import math
-import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +13,7 @@ import typer
 
 import blockcs
 from blockcs.cli.bench_flags import PATTERNS_HELP, source_option, with_bench_flags
-from blockcs.cli.console import say, show
+from blockcs.cli.console import say, show, undisturbed
 from blockcs.cli.flags import parse_shape
 from blockcs.cli.measure import check_measurement_output, saved_line
 from blockcs.errors import InputError
@@ -89,11 +87,13 @@ def command(
     with ExitStack() as stack:
         try:
             run.start()
+            if no_page and not as_json:
+                say("waiting for readings; Ctrl-C stops and saves")
             if not no_page:
                 _serve(stack, run, port)
             run.watch()
         finally:
-            with _undisturbed():
+            with undisturbed():
                 progress.end()
                 measured = run.finish()
             if run.is_long:
@@ -105,6 +105,8 @@ def command(
         board.say_notes()
     if run.failure:
         raise run.failure
+    if run.has_reached and not as_json:
+        say(f"the expected PSNR has reached {until:g} dB")
     if until is not None and not run.has_reached:
         say(f"note: the run ended before the expected PSNR reached {until:g} dB")
 
@@ -163,19 +165,6 @@ def _serve(stack: ExitStack, run: "Run", port: int | None) -> None:
             threading.Thread(target=browser.wait, daemon=True).start()
 
 
-@contextmanager
-def _undisturbed() -> Iterator[None]:
-    """A second Ctrl-C must not cut the last save."""
-    is_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-    handlers = [signal.signal(number, signal.SIG_IGN) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-
-
 class _Progress:
     """A line for each preview as JSON, or else one that is kept up to date."""
 
@@ -186,7 +175,7 @@ class _Progress:
         from blockcs.io.records import without_infinities
 
         line = (
-            f"frame {report['frame']}" if report["frame"] else f"{report['readings']} readings"
+            f"frame {report['frame']}" if report["frame"] else f"{report['readings']} patterns"
         ) + ": expected PSNR {expected_psnr:.1f} dB, sharpness {sharpness:.4f}".format(**report)
         if self._as_json:
             show(json.dumps(without_infinities(report)))
@@ -197,7 +186,7 @@ class _Progress:
             self._next = report["elapsed"] + _BETWEEN_LINES
 
     def end(self) -> None:
-        """Clears the open line. One more may follow, of the last values."""
+        """Clears the open line. Only JSON goes on, with the preview of the last values."""
         if self._is_open and not self._as_json:
             print("\x1b[K", end="", file=sys.stderr, flush=True)
-        self._is_open, self._next = False, 0.0
+        self._is_open, self._next = False, math.inf

@@ -59,7 +59,8 @@ def saved_line(output: Path, measured: "Measurements") -> str:
     pixels = measured.patterns.shape[-1]
     mean = " on average" * (count < measured.n_measurements)
     blocks = f"{len(measured.values)} block{'s' * (len(measured.values) > 1)}"
+    digits = int(count < pixels / 100)
     return (
         f"wrote {output}: {blocks} of {shape_text(as_block(measured.block_size))}, "
-        f"{round(count, 1):.10g} measurements of each{mean} ({count / pixels:.0%})"
+        f"{round(count, 1):.10g} measurements of each{mean} ({count / pixels:.{digits}%})"
     )

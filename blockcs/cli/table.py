@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import blockcs
-from blockcs.cli.console import progress_bar, say
+from blockcs.cli.console import progress_bar, say, undisturbed
 from blockcs.cli.flags import (
     Grey,
     Jobs,
@@ -118,7 +118,8 @@ def command(
                     progress(len(cells), total)
     finally:  # Ctrl-C keeps what is finished
         if cells:
-            report(cells, outputs, is_whole=len(cells) == total)
+            with undisturbed():
+                report(cells, outputs, is_whole=len(cells) == total)
     if curve and not all(cell.error for cell in cells):
         write_figure(curve, blockcs.curve_figure(cells))
         say(f"wrote {curve}")

@@ -15,7 +15,7 @@ from blockcs.live.stream import Stream
 from blockcs.measurements import Measurements
 from blockcs.operators.varied import VariedMultiscale
 
-_REACH = 8  # masks by which a pass may be out of step with the last
+REACH = 8  # masks by which a pass may be out of step with the last
 _HEAD = 32  # masks that are compared
 _ALIKE, _CLOSER = 0.9, 5.0  # a shifted head's correlation, and how much less it must miss
 
@@ -97,7 +97,7 @@ class Passes:
             levels, starts = found
             at = int(np.abs(starts - origin).argmin()) if self._spans else 0
         else:
-            at = min(_REACH, each) if self._spans else 0
+            at = min(REACH, each) if self._spans else 0
             starts = np.arange(origin - at * step, len(samples) + 1, step)
             levels = samples[starts[:-1] + step // 2, 0]
         while at + each <= len(levels):
@@ -115,7 +115,7 @@ class Passes:
         if self._spans:
             start, stop = self._spans[-1]
             period = (stop - start) / self.stream.masks_of(self.repeat)
-            first = max(round(stop - (_REACH + 0.5) * period), 0)
+            first = max(round(stop - (REACH + 0.5) * period), 0)
             schedule = replace(schedule, skip=0, samples=setup.samples and "auto")
             if len(trace) - first < stop - start:
                 return None
@@ -133,8 +133,8 @@ class Passes:
         """A lost mask would put all later passes out of step, but they start much as the last."""
         if len(self._head) < _HEAD or self.stream.setup.name == "scan":  # whose scene may move
             return 0
-        first = max(at - _REACH, 0)
-        heads = sliding_window_view(levels[first : at + _REACH + _HEAD], _HEAD)
+        first = max(at - REACH, 0)
+        heads = sliding_window_view(levels[first : at + REACH + _HEAD], _HEAD)
         rows = np.vstack([self._head, heads]).real.astype(np.float64)
         with np.errstate(all="ignore"):
             rows -= rows.mean(axis=1, keepdims=True)

@@ -103,6 +103,14 @@ class Run:
         self._solver.join()
         if self.failure is None:
             self._show()
+        if (
+            self._last
+            and self._last.frame
+            and (left := len(self.session.values) - self._last.values)
+        ):
+            self.board.set_notes(
+                "end", [f"the last {left} values are no whole pass, and are not saved"]
+            )
 
     @property
     def is_long(self) -> bool:
@@ -139,8 +147,11 @@ class Run:
     def lacks(self) -> float:
         """See `Sink`."""
         stream = self.session.stream
-        if self.session.passes or stream.is_trace:
+        if self.session.passes:
             return math.inf
+        if stream.is_trace:  # only its import can count its masks
+            count = self._last.measured.n_measurements if self._last else 0
+            return 0 if count >= (stream.due or stream.length) else math.inf
         return max(stream.values_of(stream.due or stream.length) - len(self.session.values), 0)
 
     def wait_for_preview(self, seconds: float) -> bool:
@@ -176,9 +187,12 @@ class Run:
         self.board.update(values=len(self.session.values), obstacle=self.session.obstacle)
         if preview and preview is not self._last:
             self._last, report = preview, self.board.show(preview)
-            self._psnr, target = report["expected_psnr"], self.board.target
-            is_trusted = preview.readings >= self.session.stream.fewest_to_judge and not is_hurried
-            if is_trusted and target is not None and self._psnr >= target:
+            can_tell, target = (
+                preview.readings >= self.session.stream.fewest_to_judge,
+                self.board.target,
+            )
+            self._psnr = report["expected_psnr"] if can_tell else -math.inf
+            if target is not None and self._psnr >= target and not is_hurried:
                 self.has_reached = True
                 self.stop("reached")
             self.on_preview(report)

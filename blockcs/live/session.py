@@ -15,6 +15,7 @@ from blockcs.errors import InputError, note, unnoted
 from blockcs.io.files import PathLike
 from blockcs.io.variables import one_array
 from blockcs.live.passes import Passes
+from blockcs.live.period import check_period
 from blockcs.live.store import MOST_VALUES, Store
 from blockcs.live.stream import Stream
 from blockcs.measurements import Measurements
@@ -99,6 +100,7 @@ class Session:
     def measurements(self, *, repairs: bool = True) -> Measurements:
         """See `Live.measurements`. Repairs take most of the time."""
         values, pulses = self.values, self.pulses
+        check_period(self.stream, values, self.passes.repeat if self.passes else None)
         with reporting() as report:
             film = self.passes and self.passes.film(values, pulses, repairs=repairs)
             measured = film or self.stream.imported(

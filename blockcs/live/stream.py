@@ -133,6 +133,10 @@ class Stream:
             except InputError as error:
                 errors.append(error)
                 continue
+            if setup.measurements and not self.setup.measurements:
+                notes.append(
+                    f"the values go on beyond the last of the {setup.measurements} patterns"
+                )
             for message in notes:
                 note(message)
             return measured

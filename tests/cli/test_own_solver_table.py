@@ -167,6 +167,12 @@ def test_the_protocol_and_a_matrix_for_each_ratio(cli):
     assert out.splitlines()[1].split()[:3] == ["solver", "4%", "10%"]
 
 
+def test_a_result_in_the_wrong_units_is_not_rescaled(cli):
+    Path("mine.py").write_text(SOLVERS.replace("@ matrix * prior", "@ matrix * prior * 255"))
+    cli("table", *SMALL, "--solver", "mine.py:Ridge", "-o", "t.json")
+    assert records()[0]["psnr"] < 10
+
+
 def test_kinds_of_patterns_are_rows_of_one_table(cli):
     flags = "--patterns walsh,binary --noise poisson --photons 1e5 --ratio .1,.2 --solver linear"
     out = cli("table", "scene.png", *flags.split()).out

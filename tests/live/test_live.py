@@ -133,6 +133,15 @@ def test_a_lost_mask_does_not_spoil_the_later_frames():
         assert live.measurements().shape == (*SHAPE, 4)
 
 
+@pytest.mark.parametrize("repeat", [None, 240, 512])
+def test_a_wrong_or_forgotten_repeat_gets_the_right_one_named(repeat):
+    live = blockcs.Live("walsh", SHAPE, repeat=repeat, calibrate=False, **PAIRS)
+    live.add(np.tile(light(SCENE), 2))
+    with pytest.warns(blockcs.BlockcsWarning) as notes:
+        live.measurements()
+    assert "give repeat=256" in str(notes[0].message)
+
+
 def test_varied_frames_each_have_their_own_patterns():
     masks = blockcs.masks("multiscale", (*SHAPE, 2), measurements=256, vary=True, **PAIRS)
     live = blockcs.Live("multiscale", SHAPE, repeat=256, vary=True, **PAIRS)

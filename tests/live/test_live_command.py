@@ -10,6 +10,7 @@ from PIL import Image
 
 import blockcs
 from blockcs.live import run, session, simulated, sources
+from blockcs.simulation.bench import SimulatedBench
 from tests.helpers import camera
 from tests.live.commands import FLAGS, VALUES, imported, lines, running, send
 
@@ -42,6 +43,7 @@ def test_a_fine_chart_is_not_taken_for_an_even_grey(cli):
     Image.fromarray(chart.astype(np.uint8)).save("chart.png")
     result = cli("live", "chart.png", "--until", "25", "--no-page", "--measurements", "60")
     assert saved().n_measurements == 60
+    assert "patterns: expected PSNR" in result.err
     assert "ended before the expected PSNR reached" in result.err
 
 
@@ -71,7 +73,6 @@ def test_a_growing_file_is_saved_on_the_way_and_ends_when_it_is_whole(cli, monke
     threading.Thread(target=write_the_rest).start()
     result = cli("live", "log.txt", *FLAGS, "--no-page")
     assert result.status == 0
-    assert "1024 readings: expected PSNR" in result.err
     np.testing.assert_array_equal(early[0], imported(400).values)
     np.testing.assert_array_equal(saved().values, imported(2048).values)
 
@@ -83,6 +84,14 @@ def test_measurements_or_a_full_store_end_a_run(cli, monkeypatch):
     result = cli("live", "log.txt", *FLAGS, "--no-page")
     assert "a run holds 300 values" in result.err
     assert (saved().n_measurements, saved("live-2.npz").n_measurements) == (100, 150)
+
+
+def test_a_trace_with_a_trigger_ends_after_its_measurements(cli):
+    trace = SimulatedBench(samples=5.3, before=2, after=2).record(VALUES[:400])
+    np.savetxt("daq.csv", np.c_[trace], delimiter=",", header="signal,sync", comments="")
+    flags = ["--trigger", "sync", "--measurements", "200", "--no-page"]
+    assert cli("live", "daq.csv:signal", *FLAGS, *flags).status == 0
+    np.testing.assert_allclose(saved().values, imported(400).values, atol=1e-6)
 
 
 def test_a_long_film_is_saved_before_it_is_repaired(cli, monkeypatch):

@@ -11,6 +11,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import BlockcsError, unnoted
+from blockcs.intensity import to_unit
 from blockcs.io.files import PathLike
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.image import reconstruct
@@ -155,8 +156,11 @@ def _filled(solvers: Mapping[str, Solver], n_jobs: int, task: _Task) -> _Task:
     except (Exception, SystemExit) as error:  # a user's solver may raise anything
         trace = None if isinstance(error, BlockcsError | MemoryError) else own_traceback(error)
         return _Task(dataclasses.replace(cell, error=_reason(error), traceback=trace))
-    with unnoted():  # the units are right, however dim a poor solver's picture is
-        scores = psnr(image, result.image), ssim(image, result.image)
+    # The units are known, so the metrics need neither guess nor doubt them.
+    if (original := np.asanyarray(image)).dtype in (np.uint8, np.uint16):
+        original = to_unit(original, (0, np.iinfo(original.dtype).max))
+    with unnoted():
+        scores = psnr(original, result.image), ssim(original, result.image)
     return _Task(
         Cell(cell.image, cell.solver, cell.scenario, *scores, result.seconds, result=result),
         key=key,

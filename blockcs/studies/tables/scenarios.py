@@ -71,7 +71,9 @@ def _cameras(
     settings = (protocol.settings if protocol else {}) | stated
     for_matrices = {**settings, "block_size": stated.get("block_size")}
     owned = [Acquisition(**for_matrices, patterns=matrix) for matrix in matrices]
-    # Named kinds meet the matrices at their ratios.
+    # Named kinds meet the matrices at their ratios, and in their blocks.
+    if len({camera.block_size for camera in owned}) == 1:
+        settings["block_size"] = owned[0].block_size
     shares = list(ratios) or [
         matrix.patterns.shape[0] / matrix.patterns.shape[1] for matrix in matrices
     ]
@@ -100,7 +102,10 @@ def _at_ratio(cameras: list[Acquisition], ratio: float) -> Acquisition:
             return camera
         if spare > 0:
             return dataclasses.replace(camera, ratio=ratio)
-    raise InputError(f"no matrix has the rows for a ratio of {ratio:g}; leave out --ratio")
+    raise InputError(
+        f"the largest matrix has {camera.pattern_count} rows, too few for a ratio of {ratio:g}; "
+        "add a larger one, or leave out --ratio"
+    )
 
 
 def matrix_in(source: str, block: Any) -> OwnPatterns:
