@@ -19,6 +19,8 @@ from blockcs.live.board import Board
 from blockcs.live.session import Preview, Session
 from blockcs.live.sources import Source
 from blockcs.measurements import Measurements
+from blockcs.pipeline.image import reconstruct
+from blockcs.studies.metrics import expected_psnr
 
 _TICK = 0.02  # seconds
 _BETWEEN_SAVES = 5.0
@@ -192,10 +194,22 @@ class Run:
                 self.board.target,
             )
             self._psnr = report["expected_psnr"] if can_tell else -math.inf
-            if target is not None and self._psnr >= target and not is_hurried:
+            if (
+                target is not None
+                and self._psnr >= target
+                and not is_hurried
+                and self._holds(preview, target)
+            ):
                 self.has_reached = True
                 self.stop("reached")
             self.on_preview(report)
+
+    def _holds(self, preview: Preview, target: float) -> bool:
+        """Whether the default reaches it too. A preview had the last one's help, which it lacks."""
+        with unnoted():
+            result = reconstruct(preview.measured)
+        error, data_range = result.expected_error or 0.0, self.labels.get("data_range")
+        return expected_psnr(error, result.image, data_range) >= target
 
     def _guarded(self, work: Callable[[], Any]) -> None:
         """Whatever goes wrong in a thread ends the run, which is then saved."""

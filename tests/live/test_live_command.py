@@ -33,7 +33,7 @@ def test_an_image_is_measured_until_it_is_good_enough(cli):
     *earlier, last = (json.loads(line) for line in result.out.splitlines())
     assert result.status == 0
     assert {"readings", "expected_error", "sharpness", "seconds"} <= last.keys()
-    assert earlier[-1]["expected_psnr"] < 30 <= last["expected_psnr"]
+    assert earlier[-2]["expected_psnr"] < 30 <= last["expected_psnr"]
     assert 28 < blockcs.psnr(scene, blockcs.reconstruct(saved("live-2.npz")).image) < 33
     assert Path("live.npz").read_text() == "an earlier run"
 
