@@ -105,8 +105,8 @@ def command(
         board.say_notes()
     if run.failure:
         raise run.failure
-    if run.has_reached and not as_json:
-        say(f"the expected PSNR has reached {until:g} dB")
+    if progress.line and not as_json:
+        say(progress.line + "; the target is reached" * run.has_reached)
     if until is not None and not run.has_reached:
         say(f"note: the run ended before the expected PSNR reached {until:g} dB")
 
@@ -170,11 +170,12 @@ class _Progress:
 
     def __init__(self, as_json: bool) -> None:
         self._as_json, self._next, self._is_open = as_json, 0.0, sys.stderr.isatty()
+        self.line = ""
 
     def __call__(self, report: dict[str, Any]) -> None:
         from blockcs.io.records import without_infinities
 
-        line = (
+        self.line = line = (
             f"frame {report['frame']}" if report["frame"] else f"{report['readings']} patterns"
         ) + ": expected PSNR {expected_psnr:.1f} dB, sharpness {sharpness:.4f}".format(**report)
         if self._as_json:

@@ -68,10 +68,14 @@ class Passes:
 
     def film(self, values: Array, pulses: Array | None, *, repairs: bool) -> Measurements | None:
         """Of all whole passes, if there is one."""
-        count, end, _ = self.latest(values, pulses)
-        if not count:
+        setup, stream, samples = self._setup, self.stream, self.stream.samples_of(values)
+        with self._lock:
+            self._follow(samples, pulses)
+            # Another thread may have followed newer values than these.
+            spans = [span for span in self._spans if span[1] <= len(samples)]
+        if not spans:
             return None
-        setup, stream, samples = self._setup, self.stream, self.stream.samples_of(values[:end])
+        count, samples = len(spans), samples[: spans[-1][1]]
         if (channels := count * math.prod(setup.shape[2:])) > 1:
             setup = replace(setup, shape=(*setup.shape[:2], channels))
         setup = setup if repairs else replace(setup, calibrate=False)
@@ -84,7 +88,7 @@ class Passes:
                 return stream.from_samples(setup, samples, advises=True)
             except InputError:  # more masks were lost than the import looks for
                 pass
-        rows = np.concatenate([samples[start:stop].T for start, stop in self._spans[:count]])
+        rows = np.concatenate([samples[start:stop].T for start, stop in spans])
         rows = rows.reshape(len(rows) * stream.turns, -1)
         return stream.from_samples(replace(setup, skip=self._plain.skip), rows.T, advises=repairs)
 

@@ -91,28 +91,28 @@ class Run:
             self._reader.join(_LAST_READ)
         try:
             return self.save(repairs=not self.is_long)
-        except InputError as error:
+        except Exception as error:  # whatever it is, the values must not be lost
             if not len(values := self.session.values):
                 raise self.failure or InputError("no value came, so nothing is saved") from None
             pulses, raw = self.session.pulses, free_name(self.output.with_suffix(".values.npy"))
             with writing(raw) as stream:
                 is_paired = pulses is not None and len(pulses) == len(values)
                 np.save(stream, np.c_[values, pulses] if is_paired else values)
-            raise InputError(f"{error}; the {len(values)} values are kept in {raw}") from None
+            kept = f"the {len(values)} values are kept in {raw}"
+            if not isinstance(error, BlockcsError):
+                error.add_note(kept)
+                raise
+            raise InputError(f"{error}; {kept}") from None
 
     def show_the_rest(self) -> None:
         """The preview of the last values."""
         self._solver.join()
         if self.failure is None:
             self._show()
-        if (
-            self._last
-            and self._last.frame
-            and (left := len(self.session.values) - self._last.values)
-        ):
-            self.board.set_notes(
-                "end", [f"the last {left} values are no whole pass, and are not saved"]
-            )
+        last, count = self._last, len(self.session.values)
+        if last and last.frame and count > last.values:
+            lost = f"the last {count - last.values} values are no whole pass, and are not saved"
+            self.board.set_notes("end", [lost])
 
     @property
     def is_long(self) -> bool:
@@ -189,23 +189,17 @@ class Run:
         self.board.update(values=len(self.session.values), obstacle=self.session.obstacle)
         if preview and preview is not self._last:
             self._last, report = preview, self.board.show(preview)
-            can_tell, target = (
-                preview.readings >= self.session.stream.fewest_to_judge,
-                self.board.target,
-            )
+            can_tell = preview.readings >= self.session.stream.fewest_to_judge
             self._psnr = report["expected_psnr"] if can_tell else -math.inf
-            if (
-                target is not None
-                and self._psnr >= target
-                and not is_hurried
-                and self._holds(preview, target)
-            ):
+            if not is_hurried and self._reaches_the_target(preview):
                 self.has_reached = True
                 self.stop("reached")
             self.on_preview(report)
 
-    def _holds(self, preview: Preview, target: float) -> bool:
-        """Whether the default reaches it too. A preview had the last one's help, which it lacks."""
+    def _reaches_the_target(self, preview: Preview) -> bool:
+        """The default must reach it too, without the help that a preview has from the last."""
+        if (target := self.board.target) is None or self._psnr < target:
+            return False
         with unnoted():
             result = reconstruct(preview.measured)
         error, data_range = result.expected_error or 0.0, self.labels.get("data_range")

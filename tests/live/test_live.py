@@ -6,6 +6,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import blockcs
+from blockcs.bench.setup import Setup
 from blockcs.live import session
 from blockcs.live.store import Store
 from blockcs.simulation.bench import SimulatedBench
@@ -140,6 +141,13 @@ def test_a_wrong_or_forgotten_repeat_gets_the_right_one_named(repeat):
     with pytest.warns(blockcs.BlockcsWarning) as notes:
         live.measurements()
     assert "give repeat=256" in str(notes[0].message)
+
+
+def test_a_save_keeps_to_its_values_when_a_preview_has_seen_more():
+    run = session.Session(Setup("walsh", SHAPE, **PAIRS), repeat=256)
+    run.add(np.tile(light(SCENE), 3))
+    run.preview()
+    assert run.passes.film(run.values[:1100], None, repairs=False).shape == (*SHAPE, 2)
 
 
 def test_varied_frames_each_have_their_own_patterns():
