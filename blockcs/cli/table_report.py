@@ -7,9 +7,9 @@ from pathlib import Path
 from blockcs.arrays import Array
 from blockcs.cli.console import say, show
 from blockcs.io.files import free_name
+from blockcs.studies.grouping import grouped
 from blockcs.studies.tables.cells import Cell
 from blockcs.studies.tables.formats import as_terminal_text, write_table
-from blockcs.studies.tables.groups import grouped
 from blockcs.wording import gist
 
 _MOST_NAMED = 3

@@ -84,7 +84,7 @@ class Board:
         """In plain JSON types. A preview is left out if its number is the one ``seen``."""
         notes = self._all_notes()
         with self._lock:
-            state = {**self._facts, **{"notes": notes, "number": self._count}}
+            state = {**self._facts, "notes": notes, "number": self._count}
             preview, report, history = self._preview, self._report, list(self._history)
         if preview is None or state["number"] == seen:
             return state

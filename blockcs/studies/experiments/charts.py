@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from blockcs.errors import InputError, unknown
 from blockcs.studies.experiments.point import Estimate, Point
 from blockcs.studies.figure import NotebookFigure
+from blockcs.studies.grouping import grouped
 
 _MEASURES = {
     "probability": "probability of recovery",
@@ -50,7 +51,7 @@ def sweep_figure(
     *others, parameter = _varying(points) or list(points[0].settings)
     figure, panels = _panels(1, len(measures))
     for axes, measure in zip(panels[0], measures, strict=True):
-        curves = _grouped(points, lambda point: _label(point, others))
+        curves = grouped(points, lambda point: _label(point, others))
         _draw_curves(axes, curves, parameter, measure)
     _legend(figure, panels[0, 0])
     return figure
@@ -59,7 +60,7 @@ def sweep_figure(
 def learning_figure(points: Sequence[Point]) -> Figure:
     """The MSD along the way, in a panel for each setting."""
     names = _varying(points)
-    settings = _grouped(points, lambda point: _settings_text(point, names, "\n"))
+    settings = grouped(points, lambda point: _settings_text(point, names, "\n"))
     figure, panels = _panels(1, len(settings), width=3.6, shares_y=True)
     for axes, (title, group) in zip(panels[0], settings.items(), strict=True):
         for point in group:
@@ -73,7 +74,7 @@ def learning_figure(points: Sequence[Point]) -> Figure:
 
 def surface_figure(points: Sequence[Point]) -> Figure:
     """The MSD over two parameters, in a panel for each solver."""
-    solvers = _grouped(points, lambda point: point.solver)
+    solvers = grouped(points, lambda point: point.solver)
     figure, panels = _panels(1, len(solvers))
     norm = LogNorm(*np.clip([min(point.msd.value for point in points), 1], 1e-12, [0.1, 1]))
     for axes, (solver, group) in zip(panels[0], solvers.items(), strict=True):
@@ -94,12 +95,12 @@ def surface_figure(points: Sequence[Point]) -> Figure:
 
 def stability_figure(bound_of: Callable[[Point], float], points: Sequence[Point]) -> Figure:
     """Recovery and divergence against the step size, for each kind of problem and kernel."""
-    problems = _grouped(
+    problems = grouped(
         points, lambda point: _settings_text(point, ["matrix", "noise", "noise_bound"], "\n")
     )
     figure, panels = _panels(2, len(problems), width=3.6, height=2.6)
     for column, (title, group) in zip(panels.T, problems.items(), strict=True):
-        curves = _grouped(group, lambda point: _label(point, ["kernel_floor"]))
+        curves = grouped(group, lambda point: _label(point, ["kernel_floor"]))
         for axes, measure in zip(column, ("probability", "diverged"), strict=True):
             _draw_curves(axes, curves, "step_size", measure)
             for index, curve in enumerate(curves.values()):
@@ -152,13 +153,6 @@ def _legend(figure: Figure, axes: Axes) -> None:
     legend = figure.legend(lines, ["."] * len(lines), loc="outside right center", frameon=False)
     for text, line in zip(legend.get_texts(), lines, strict=True):
         text.set(text=line.get_label(), parse_math=False)  # a label is the user's text
-
-
-def _grouped(points: Iterable[Point], key: Callable[[Point], str]) -> dict[str, list[Point]]:
-    groups: dict[str, list[Point]] = {}
-    for point in points:
-        groups.setdefault(key(point), []).append(point)
-    return groups
 
 
 def _distinct(points: Iterable[Point], name: str) -> list[Hashable]:

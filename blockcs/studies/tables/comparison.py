@@ -57,8 +57,8 @@ def compare(
     scenarios : `Acquisition` objects
         By default the paper's three.
     n_jobs : int
-        Small images are solved side by side, each on one core. If the first has 512x512 pixels
-        or more, each in turn gets all the cores.
+        Small images are solved side by side, each on one core. If the first to be solved has
+        512x512 pixels or more, each in turn gets all the cores.
     cache : folder, optional
         Finished cells are kept there, and are not solved again while the image, the scenario and
         the solver's code and options stay the same. Those from the cache have no ``result``.

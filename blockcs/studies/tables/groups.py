@@ -3,14 +3,13 @@
 import dataclasses
 import math
 import statistics
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from blockcs.simulation.acquisition import FRAME_KINDS, Acquisition, count_and_ratio, settings_of
+from blockcs.studies.grouping import grouped
 from blockcs.studies.tables.cells import Cell
-
-Key = TypeVar("Key", bound=Hashable)
 
 _NOISES = {"gmm": "GMM", "gaussian": "Gaussian", "poisson": "Poisson", "none": "No"}
 _OF_A_CAMERA = ("patterns", "block_size", "order")
@@ -58,14 +57,6 @@ class Group(NamedTuple):
         ]
         has_spread = len(means) > 1 and all(map(math.isfinite, means))
         return Mean(statistics.fmean(means), statistics.stdev(means) if has_spread else None)
-
-
-def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list[Cell]]:
-    """In the order of first appearance."""
-    groups: dict[Key, list[Cell]] = {}
-    for cell in cells:
-        groups.setdefault(key(cell), []).append(cell)
-    return groups
 
 
 def groups_of(cells: Sequence[Cell]) -> list[Group]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from blockcs.arrays import shape_text
 from blockcs.errors import InputError, unknown
+from blockcs.operators.blocks import as_block
 from blockcs.simulation.acquisition import Acquisition
 from blockcs.simulation.own_patterns import OwnPatterns
 
@@ -113,9 +114,7 @@ def matrix_in(source: str, block: Any) -> OwnPatterns:
     from blockcs.io.variables import one_array, split_source  # slow to import
 
     array = one_array(source, "patterns")
-    pixels = (
-        None if block is None else math.prod(block if isinstance(block, tuple) else (block,) * 2)
-    )
+    pixels = None if block is None else math.prod(as_block(block))
 
     def fits(count: int) -> bool:
         return count == pixels if pixels else count >= 16 and math.isqrt(count) ** 2 == count
