@@ -1,1 +1,1 @@
-"""From a camera's raw values to readings. `importing` is the way in."""
+"""From a bench's files to measurements, in stages: read, describe, decode, propose and judge."""

@@ -1,12 +1,15 @@
 """Measurements from other programs' arrays."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from blockcs.bench.layout.shapes import Order
-from blockcs.bench.readings.pairs import Pairs
-from blockcs.bench.setup import Setup
+from blockcs.bench.advice.advising import advice_on, guessed, with_cure
+from blockcs.bench.files.reading import flags_of, read
+from blockcs.bench.flags import Flags, Order, Pairs
+from blockcs.bench.layout.mismatch import MismatchError
+from blockcs.bench.stages import Imported, assembled
+from blockcs.errors import note
 from blockcs.io.files import PathLike
 from blockcs.measurements import Measurements
 
@@ -66,7 +69,7 @@ def import_measurements(
         the order of the masks.
     packed : str, optional
         The order of the colours, such as "GRB", in a folder of bitmaps that hold 24 masks each.
-        By default it is taken from the folder's ``order.csv``, or found from the readings.
+        By default it is taken from the folder's ``order.csv``.
     pairs : "interleaved" or "halves", optional
         Each pattern was read as a positive and a negative mask, which are subtracted.
     phases : 3 or 4, optional
@@ -96,6 +99,7 @@ def import_measurements(
         Readings at or above it count as not taken.
     calibrate : bool
         If false, readings are plain means and differences: none is repaired or left out unasked.
+        Otherwise the record's ``repairs`` lists those that were made.
     pixel_order : "row" or "column"
         How a block was flattened. MATLAB goes by columns.
     block_order : "row" or "column"
@@ -112,7 +116,7 @@ def import_measurements(
     >>> import_measurements(np.arange(40), "walsh", (8, 16), pairs="halves").patterns.shape
     (20, 128)
     """
-    setup = Setup(
+    flags = flags_of(
         patterns,
         shape,
         block_size=block_size,
@@ -137,4 +141,18 @@ def import_measurements(
         values_by=values_by,
         patterns_by=patterns_by,
     )
-    return setup.imported(values)
+    return imported(flags, values).measured
+
+
+def imported(flags: Flags, source: Any) -> Imported:
+    """Return what each stage of the import gave, once its notes have been given."""
+    flags, values = read(flags, source)
+    assert values
+    flags, notes = guessed(flags, values) if flags.guess else (flags, [])
+    try:
+        found = assembled(flags, values)
+    except MismatchError as error:
+        raise with_cure(error, flags, values) from None
+    for message in (*notes, *found.notes, *advice_on(found, values)):
+        note(message)
+    return found

@@ -1,5 +1,6 @@
 """``blockcs import``."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ import blockcs
 from blockcs.cli.bench_flags import PATTERNS_HELP, source_option, with_bench_flags
 from blockcs.cli.console import show
 from blockcs.cli.flags import parse_shape
-from blockcs.cli.measure import MeasurementOutput, check_measurement_output, save
+from blockcs.cli.measure import MeasurementOutput, check_measurement_output, saved_line
 
 
 @with_bench_flags
@@ -33,29 +34,35 @@ def command(
     figure: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw what was done to the values.")
     ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Report the file's record, with its repairs, as JSON.")
+    ] = False,
     *,
     bench: dict[str, Any],
 ) -> None:
     """Build a measurement file from a camera's own files."""
-    from blockcs.bench.report import reporting
+    from blockcs.bench.files.reading import flags_of
+    from blockcs.bench.importing import imported
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
     from blockcs.io.files import check_output
 
     check_measurement_output(output)
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
-    with reporting() as report:
-        measured = blockcs.import_measurements(values, patterns, parse_shape(shape), **bench)
-    save(output, measured)
+    found = imported(flags_of(patterns, parse_shape(shape), **bench), values)
+    blockcs.save_measurements(output, found.measured)
+    lines, record = [saved_line(output, found.measured)], found.measured.record
     if figure:
         from blockcs.studies.import_figure import import_figure  # slow to import
 
-        write_figure(figure, import_figure(report, measured))
-        show(f"wrote {figure}")
-    if measured.record.get("unpaired"):
-        show("the readings are those of masks from 0 to 1, without pairs")
-    if "noise_std" in (record := measured.record):
-        show(
+        write_figure(figure, import_figure(found))
+        lines.append(f"wrote {figure}")
+    if record.get("unpaired"):
+        lines.append("the readings are those of masks from 0 to 1, without pairs")
+    if "noise_std" in record:
+        lines.append(
             f"{record['samples_kept']:.0%} of the samples are kept; their spread gives each mask's "
             f"reading a noise of {record['noise_std']:.3g}"
         )
+    report = {"output": str(output), "patterns": found.measured.n_measurements, **record}
+    show(json.dumps(report) if as_json else "\n".join(lines))

@@ -19,7 +19,7 @@ from blockcs.cli.measure import check_measurement_output, saved_line
 from blockcs.errors import InputError
 
 if TYPE_CHECKING:
-    from blockcs.bench.setup import Setup
+    from blockcs.bench.flags import Flags
     from blockcs.live.run import Run
     from blockcs.live.sources import Source
 
@@ -70,6 +70,7 @@ def command(
     """
     from blockcs.io.files import free_name
     from blockcs.live.board import Board
+    from blockcs.live.recording import Recording
     from blockcs.live.run import Run
     from blockcs.live.session import Session
 
@@ -77,11 +78,11 @@ def command(
         raise InputError(f"--until is a PSNR in dB, such as 30, not {until}")
     check_measurement_output(output := output or free_name(Path("live.npz")))
     flags = {**bench, "patterns": patterns, "shape": shape and parse_shape(shape)}
-    feeder, setup, labels = _opened(source, repeat, flags)
-    session = Session(setup, repeat)
+    feeder, stated, labels = _opened(source, repeat, flags)
+    session = Session(Recording(stated, repeat))
     facts = {"source": "standard input" if source == "-" else source, "output": str(output)}
-    total = repeat or session.stream.due or session.stream.length
-    board = Board(until, labels.get("data_range"), **facts, shape=setup.shape, total=total)
+    total = repeat or session.recording.total
+    board = Board(until, labels.get("data_range"), **facts, shape=stated.shape, total=total)
     progress = _Progress(as_json)
     run = Run(session, feeder, output, board, progress, labels)
     with ExitStack() as stack:
@@ -113,9 +114,9 @@ def command(
 
 def _opened(
     source: str, repeat: int | None, flags: dict[str, Any]
-) -> tuple["Source", "Setup", dict[str, Any]]:
+) -> tuple["Source", "Flags", dict[str, Any]]:
     """With the bench that it stands for, and what it knows of the picture's units."""
-    from blockcs.bench.setup import Setup
+    from blockcs.bench.files.reading import flags_of
     from blockcs.io.raw_readings import is_text_of_readings
     from blockcs.io.variables import split_source
     from blockcs.live.sources import TextSource
@@ -134,12 +135,12 @@ def _opened(
         if file not in ("", "-") and Path(file) != path:
             raise InputError("the trigger must be a column of SOURCE: --trigger COLUMN")
         flags = {**flags, "trigger": True}
-    return TextSource(path, column, trigger), Setup(**flags), {}
+    return TextSource(path, column, trigger), flags_of(**flags), {}
 
 
 def _simulated(
     path: Path, repeat: int | None, flags: dict[str, Any]
-) -> tuple["Source", "Setup", dict[str, Any]]:
+) -> tuple["Source", "Flags", dict[str, Any]]:
     from blockcs.io.raw_readings import check_not_raw_readings
     from blockcs.live.simulated import SimulatedSource
 
@@ -148,7 +149,7 @@ def _simulated(
     bench = SimulatedSource(scenes, repeat, flags)
     depth = 8 * scenes.itemsize if scenes.dtype.kind == "u" and scenes.itemsize <= 2 else 32
     data_range = bench.data_range if depth == 32 else (0.0, 1.0)
-    return bench, bench.setup, {"data_range": data_range, "bit_depth": depth}
+    return bench, bench.flags, {"data_range": data_range, "bit_depth": depth}
 
 
 def _serve(stack: ExitStack, run: "Run", port: int | None) -> None:

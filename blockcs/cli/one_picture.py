@@ -83,6 +83,7 @@ class Job:
             "offset": result.offset,
             "drift": result.drift,
             "wander": result.wander,
+            "repairs": measured.record.get("repairs", []),
             "output": str(output),
         }
         lines = [*_as_lines(report), *written]
@@ -106,5 +107,5 @@ def _as_lines(report: dict[str, Any]) -> list[str]:
         "wander": "wandering light of deviation {:.3g}",
     }
     if found := [form.format(report[name]) for name, form in faults.items() if report[name]]:
-        lines.insert(-1, f"taken out: {' and '.join(found)}")
+        lines.insert(-1, f"taken out: {' and '.join(found)}; --no-calibration undoes this")
     return lines

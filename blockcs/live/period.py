@@ -4,23 +4,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from blockcs.arrays import Array
+from blockcs.bench.layout.layout import Layout
 from blockcs.errors import note
 from blockcs.live.passes import REACH
-from blockcs.live.stream import Stream
 
 _HEAD, _SEARCHED = 64, 2**16  # masks
 _SAME = 0.25  # what a second pass may differ by, over the size of the first one's swings
 
 
-def check_period(stream: Stream, values: Array, repeat: int | None) -> None:
-    """A wrong one gives frames of noise, whose expected error does not show it."""
-    setup = stream.setup
-    if stream.is_trace or stream.turns > 1 or setup.name == "scan":
+def check_period(layout: Layout, masks: Array, repeat: int | None) -> None:
+    """Give a note on a wrong one, whose frames of noise do not show it in their expected error."""
+    if layout.turns > 1 or layout.flags.name == "scan":
         return
-    first = (setup.skip or 0) + stream.samples // 2
-    period = _period(stream.samples_of(values)[first :: stream.samples, 0][:_SEARCHED])
-    if period and (repeat is None or abs(period - stream.masks_of(repeat)) > REACH):
-        patterns = round(period / setup.schedule.masks_per_pattern)
+    period = _period(masks[0, :_SEARCHED])
+    if period and (repeat is None or abs(period - layout.masks_of(repeat)) > REACH):
+        patterns = round(period * 2 / layout.masks_of(2))
         note(
             f"the values start again after {patterns} patterns, so the picture is probably wrong; "
             f"give --repeat {patterns}"
@@ -28,7 +26,7 @@ def check_period(stream: Stream, values: Array, repeat: int | None) -> None:
 
 
 def _period(levels: Array) -> int | None:
-    """The first place at which the run's head comes again."""
+    """Return the first place at which the run's head comes again."""
     if len(levels) < 2 * _HEAD:
         return None
     levels = np.nan_to_num(levels.astype(np.float64))

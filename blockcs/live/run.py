@@ -44,6 +44,7 @@ class Run:
     labels: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self._recording = self.session.recording
         self._is_over, self._wants_save = threading.Event(), threading.Event()
         self._reader = threading.Thread(target=self._guarded, args=[self._read], daemon=True)
         self._solver = threading.Thread(target=self._guarded, args=[self._solve], daemon=True)
@@ -63,7 +64,7 @@ class Run:
         while not self._is_over.wait(_TICK):
             self.board.say_notes()
             is_asked, started = self._wants_save.is_set(), time.monotonic()
-            if is_asked or (started > due and len(self.session.values) > self._saved):
+            if is_asked or (started > due and len(self._recording.values) > self._saved):
                 self._wants_save.clear()
                 try:
                     self.save(repairs=not self.is_long)
@@ -92,9 +93,9 @@ class Run:
         try:
             return self.save(repairs=not self.is_long)
         except Exception as error:  # whatever it is, the values must not be lost
-            if not len(values := self.session.values):
+            if not len(values := self._recording.values):
                 raise self.failure or InputError("no value came, so nothing is saved") from None
-            pulses, raw = self.session.pulses, free_name(self.output.with_suffix(".values.npy"))
+            pulses, raw = self._recording.pulses, free_name(self.output.with_suffix(".values.npy"))
             with writing(raw) as stream:
                 is_paired = pulses is not None and len(pulses) == len(values)
                 np.save(stream, np.c_[values, pulses] if is_paired else values)
@@ -109,7 +110,7 @@ class Run:
         self._solver.join()
         if self.failure is None:
             self._show()
-        last, count = self._last, len(self.session.values)
+        last, count = self._last, len(self._recording.values)
         if last and last.frame and count > last.values:
             lost = f"the last {count - last.values} values are no whole pass, and are not saved"
             self.board.set_notes("end", [lost])
@@ -117,13 +118,13 @@ class Run:
     @property
     def is_long(self) -> bool:
         """Whether repairs would hold up a save. Their time grows with a film's length."""
-        return bool(self.session.passes) and len(self.session.values) > _MOST_REPAIRED
+        return bool(self._recording.passes) and len(self._recording.values) > _MOST_REPAIRED
 
     def save(self, *, repairs: bool = True) -> Measurements:
         """Whole or not at all."""
-        count = len(self.session.values)
+        count = len(self._recording.values)
         with unnoted() as notes:
-            measured = self.session.measurements(repairs=repairs)
+            measured = self._recording.measurements(repairs=repairs)
         measured = replace(measured, **self.labels) if self.labels else measured
         save_measurements(self.output, measured)
         self._saved = count
@@ -135,30 +136,30 @@ class Run:
 
     def add(self, values: Array, trigger: Array | None = None) -> None:
         """See `Sink`."""
-        stream, room = self.session.stream, self.session.room
-        if is_counted := bool(stream.setup.measurements) and self.lacks() <= len(values):
+        flags, room = self._recording.layout.flags, self._recording.room
+        if is_counted := bool(flags.measurements) and self.lacks() <= len(values):
             room = int(self.lacks())
-        self.session.add(values[:room], None if trigger is None else trigger[:room])
+        self._recording.add(values[:room], None if trigger is None else trigger[:room])
         if is_counted:
             self.stop("complete")
-        elif not self.session.room:
-            count = len(self.session.values)
+        elif not self._recording.room:
+            count = len(self._recording.values)
             self.board.set_notes("limit", [f"a run holds {count} values, so this one ends here"])
             self.stop("full")
 
     def lacks(self) -> float:
         """See `Sink`."""
-        stream = self.session.stream
-        if self.session.passes:
+        recording = self._recording
+        if self._recording.passes:
             return math.inf
-        if stream.is_trace:  # only its import can count its masks
+        if recording.layout.flags.is_trace:  # only its import can count its masks
             count = self._last.measured.n_measurements if self._last else 0
-            return 0 if count >= (stream.due or stream.length) else math.inf
-        return max(stream.values_of(stream.due or stream.length) - len(self.session.values), 0)
+            return 0 if count >= recording.total else math.inf
+        return max(recording.values_of(recording.total) - len(recording.values), 0)
 
     def wait_for_preview(self, seconds: float) -> bool:
         """See `Sink`."""
-        while not self._is_over.wait(seconds) and self._shown < len(self.session.values):
+        while not self._is_over.wait(seconds) and self._shown < len(self._recording.values):
             seconds = _TICK
         return not self._is_over.is_set()
 
@@ -170,10 +171,10 @@ class Run:
 
     def _solve(self) -> None:
         """A large picture is hurried while values keep coming, unless it is near the target."""
-        is_large = math.prod(self.session.stream.setup.shape) > _LARGE
+        is_large = math.prod(self._recording.layout.flags.shape) > _LARGE
         last_news, near = time.monotonic(), (self.board.target or math.inf) - _NEAR
         while not self._is_over.is_set():
-            if (count := len(self.session.values)) > self._shown:
+            if (count := len(self._recording.values)) > self._shown:
                 last_news = time.monotonic()
             is_hurried = is_large and time.monotonic() - last_news < _IDLE and self._psnr < near
             self._show(is_hurried)
@@ -186,10 +187,10 @@ class Run:
 
     def _show(self, is_hurried: bool = False) -> None:
         preview = self.session.preview(is_hurried=is_hurried)
-        self.board.update(values=len(self.session.values), obstacle=self.session.obstacle)
+        self.board.update(values=len(self._recording.values), obstacle=self.session.obstacle)
         if preview and preview is not self._last:
             self._last, report = preview, self.board.show(preview)
-            can_tell = preview.readings >= self.session.stream.fewest_to_judge
+            can_tell = preview.readings >= self._recording.fewest_to_judge
             self._psnr = report["expected_psnr"] if can_tell else -math.inf
             if not is_hurried and self._reaches_the_target(preview):
                 self.has_reached = True

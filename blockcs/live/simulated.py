@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from blockcs.arrays import Array, shape_text
-from blockcs.bench.masks.named import ordered
-from blockcs.bench.readings.phases import step_weights
-from blockcs.bench.setup import Setup
+from blockcs.bench.files.reading import flags_of, read
+from blockcs.bench.flags import Flags
+from blockcs.bench.layout.members import step_weights
+from blockcs.bench.layout.named import sequence_of
 from blockcs.errors import InputError, note
 from blockcs.intensity import range_to_measure, to_unit
 from blockcs.live.sources import Sink
@@ -27,13 +27,13 @@ _FLAGS = ("patterns", "shape", "order", "seed", "vary", "pairs", "phases", "meas
 
 
 class SimulatedSource:
-    """``scenes`` is (height, width) or (height, width, frames); ``flags`` are those of a `Setup`.
+    """``scenes`` is (height, width) or (height, width, frames); ``flags`` are fields of `Flags`.
 
     It waits for each preview, so a slow machine shows the same steps as a fast one.
     """
 
     def __init__(self, scenes: Array, repeat: int | None, flags: dict[str, Any]) -> None:
-        plain = Setup("multiscale", scenes.shape[:2])
+        plain = Flags("multiscale", scenes.shape[:2])
         given = {name: value for name, value in flags.items() if value is not None}
         for name, value in given.items():
             if name not in (*_FLAGS, "calibrate") and value != getattr(plain, name):
@@ -42,8 +42,8 @@ class SimulatedSource:
         if len(shape := given.get("shape") or _fitting(scenes.shape[:2])) != 2:
             raise InputError("with an image, --shape is HEIGHTxWIDTH")
         given["shape"] = shape
-        self.setup = replace(plain, **given)
-        if self.setup.name not in ("multiscale", *NAMED_KINDS) or self.setup.pairs == "halves":
+        self.flags = flags_of(**{"patterns": "multiscale"} | given)
+        if self.flags.name not in ("multiscale", *NAMED_KINDS) or self.flags.pairs == "halves":
             raise InputError(
                 "an image is measured with multiscale, walsh, dct or fourier patterns, and with "
                 "any pairs interleaved"
@@ -52,9 +52,7 @@ class SimulatedSource:
         self._scenes = np.atleast_3d(to_unit(scenes, self.data_range))
         if self._scenes.shape[2] > 1 and not repeat:
             note("only the first frame is measured; --repeat M measures one in each pass")
-        self._patterns = self.setup.source
-        if self.setup.name != "multiscale":
-            self._patterns = ordered(self.setup.name, self.setup.order, self.setup.bench, None)[0]
+        self._patterns = sequence_of(read(self.flags)[0])
 
     def feed(self, sink: Sink, is_over: Callable[[], bool]) -> None:
         """Ever larger steps, so that the picture gains about as much in each."""
@@ -65,7 +63,7 @@ class SimulatedSource:
                 if not sink.wait_for_preview(_FRAME):
                     return
             return
-        values, done = self._values(0, self.setup.measurements), 0
+        values, done = self._values(0, self.flags.measurements), 0
         while done < len(values):
             upto = math.ceil(max(_GROWTH * done, _FIRST * len(values), done + 8))
             sink.add(values[done:upto])
@@ -73,18 +71,18 @@ class SimulatedSource:
                 return
 
     def _values(self, frame: int, count: int | None) -> Array:
-        setup, scene = self.setup, self._scenes[..., frame % self._scenes.shape[2]]
-        if scene.shape != setup.shape:
+        flags, scene = self.flags, self._scenes[..., frame % self._scenes.shape[2]]
+        if scene.shape != flags.shape:
             from skimage.transform import resize  # slow to import
 
-            scene = resize(scene, setup.shape, anti_aliasing=True)
+            scene = resize(scene, flags.shape, anti_aliasing=True)
         patterns = self._patterns[:count]
-        patterns = VariedMultiscale(patterns, [frame])[0] if setup.vary else patterns
+        patterns = VariedMultiscale(patterns, [frame])[0] if flags.vary else patterns
         light = patterns.forward(scene.reshape(1, -1))[0]
-        if setup.phases:
+        if flags.phases:
             waves = light[: len(light) // 2 * 2].reshape(-1, 2)
-            light = (scene.sum() + waves @ step_weights(setup.phases).T).ravel() / 2
-        elif setup.pairs:
+            light = (scene.sum() + waves @ step_weights(flags.phases).T).ravel() / 2
+        elif flags.pairs:
             light = (scene.sum() + np.c_[light, -light]).ravel() / 2
         noise = _PIXEL_NOISE * scene.size**0.5 / (float(np.abs(light).mean()) or 1.0)
         return SimulatedBench(noise=noise, seed=frame).record(light).signal

@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.bench.chance import shows_no_picture
 from blockcs.bench.corrections.calibrated import calibrated
-from blockcs.errors import InputError
+from blockcs.bench.referee import Version
+from blockcs.errors import InputError, note
 from blockcs.intensity import UNIT_RANGE
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block, from_planes
@@ -128,6 +130,12 @@ def reconstruct(
         camera, values, sources, faults = stoppable(
             camera.entries, partial(prepare, camera, values)
         )
+        if stoppable(camera.entries, partial(shows_no_picture, Version(camera, values))):
+            note(
+                "no image explains these readings better than chance, so the scene is blank or "
+                "fine grain, or the picture is wrong; check that each reading belongs to its "
+                "pattern: the same order, no late start"
+            )
     by_solver = getattr(chosen, "fills_blind_blocks", False)
     values = with_blind_blocks_filled(camera, values, by_solver=by_solver)
     solve: Solve

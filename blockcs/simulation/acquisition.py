@@ -374,7 +374,7 @@ def _as_size(block: tuple[int, int]) -> int | tuple[int, int]:
 
 def _as_option(order: Any) -> str | tuple[tuple[int, int], ...]:
     """A file is read at once, since a cluster's workers may not see it."""
-    from blockcs.bench.layout.order import (
+    from blockcs.bench.files.order import (
         resolved_order,  # the one place where sensing needs a file
     )
 

@@ -7,10 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from blockcs.bench.flags import Pairs, check_phases
 from blockcs.bench.masks.drawing import Masks
 from blockcs.bench.masks.screen import checked_screen
-from blockcs.bench.readings.pairs import Pairs
-from blockcs.bench.readings.phases import check_phases
 from blockcs.errors import InputError, note, unknown
 from blockcs.io.files import PathLike
 from blockcs.operators.blocks import checked_block

@@ -5,8 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from blockcs.arrays import Array
-from blockcs.bench.report import Report
-from blockcs.measurements import Measurements
+from blockcs.bench.flags import Pairs
+from blockcs.bench.layout.members import pair_places
+from blockcs.bench.plain import without_dark
+from blockcs.bench.stages import Imported
 from blockcs.studies.figure import NotebookFigure
 
 _MOST_POINTS = 2000
@@ -14,21 +16,25 @@ _MASKS_SHOWN = 14
 _INK, _FAINT, _FAULT = "#1f4e79", "#b8b8b8", "#c8372d"
 
 
-def import_figure(report: Report, measured: Measurements) -> Figure:
-    """Of the first block."""
-    rows = [["trace", "trace", "start", "end"]] * (report.trace is not None)
-    rows += [4 * ["readings"]] + [4 * ["sums"]] * (report.sums is not None)
+def import_figure(found: Imported) -> Figure:
+    """Draw the stages of the first block."""
+    layout, cuts, measured = found.layout, found.decoded.starts, found.measured
+    rows = [["trace", "trace", "start", "end"]] * (cuts is not None)
+    rows += [4 * ["readings"]] + [4 * ["sums"]] * bool(layout.pairs)
     figure = NotebookFigure((12, 2.7 * len(rows)), layout="constrained")
     panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
-    if report.trace is not None and report.cuts is not None:
-        cuts = report.cuts[: report.count + 1]
-        _whole_trace(panels["trace"], report.trace, cuts)
-        _cuts(panels["start"], report.trace, cuts[:_MASKS_SHOWN], "The first masks")
-        _cuts(panels["end"], report.trace, cuts[-_MASKS_SHOWN:], "The last masks")
-    is_one_run = measured.grid[1:] == (1, 1)
-    _readings(panels["readings"], measured.values[: None if is_one_run else 1].ravel(), report)
-    if report.sums is not None:
-        _sums(panels["sums"], *report.sums)
+    if cuts is not None:
+        trace, cuts = found.samples[0], cuts[: found.run.masks.shape[1] + 1]
+        _whole_trace(panels["trace"], trace, cuts)
+        _cuts(panels["start"], trace, cuts[:_MASKS_SHOWN], "The first masks")
+        _cuts(panels["end"], trace, cuts[-_MASKS_SHOWN:], "The last masks")
+    readings = measured.values[: None if measured.grid[1:] == (1, 1) else 1].ravel()
+    _readings(panels["readings"], readings, [slip for r in found.repairs for slip in r.slips])
+    if layout.pairs:
+        plain = without_dark(layout, found.decoded.masks)
+        _sums(
+            panels["sums"], *(_sums_of(row, layout.pairs) for row in (plain[0], found.run.masks[0]))
+        )
     for panel in panels.values():
         panel.spines[["top", "right"]].set_visible(False)
     return figure
@@ -64,13 +70,13 @@ def _cuts(panel: Axes, trace: Array, cuts: Array, title: str) -> None:
     panel.locator_params(axis="x", nbins=3)
 
 
-def _readings(panel: Axes, readings: Array, report: Report) -> None:
+def _readings(panel: Axes, readings: Array, slips: list[tuple[int, int]]) -> None:
     _draw(panel, readings, _INK)
     if (gaps := np.flatnonzero(np.isnan(readings))).size:
         gaps = gaps[:: len(gaps) // _MOST_POINTS + 1]
         panel.plot(gaps + 1, 0 * gaps, "x", color=_FAULT, label="Left out")
         panel.legend(loc="lower right")
-    for place, step in report.slips:
+    for place, step in slips:
         panel.axvline(place + 1, color=_FAULT, linewidth=1, linestyle="--")
         text, top = " lost" if step > 0 else " doubled", panel.get_xaxis_transform()
         panel.text(place + 1, 0.97, text, color=_FAULT, va="top", transform=top)
@@ -82,9 +88,13 @@ def _readings(panel: Axes, readings: Array, report: Report) -> None:
     )
 
 
+def _sums_of(masks: Array, pairs: Pairs) -> Array:
+    return np.asarray(sum(masks[at] for at in pair_places(len(masks) // 2, pairs)))
+
+
 def _sums(panel: Axes, given: Array, used: Array) -> None:
     _draw(panel, given, _FAINT, "As they came")
-    _draw(panel, used, _INK, "In step, without hum")
+    _draw(panel, used, _INK, "After the repairs")
     low, high = np.nanquantile(np.r_[given[: len(used)], used], [0.01, 0.99])
     if high > low:
         panel.set_ylim(low - (high - low) / 2, high + (high - low) / 2)

@@ -8,7 +8,8 @@ import numpy as np
 from PIL import Image
 
 import blockcs
-from blockcs.bench.report import reporting
+from blockcs.bench.flags import Flags
+from blockcs.bench.importing import imported
 from blockcs.simulation.bench import SimulatedBench
 from blockcs.studies.import_figure import import_figure
 
@@ -91,10 +92,8 @@ def draw_import():
     light = (picture.sum() + np.c_[signed, -signed].ravel()) / 2
     faults = {"before": 60, "after": 120, "hum": ((23.1, 0.01),), "lost": (701, 1400, 1401)}
     trace = SimulatedBench(20.37, 2e-4, settling=0.06, **faults).record(light).signal
-    with reporting() as report:
-        flags = {"pairs": "interleaved", "samples": "auto"}
-        measured = blockcs.import_measurements(trace, "multiscale", (64, 64), **flags)
-    import_figure(report, measured).savefig(path := Path(__file__).with_name("import.png"), dpi=80)
+    found = imported(Flags("multiscale", (64, 64), pairs="interleaved", samples="auto"), trace)
+    import_figure(found).savefig(path := Path(__file__).with_name("import.png"), dpi=80)
     Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
         path, optimize=True
     )

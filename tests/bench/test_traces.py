@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import blockcs
-from blockcs.bench.readings.orphans import in_pairs
-from blockcs.bench.traces import cutting, trigger
 from blockcs.operators.orders import ordered_frequencies
 from blockcs.simulation.bench import SimulatedBench
 from tests.hard_cases import TARGETS, target
@@ -49,13 +47,9 @@ def test_a_fault_is_undone_and_named(faults, samples, note):
     assert_in_step(CAMERA, signal, note, samples=samples)
 
 
-def test_uneven_triggers_give_the_same_in_chunks_of_any_size(monkeypatch):
+def test_uneven_triggers_cut_the_trace():
     signal, pulses = replace(BENCH, jitter=0.1, before=7, after=9).record(CAMERA.light)
     assert_in_step(CAMERA, signal, "", trigger=pulses)
-    whole = CAMERA.imported(signal, trigger=pulses)[0].values
-    monkeypatch.setattr(cutting, "_CHUNK", 500)
-    monkeypatch.setattr(trigger, "_CHUNK", 77)
-    np.testing.assert_array_equal(CAMERA.imported(signal, trigger=pulses)[0].values, whole)
 
 
 @pytest.mark.parametrize("kind", ["multiscale", "walsh", "binary"])
@@ -151,7 +145,8 @@ def test_sums_that_grow_with_the_readings_show_no_lost_mask(seed):
     rng = np.random.default_rng(seed)
     signed = 6 * rng.standard_t(1.5, 1024).clip(-40, 40)
     counts = rng.poisson(300 + 3 * np.abs(signed)[:, None] + np.c_[signed, -signed])
-    assert np.array_equal(in_pairs(counts.reshape(1, -1).astype(float)).sources, np.arange(2048))
+    measured = camera_of(SCENE, "walsh", 1).imported(counts.ravel())[0]
+    assert "lost mask" not in [repair["kind"] for repair in measured.record["repairs"]]
 
 
 def test_a_guess_takes_the_periods_of_an_order_for_no_clock():

@@ -6,8 +6,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import blockcs
-from blockcs.bench.setup import Setup
-from blockcs.live import session
+from blockcs.live import recording
 from blockcs.live.store import Store
 from blockcs.simulation.bench import SimulatedBench
 from blockcs.studies.metrics import sharpness
@@ -143,11 +142,13 @@ def test_a_wrong_or_forgotten_repeat_gets_the_right_one_named(repeat):
     assert "give repeat=256" in str(notes[0].message)
 
 
-def test_a_save_keeps_to_its_values_when_a_preview_has_seen_more():
-    run = session.Session(Setup("walsh", SHAPE, **PAIRS), repeat=256)
-    run.add(np.tile(light(SCENE), 3))
-    run.preview()
-    assert run.passes.film(run.values[:1100], None, repairs=False).shape == (*SHAPE, 2)
+def test_a_save_has_the_whole_passes_whatever_a_preview_has_seen():
+    live, values = blockcs.Live("walsh", SHAPE, repeat=256, **PAIRS), np.tile(light(SCENE), 3)
+    live.add(values[:1100])
+    live.preview()
+    assert live.measurements().shape == (*SHAPE, 2)
+    live.add(values[1100:])
+    assert live.measurements().shape == (*SHAPE, 3)
 
 
 def test_varied_frames_each_have_their_own_patterns():
@@ -174,7 +175,7 @@ def test_a_raw_trace(repeat, flags):
 
 
 def test_a_full_run_keeps_what_fits_and_says_so(monkeypatch):
-    monkeypatch.setattr(session, "MOST_VALUES", 100)
+    monkeypatch.setattr(recording, "MOST_VALUES", 100)
     live = blockcs.Live("walsh", SHAPE, calibrate=False, **PAIRS)
     with pytest.raises(blockcs.InputError, match="holds 100 values"):
         live.add(light(SCENE))

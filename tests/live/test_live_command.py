@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import blockcs
-from blockcs.live import run, session, simulated, sources
+from blockcs.live import recording, run, simulated, sources
 from blockcs.simulation.bench import SimulatedBench
 from tests.helpers import camera
 from tests.live.commands import FLAGS, VALUES, imported, lines, running, send
@@ -80,7 +80,7 @@ def test_a_growing_file_is_saved_on_the_way_and_ends_when_it_is_whole(cli, monke
 def test_measurements_or_a_full_store_end_a_run(cli, monkeypatch):
     Path("log.txt").write_text(lines(VALUES))
     cli("live", "log.txt", *FLAGS, "--no-page", "--measurements", "100")
-    monkeypatch.setattr(session, "MOST_VALUES", 300)
+    monkeypatch.setattr(recording, "MOST_VALUES", 300)
     result = cli("live", "log.txt", *FLAGS, "--no-page")
     assert "a run holds 300 values" in result.err
     assert (saved().n_measurements, saved("live-2.npz").n_measurements) == (100, 150)
@@ -96,7 +96,7 @@ def test_a_trace_with_a_trigger_ends_after_its_measurements(cli):
 
 def test_a_long_film_is_saved_before_it_is_repaired(cli, monkeypatch):
     monkeypatch.setattr(run, "_MOST_REPAIRED", 0)
-    monkeypatch.setattr(session, "MOST_VALUES", 1024)
+    monkeypatch.setattr(recording, "MOST_VALUES", 1024)
     files = []
     monkeypatch.setattr(run, "save_measurements", lambda _, measured: files.append(measured))
     Path("log.txt").write_text(lines(VALUES[:512]) * 2)

@@ -7,10 +7,8 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.bench.corrections.baseline import find_baseline
-from blockcs.bench.corrections.plausibility import show_an_image
 from blockcs.bench.corrections.unpaired import Signed
 from blockcs.bench.corrections.wander import find_wander
-from blockcs.errors import note
 from blockcs.operators.base import Operator
 from blockcs.operators.kinds import selected
 
@@ -57,13 +55,6 @@ def calibrated(
         values, faults = _unpaired(signed, values, finds_baseline)
     elif finds_baseline:
         values, faults = _without_faults(camera, values)
-    judged = values[liveliest] if camera.varies else values.reshape(-1, camera.count)
-    if (is_known or operator.points is not None) and not show_an_image(operator, judged):
-        note(
-            "no image explains these readings better than chance, so the scene is blank or fine "
-            "grain, or the picture is wrong; check that each reading belongs to its pattern: the "
-            "same order, no late start"
-        )
     # A lost reading of the coarse picture stays, since the detail can predict it.
     is_coarse = operator.is_white & operator.is_ordered & (operator.flat == 0)
     names = np.where(np.isnan(values).all(axis=(0, 1)) & ~is_coarse, -1, names)

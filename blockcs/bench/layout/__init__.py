@@ -1,1 +1,1 @@
-"""Which value belongs to which pattern."""
+"""The second stage of an import: the flags and the arrays' shapes give one `Layout`."""

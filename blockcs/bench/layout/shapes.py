@@ -2,144 +2,128 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Literal
 
-import numpy as np
-
-from blockcs.arrays import Array
-from blockcs.bench.readings.pairs import Pairs
-from blockcs.operators.blocks import Block
+from blockcs.bench.flags import Flags, Order
+from blockcs.bench.layout.layout import Axes, Layout, Stack
+from blockcs.bench.layout.named import sequence_of
+from blockcs.operators.blocks import block_grid
+from blockcs.operators.kinds import kind_of
 from blockcs.operators.limits import MAX_FRAME_SIZE, MIN_BLOCK_SIZE, fits_format_1
 
-Order = Literal["row", "column"]
 Shape = tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class PatternLayout:
-    """An array as so many patterns of a block. ``by`` says whether one is a row or a column."""
+def layouts(flags: Flags, patterns: Shape, values: Shape | None) -> Iterator[Layout]:
+    """Yield each way to read arrays of these shapes, whether the counts then fit or not.
 
-    by: Order
-    count: int
-    block: Block
-    sets: int = 1  # of ``count`` patterns each, one after another
-
-    @property
-    def is_plain(self) -> bool:
-        """Square, and no more than the pixels: the reading that wins if several fit."""
-        return fits_format_1(self.count, self.block)
-
-    def arrange(self, patterns: Array, pixel_order: Order) -> Array:
-        """As (sets * M, N), flattened by rows."""
-        patterns = np.atleast_2d(patterns)
-        if self.by == "column":
-            patterns = np.moveaxis(patterns, -1, 0)
-        if pixel_order == "column":
-            patterns = patterns.reshape(-1, *self.block[::-1]).swapaxes(1, 2)
-        return patterns.reshape(self.sets * self.count, -1)
+    ``patterns`` is the shape of stored ones, and a live run has no ``values`` yet.
+    """
+    for stack in stacks(flags, patterns):
+        channels, rows, columns = block_grid(flags.shape, stack.block)
+        blocks = rows * columns
+        if values is None:
+            turns = 1 if flags.values_by == "column" or blocks > 1 else channels
+            yield Layout(flags, stack, blocks * channels // turns, turns)
+            continue
+        # Without --vary, a table that is short of rows more likely has the wrong --shape.
+        for turns in sorted({1, channels if flags.vary or blocks == 1 else 1}):
+            lanes = blocks * channels // turns
+            for axes in _axes(flags, stack, tuple(n for n in values if n > 1), lanes):
+                if lanes == 1 or not flags.is_trace:
+                    yield Layout(flags, stack, lanes, turns, axes)
 
 
-@dataclass(frozen=True)
-class ValueLayout:
-    """An array as so many readings of each block. ``pair_axis`` holds each pair's two."""
-
-    by: Order
-    count: int
-    pair_axis: int | None = None
-
-    def arrange(self, values: Array, grid: tuple[int, int, int], block_order: Order) -> Array:
-        """As (channels * blocks, readings), with the blocks by rows and the pairs interleaved."""
-        if self.pair_axis is not None:
-            members = np.moveaxis(values, self.pair_axis, 0)
-            single = ValueLayout(self.by, self.count // 2)
-            arranged = [single.arrange(member, grid, block_order) for member in members]
-            return np.stack(arranged, axis=-1).reshape(-1, self.count)
-        if self.by == "column":
-            values = values.reshape(self.count, -1).T
-        channels, rows, columns = grid
-        if block_order == "column":
-            values = values.reshape(channels, columns, rows, self.count).swapaxes(1, 2)
-        return values.reshape(-1, self.count)
+def masks_in(layout: Layout, values: Shape) -> float | None:
+    """Return the number of masks in an array of this shape, or None if it has to be cut first."""
+    if layout.flags.is_trace:
+        return None
+    masks: float = (math.prod(values) // layout.lanes - (layout.skip or 0)) / (
+        layout.flags.samples or 1
+    )
+    # Once the start is stated, a run may also have stopped within a mask.
+    return masks if layout.skip is None else math.floor(masks)
 
 
-@dataclass(frozen=True)
-class RunLayout:
-    """Readings in the order of time: the skipped, then one channel's after another's."""
-
-    whole: ValueLayout
-    channels: int
-    skipped: int
-
-    @property
-    def by(self) -> Order:
-        """Where a block lies."""
-        return self.whole.by
-
-    @property
-    def pair_axis(self) -> int | None:
-        """The axis that holds each pair's two."""
-        return self.whole.pair_axis
-
-    @property
-    def count(self) -> int:
-        """A channel's readings, and the skipped ones."""
-        return self.skipped + (self.whole.count - self.skipped) // self.channels
-
-    def arrange(self, values: Array, grid: tuple[int, int, int], block_order: Order) -> Array:
-        """As `ValueLayout.arrange`, with the skipped readings before each channel's."""
-        start, rest = np.hsplit(
-            self.whole.arrange(values, (1, *grid[1:]), block_order), [self.skipped]
-        )
-        return np.vstack([np.c_[start, run] for run in np.hsplit(rest, self.channels)])
+def misfit(layout: Layout, values: Shape | None) -> tuple[bool, ...]:
+    """Return a layout's rank among others. The first entry is whether the counts do not fit."""
+    masks, block = None if values is None else masks_in(layout, values), layout.stack.block
+    is_wrong = masks is not None and bool(masks % 1 or layout.excess(int(masks)))
+    is_cropped = any(n % side for n, side in zip(layout.flags.frame, block, strict=True))
+    due = layout.masks_of(layout.length)
+    return (
+        is_wrong,
+        is_wrong and is_cropped,
+        not layout.flags.name and masks is not None and abs(masks - due) > due / 8,
+        not layout.flags.name and masks != due,
+        not fits_format_1(layout.stack.count, block),
+        layout.turns > 1,
+        bool(layout.axes and layout.axes.is_picture and layout.axes.by == "row"),
+    )
 
 
-def varied_layouts(
-    shape: Shape, frame: Shape, stated: Block | None, pixel_order: Order
-) -> Iterator[PatternLayout]:
-    """As `pattern_layouts`, for a set for each channel: in turn, or along a first axis."""
-    sets, shapes = math.prod(frame[2:]), [shape]
-    if len(shape) > 2 and shape[0] == sets:
-        shapes.append((sets * shape[1], *shape[2:]))
-    for joined in shapes:
-        for layout in pattern_layouts(joined, frame, stated, pixel_order):
-            if layout.count % sets == 0 and (joined == shape or layout.by == "row"):
-                yield replace(layout, count=layout.count // sets, sets=sets)
+def stacks(flags: Flags, shape: Shape) -> Iterator[Stack]:
+    """Yield each way to read the patterns: as stated blocks, or as squares or whole frames."""
+    sets = math.prod(flags.shape[2:]) if flags.vary else 1
+    if flags.name == "scan":
+        yield Stack("row", math.prod(flags.frame), flags.frame)
+    elif (sequence := sequence_of(flags)) is not None:
+        yield Stack("row", len(sequence), sequence.block, sets)
+    else:
+        found = list(_stored(flags, (1, *shape) if len(shape) == 1 else shape))
+        if sets > 1 and len(shape) > 2 and shape[0] == sets:
+            found += [s for s in _stored(flags, (sets * shape[1], *shape[2:])) if s.by == "row"]
+        for stack in found:
+            for each in (1, 2) if flags.pairs else (1,):
+                if stack.count % (sets * each) == 0:
+                    yield stack._replace(count=stack.count // sets, sets=sets, each=each)
 
 
-def pattern_layouts(
-    shape: Shape, frame: Shape, stated: Block | None, pixel_order: Order
-) -> Iterator[PatternLayout]:
-    """Each way to read a matrix or a stack: as stated blocks, or as squares or whole frames."""
-    shape = (1, *shape) if len(shape) == 1 else shape
+def _stored(flags: Flags, shape: Shape) -> Iterator[Stack]:
     if len(shape) not in (2, 3) or 0 in shape:
         return
-    readings: dict[Order, Shape] = {"row": shape, "column": (shape[-1], *shape[:-1])}
-    for by, (count, *sides) in readings.items():
+    ways: dict[Order, Shape] = {"row": shape, "column": (shape[-1], *shape[:-1])}
+    stated = flags.patterns_by or ("row" if kind_of(flags.patterns) == "own" else None)
+    for by, (count, *sides) in ways.items():
         side = math.isqrt(math.prod(sides))
-        blocks = [(side, side), (frame[0], frame[1])]
+        blocks = [flags.block] if flags.block else [(side, side), flags.frame]
         if len(sides) == 2:
-            blocks = [(sides[0], sides[1]) if pixel_order == "row" else (sides[1], sides[0])]
-        for block in dict.fromkeys([stated] if stated and len(sides) == 1 else blocks):
+            blocks = [flags.as_saved((sides[0], sides[1]))]
+        for block in dict.fromkeys(blocks):
             is_allowed = MIN_BLOCK_SIZE <= min(block) <= max(block) <= MAX_FRAME_SIZE
-            if is_allowed and math.prod(block) == math.prod(sides) and stated in (None, block):
-                yield PatternLayout(by, count, block)
+            is_stated = stated in (None, by) and flags.block in (None, block)
+            if is_allowed and is_stated and math.prod(block) == math.prod(sides):
+                yield Stack(by, count, block)
 
 
-def value_layouts(shape: Shape, blocks: int, pairs: Pairs | None) -> Iterator[ValueLayout]:
-    """Each way to read an array as the readings of so many blocks."""
-    shape = (1, *shape) if len(shape) == 1 else shape
-    if len(shape) == 2 and 0 not in shape:
-        if shape[0] == blocks:
-            yield ValueLayout("row", shape[1])
-        if shape[1] == blocks and shape != (1, 1):
-            yield ValueLayout("column", shape[0])
-    is_by_channel = len(shape) == 3 and shape[0] * shape[1] == blocks and shape[2] > 2
-    if is_by_channel:
-        yield ValueLayout("row", shape[2])
-    if pairs and (len(shape) == 3 or (len(shape) == 2 and blocks == 1 and 1 not in shape)):
-        for axis in (len(shape) - 1, 0):
-            if shape[axis] == 2:
-                for member in value_layouts(shape[:axis] + shape[axis + 1 :], blocks, None):
-                    yield ValueLayout(member.by, 2 * member.count, axis)
-                return
+def _axes(flags: Flags, stack: Stack, shape: Shape, lanes: int) -> Iterator[Axes]:
+    """Yield each way to share the axes out among samples, members, lanes and time."""
+    members = flags.phases or (2 if flags.pairs else None)
+    for others, sampled in _without_an_end(shape, tuple(range(len(shape))), flags.samples):
+        for rest, paired in _without_an_end(shape, others, members):
+            ways: list[tuple[Order, Shape, Shape]] = [("row", rest[:n], rest[n:]) for n in range(3)]
+            for by, across, time in dict.fromkeys([*ways, ("column", rest[-1:], rest[:-1])]):
+                is_picture = _is_picture(flags, stack, tuple(shape[at] for at in time))
+                if (
+                    math.prod(shape[at] for at in across) == lanes
+                    and (len(time) < 2 or is_picture)
+                    and (lanes == 1 or flags.values_by in (None, by))
+                ):
+                    order = across + time + paired + sampled
+                    yield Axes(by, order, bool(paired), bool(sampled), is_picture)
+
+
+def _without_an_end(shape: Shape, axes: Shape, size: object) -> Iterator[tuple[Shape, Shape]]:
+    """Yield the axes less a last or first one of this size, and that one; then all of them."""
+    if len(axes) > 1 and shape[axes[-1]] == size:
+        yield axes[:-1], axes[-1:]
+    elif len(axes) > 1 and shape[axes[0]] == size:
+        yield axes[1:], axes[:1]
+    yield axes, ()
+
+
+def _is_picture(flags: Flags, stack: Stack, sides: Shape) -> bool:
+    """Return whether readings lie as a scan's picture does, or as an own operator's sensor's."""
+    if flags.name == "scan":
+        return sides == flags.as_saved(flags.frame)
+    is_on_frame = kind_of(flags.patterns) == "own" and stack.block == flags.frame
+    return is_on_frame and len(sides) > 1 and math.prod(sides) == stack.count

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.bench.flags import Pairs
+from blockcs.bench.layout.members import pair_places, step_weights
 from blockcs.bench.masks.screen import centred, enlarged
-from blockcs.bench.readings.pairs import Pairs, pair_places
-from blockcs.bench.readings.phases import step_weights
 from blockcs.operators.blocks import Block
 from blockcs.operators.kinds import Patterns, kind_of
 from blockcs.operators.varied import are_varied, of_channel

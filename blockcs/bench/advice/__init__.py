@@ -1,0 +1,1 @@
+"""Finds flags that fit the readings better than the stated ones do."""

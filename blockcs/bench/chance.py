@@ -1,0 +1,69 @@
+"""Whether readings look like those of any picture at all.
+
+With fewer readings than pixels, some picture fits any of them. But light is smooth, or else it is a
+few points or waves, and readings that are shuffled or a step late show neither.
+"""
+
+import math
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.bench.referee import Version, stands
+from blockcs.noise.scales import row_quantile
+from blockcs.operators.base import Operator, mean_pixels
+from blockcs.operators.blocks import frequencies
+
+FEWEST_READINGS = 48
+"""With fewer readings in a block, a picture may well pass for chance."""
+
+_MOST_BLOCKS = 16
+_PLAINLY = 3.7  # standard deviations, for one block
+_FAINT = 0.25  # what a pattern of unit norm reads of the detail, over the mean pixel
+
+
+def shows_no_picture(version: Version, *, in_doubt: bool = False) -> bool:
+    """Return whether readings do no better than the same in any order, or else ``in_doubt``."""
+    camera, values = version
+    channel = int(np.argmax(np.nansum(np.abs(values), axis=(1, 2, 3)))) if camera.varies else 0
+    operator = camera.channel(channel).extended()
+    # Without a matrix, nothing tells what a picture would read under a blur or a diffuser.
+    if not (operator.is_factorised or operator.is_white or operator.points is not None):
+        return in_doubt
+    rows = (values[channel] if camera.varies else values).reshape(-1, camera.count)
+    rows = rows[:: -(-len(rows) // 1024)].astype(np.float64)
+    light = np.abs(mean_pixels(rows, operator.visible_flat))[:, None] / math.sqrt(operator.pixels)
+    detail = np.nan_to_num(rows - row_quantile(rows, 0.5)[:, None])
+    # A blank scene or a test card has too few readings that stand out to tell.
+    if np.sum(np.abs(detail) > _FAINT * light, axis=1).max() < FEWEST_READINGS and not in_doubt:
+        return False
+    if _show_a_sign(operator, detail):
+        return False
+    shuffled = values.copy()
+    shuffled[..., 1:] = values[..., 1 + np.random.default_rng(0).permutation(camera.count - 1)]
+    return not stands(version, Version(camera, shuffled))
+
+
+def _show_a_sign(operator: Operator, detail: Array) -> bool:
+    """Return whether any of the liveliest blocks plainly holds a picture. This spares the referee."""
+    limits = row_quantile(np.abs(detail), 0.75)[:, None]
+    liveliest = np.argsort(limits[:, 0])[-_MOST_BLOCKS:]
+    detail, limits = detail[liveliest], limits[liveliest]
+    bar = math.sqrt(_PLAINLY**2 + 2 * math.log(2 * len(detail)))
+    # Ordered patterns read the more, the lower their frequency.
+    variances = np.log(operator.variances((frequencies(operator.block) + 1) ** -2.0) + 1e-30)
+    ranks = np.array([np.searchsorted(np.sort(row), row) for row in np.abs(detail)], float)
+    if (_standardised(ranks) @ _standardised(variances[None])[0]).max() > bar * operator.count**0.5:
+        return True
+    # Clipped, the readings speak in spite of outliers; unclipped, so do a few honest large ones.
+    scores = _standardised(np.r_[detail, detail.clip(-limits, limits)])
+    pictures = [_standardised(operator.adjoint(scores))]
+    if not operator.is_ordered.all():
+        pictures.append(np.abs(_standardised(operator.adjoint_dct(scores))))
+    return any(p.max() > math.sqrt(2 * math.log(p.size * len(p))) + 1 for p in pictures)
+
+
+def _standardised(rows: Array) -> Array:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    centred /= np.maximum(np.abs(centred).max(axis=1, keepdims=True), np.finfo(rows.dtype).tiny)
+    return np.asarray(centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-12))

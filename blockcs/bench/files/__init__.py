@@ -1,0 +1,1 @@
+"""The first stage of an import, and the only one that opens a file."""

@@ -1,1 +1,0 @@
-"""From a detector's samples, pairs and phase steps to one reading for each pattern."""

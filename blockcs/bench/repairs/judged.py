@@ -1,0 +1,111 @@
+"""Has each kind of repair proposed in turn, and keeps those that stand."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.bench.corrections.calibrated import calibrated
+from blockcs.bench.decoding.decoder import Decoded
+from blockcs.bench.decoding.ends import idle_at_the_end
+from blockcs.bench.layout.layout import Layout
+from blockcs.bench.plain import decoded_at_once, measurements_of, without_dark
+from blockcs.bench.referee import Version, stands
+from blockcs.bench.repairs.counters import recounted
+from blockcs.bench.repairs.hum import without_hum
+from blockcs.bench.repairs.orphans import in_whole_pairs
+from blockcs.bench.repairs.proposal import Repair, Run
+from blockcs.bench.repairs.slips import in_step
+from blockcs.bench.repairs.sums import in_steady_light, without_bad_halves
+from blockcs.errors import InputError
+from blockcs.measurements import Measurements
+from blockcs.operators.blocks import as_block
+from blockcs.operators.kinds import kind_of, operator_of
+
+Proposer = Callable[[Layout, Run], Iterator[Repair]]
+
+
+def may_be_repaired(layout: Layout) -> bool:
+    """Return whether the values are a detector's in time, and the user allows repairs."""
+    is_a_picture = layout.flags.name == "scan" or kind_of(layout.patterns) == "own"
+    return layout.flags.calibrate and layout.is_raw and not is_a_picture
+
+
+def run_of(layout: Layout, decoded: Decoded) -> Run:
+    """Return the plain run, up to its stated end."""
+    end = layout.masks_of(layout.due) if layout.flags.measurements and layout.due else None
+    masks = without_dark(layout, decoded.masks)[:, :end]
+    times = np.arange(masks.shape[1], dtype=float) if decoded.times is None else decoded.times
+    return Run(masks, times[:end])
+
+
+def with_true_counts(
+    layout: Layout, samples: Array, plain: Decoded | None
+) -> tuple[Decoded | None, list[Repair]]:
+    """Return the masks, after any repair of the samples' counter. They may have none without it."""
+    for kind, sentence, counts in recounted(samples, layout.flags.missing):
+        with suppress(InputError):
+            run = run_of(layout, decoded := decoded_at_once(layout, counts))
+            if plain is None or _stands(layout, run, run_of(layout, plain)):
+                return decoded, [Repair(kind, sentence, run)]
+    return plain, []
+
+
+def repaired(layout: Layout, run: Run) -> tuple[Run, list[Repair]]:
+    """Return the run after the repairs that stand, and those repairs."""
+    run, repairs = _in_turn(layout, run, _without_idle_end, in_whole_pairs, without_hum)
+    if repairs and repairs[-1].kind == "hum":  # which may have hidden a lost mask
+        run, more = _in_turn(layout, run, in_whole_pairs)
+        repairs += more
+    run, more = _in_turn(layout, run, in_step)
+    if layout.excess(run.masks.shape[1]) == 0:  # the sums are judged frame by frame
+        run, last = _in_turn(layout, run, without_bad_halves, in_steady_light)
+        more += last
+    return run, repairs + more
+
+
+def version_of(measured: Measurements) -> Version:
+    """Return the readings as the referee takes them."""
+    camera = operator_of(measured.patterns, as_block(measured.block_size))
+    ready = calibrated(camera, measured.values.reshape(*measured.grid, -1), finds_baseline=False)
+    return Version(ready.camera, ready.values)
+
+
+def _in_turn(layout: Layout, run: Run, *proposers: Proposer) -> tuple[Run, list[Repair]]:
+    """A proposer yields ever bolder repairs, and the last one before the first that falls stands."""
+    repairs: list[Repair] = []
+    for propose in proposers:
+        stood = []
+        for repair in propose(layout, run):
+            if repair.run is None:
+                repairs.append(repair)
+            elif repair.is_proven or _stands(layout, repair.run, run):
+                run, stood = repair.run, [repair]
+            else:
+                break
+        repairs += stood
+    return run, repairs
+
+
+def _stands(layout: Layout, proposed: Run, plain: Run) -> bool:
+    try:
+        versions = [version_of(measurements_of(layout, run.masks)) for run in (proposed, plain)]
+    except InputError:  # no reading is left
+        return False
+    return stands(*versions)
+
+
+def _without_idle_end(layout: Layout, run: Run) -> Iterator[Repair]:
+    """Yield the run without last values that are dark or show no mask, and those past its end."""
+    count, is_counted = run.masks.shape[1], bool(layout.due) or layout.turns > 1
+    # Where the count is just right, dark values are failed readings, or a film's dark frame.
+    is_whole = is_counted and not (layout.excess(count) or layout.flags.is_trace)
+    if layout.lanes == 1 and not is_whole and (idle := idle_at_the_end(run.masks[0])):
+        sentence = (
+            f"the last {idle} values are dark or idle, so the run is taken to end before them"
+        )
+        end = count - idle - (0 if is_counted else (count - idle) % layout.members)
+        has_sums = layout.members > 1 and layout.is_uniform is not None
+        is_proven = has_sums or abs(layout.excess(end)) < abs(layout.excess(count))
+        yield Repair("idle end", sentence, run.taken_from(np.arange(end)), is_proven)

@@ -1,1 +1,0 @@
-"""From a DAQ's continuous trace to one value for each mask."""

@@ -1,1 +1,0 @@
-"""Values that come in a form of their own, as plain lists."""
