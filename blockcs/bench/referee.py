@@ -1,9 +1,11 @@
 """Decides between two versions of a run's readings, by the pictures that they give.
 
-Each version is solved, and costs about as many nats as it takes to describe it: the picture's
-edges, the noise that is left, any negative light, and the readings that had to be left out.
+Each version is solved as if it had no noise, so whatever is wrong with it shows as grain. Its cost
+is about the nats that it takes to describe that grain, any negative light, and the readings that
+the solver had to leave out.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,11 @@ from blockcs.operators.base import Operator
 from blockcs.runtime.workers import IN_PLACE
 from blockcs.solvers.protocols import ImageSolution
 
-_MARGIN = 0.1  # nats for each reading, by which a proposal must win
+_MARGIN = 0.05  # nats for each pixel, by which a proposal must win beyond chance
+_PRECISION = 0.05  # of the description, over the root mean square of the pictures' difference
+_NEGATIVE = 5.0  # nats, if all the light is; without it a pinhole ties with its negative
+_NOISE = 1e-4  # that the solver is told of, over the readings' spread
+_SIDE = 128  # pixels that are solved, unless a block is larger
 
 
 class Version(NamedTuple):
@@ -21,28 +27,49 @@ class Version(NamedTuple):
 
     camera: Operator
     values: Array
+    keeps_readings: bool = False  # or else the solver may leave outliers out
 
 
 def stands(proposed: Version, plain: Version) -> bool:
     """Return whether the proposed readings give a plainly better picture than the plain ones."""
-    first, second = _solved(proposed), _solved(plain)
-    assert first.noise and second.noise
-    step = 0.1 * np.sqrt(np.mean(np.square(first.planes - second.planes))) + 1e-100
-    least_noise = 0.05 * max(first.noise.std, second.noise.std) + 1e-100
-    return _cost(first, step, least_noise) < _cost(second, step, least_noise) - _MARGIN
+    place = _where_they_differ(proposed, plain)
+    first, second = _solved(proposed, place), _solved(plain, place)
+    step = _PRECISION * math.sqrt(np.square(first.planes - second.planes).mean()) + 1e-300
+    chance = 1 / math.sqrt(plain.values[place].size)
+    return _cost(first, step) < _cost(second, step) - _MARGIN - chance
 
 
-def _solved(version: Version) -> ImageSolution:
+def _where_they_differ(one: Version, other: Version) -> tuple[slice, ...]:
+    """Return the channel and the few blocks around the largest difference, or else reading."""
+    count = min(one.camera.count, other.camera.count)
+    changes = np.nansum(np.abs(one.values[..., :count] - other.values[..., :count]), axis=-1)
+    sizes = changes if changes.any() else np.nansum(np.abs(one.values), axis=-1)
+    lengths = (1, *(max(_SIDE // side, 1) for side in one.camera.block))
+    centre = np.unravel_index(sizes.argmax(), sizes.shape)
+    starts = np.clip(
+        np.subtract(centre, np.floor_divide(lengths, 2)),
+        0,
+        np.maximum(np.subtract(sizes.shape, lengths), 0),
+    )
+    return tuple(slice(start, start + n) for start, n in zip(starts, lengths, strict=True))
+
+
+def _solved(version: Version, place: tuple[slice, ...]) -> ImageSolution:
     from blockcs.solvers.image_vamp.solver import ImageVAMP  # slow to import
 
-    solve = ImageVAMP(prior="block-dct").prepare_image(version.camera.channel(0))
-    return solve(version.values[:1].copy(), IN_PLACE)
+    values = version.values[place].astype(np.float64)
+    noise = _NOISE * float(np.nan_to_num(values).std())
+    solver = ImageVAMP(prior="block-dct", noise_std=noise, keep_readings=version.keeps_readings)
+    return solver.prepare_image(version.camera.channel(place[0].start))(values, IN_PLACE)
 
 
-def _cost(solution: ImageSolution, step: float, least_noise: float) -> float:
+def _cost(solution: ImageSolution, step: float) -> float:
     assert solution.noise
-    x = solution.planes
-    slopes = np.hypot(np.diff(x, axis=1, append=x[:, -1:]), np.diff(x, axis=2, append=x[..., -1:]))
-    negative = np.sum(np.minimum(x, 0) ** 2) / (np.sum(x**2) + 1e-300)
-    noise, left_out = solution.noise.std + least_noise, solution.noise.outlier_probability.mean()
-    return float(np.log(slopes + step).mean() + np.log(noise) / 2 + 5 * negative + 2 * left_out)
+    planes = solution.planes
+    # Mixed differences pass over ramps, and over edges along the rows or columns.
+    grain = np.log(np.abs(np.diff(np.diff(planes, axis=1), axis=2)) + step).mean()
+    negative = np.square(np.minimum(planes, 0)).sum() / (np.square(planes).sum() + 1e-300)
+    # A reading that is left out takes its place and its size to describe.
+    share = float(np.mean(solution.noise.outlier_probability > 0.5))
+    left_out = share * (1 - math.log(share * _PRECISION)) if share else 0.0
+    return float(grain + _NEGATIVE * negative + left_out)

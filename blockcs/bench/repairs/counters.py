@@ -8,7 +8,8 @@ from blockcs.arrays import Array
 
 _FEWEST = 32  # readings; so many do not rise by chance
 _BITS = (8, 16, 24, 32)
-_FULL = 0.75  # of the range of an integer type
+_TIGHTER = 0.5  # the spread of the readings once they are unwrapped, over that before
+_FULL = 0.6  # of the range of an integer type
 
 
 def recounted(samples: Array, missing: float | None) -> Iterator[tuple[str, str, Array]]:
@@ -28,14 +29,14 @@ def recounted(samples: Array, missing: float | None) -> Iterator[tuple[str, str,
                 f"{sentence}, so their steps are taken",
                 steps.reshape(samples.shape),
             )
-    if period and (
-        moved := np.count_nonzero(np.abs((counts := _unwrapped(samples, period)) - samples) > 0)
-    ):
-        sentence = (
-            f"{moved} of the {samples.size} readings have wrapped round at "
-            f"{period.bit_length() - 1} bits, and are put back"
-        )
-        yield "wrapped", sentence, counts
+    if period and _spread(counts := _unwrapped(samples, period)) < _TIGHTER * _spread(samples):
+        moved, bits = np.count_nonzero(np.abs(counts - samples) > 0), period.bit_length() - 1
+        sentence = f"{moved} of the {samples.size} readings have wrapped round at {bits} bits"
+        yield "wrapped", f"{sentence}, and are put back", counts
+
+
+def _spread(rows: Array) -> float:
+    return float(np.nanstd(rows, dtype=np.float64))
 
 
 def _period(rows: Array) -> int:

@@ -89,8 +89,13 @@ def _in_turn(layout: Layout, run: Run, *proposers: Proposer) -> tuple[Run, list[
 
 
 def _stands(layout: Layout, proposed: Run, plain: Run) -> bool:
+    """Both lack the same readings, since a gap alone makes a picture smoother."""
+    count, versions = min(proposed.masks.shape[1], plain.masks.shape[1]), []
+    is_gap = np.isnan(proposed.masks[:, :count] + plain.masks[:, :count])
     try:
-        versions = [version_of(measurements_of(layout, run.masks)) for run in (proposed, plain)]
+        for masks in (proposed.masks.copy(), plain.masks.copy()):
+            masks[:, :count][is_gap] = np.nan
+            versions.append(version_of(measurements_of(layout, masks)))
     except InputError:  # no reading is left
         return False
     return stands(*versions)
@@ -106,6 +111,8 @@ def _without_idle_end(layout: Layout, run: Run) -> Iterator[Repair]:
             f"the last {idle} values are dark or idle, so the run is taken to end before them"
         )
         end = count - idle - (0 if is_counted else (count - idle) % layout.members)
-        has_sums = layout.members > 1 and layout.is_uniform is not None
-        is_proven = has_sums or abs(layout.excess(end)) < abs(layout.excess(count))
+        # A pair's masks read the same mean, which an idle detector need not.
+        before, after = np.nanmean(run.masks[0, :end]), np.nanmean(run.masks[0, end:])
+        is_proven = layout.members > 1 and abs(after - before) > abs(before) / 4
+        is_proven |= abs(layout.excess(end)) < abs(layout.excess(count))
         yield Repair("idle end", sentence, run.taken_from(np.arange(end)), is_proven)

@@ -69,7 +69,9 @@ def without_bad_halves(layout: Layout, run: Run) -> Iterator[Repair]:
     rows[:, places[0]], rows[:, places[1]] = np.where(
         is_told & np.isnan(halves), whole - halves[::-1], halves
     )
-    sentence = f"in {is_told.sum()} of the pairs, the sums stand in for a missing or overloaded half"
+    sentence = (
+        f"in {is_told.sum()} of the pairs, the sums stand in for a missing or overloaded half"
+    )
     if is_bad.any():
         sentence = (
             f"the sums of {is_bad.sum()} of the {is_bad.size} pairs jump, the first at pair "
