@@ -24,7 +24,7 @@ _FAINT = 0.25  # what a pattern of unit norm reads of the detail, over the mean 
 
 def shows_no_picture(version: Version, *, in_doubt: bool = False) -> bool:
     """Return whether readings do no better than the same in any order, or else ``in_doubt``."""
-    camera, values = version
+    camera, values, _ = version
     channel = int(np.argmax(np.nansum(np.abs(values), axis=(1, 2, 3)))) if camera.varies else 0
     operator = camera.channel(channel).extended()
     # Without a matrix, nothing tells what a picture would read under a blur or a diffuser.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.errors import unnoted
 from blockcs.operators.base import Operator
 from blockcs.runtime.workers import IN_PLACE
 from blockcs.solvers.protocols import ImageSolution
@@ -60,7 +61,8 @@ def _solved(version: Version, place: tuple[slice, ...]) -> ImageSolution:
     values = version.values[place].astype(np.float64)
     noise = _NOISE * float(np.nan_to_num(values).std())
     solver = ImageVAMP(prior="block-dct", noise_std=noise, keep_readings=version.keeps_readings)
-    return solver.prepare_image(version.camera.channel(place[0].start))(values, IN_PLACE)
+    with unnoted():
+        return solver.prepare_image(version.camera.channel(place[0].start))(values, IN_PLACE)
 
 
 def _cost(solution: ImageSolution, step: float) -> float:

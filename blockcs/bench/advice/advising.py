@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from blockcs.bench.advice.candidates import ranked_layouts
+from blockcs.bench.advice.candidates import Trial, agrees, ranked_layouts
 from blockcs.bench.advice.detail import has_foreign_detail
 from blockcs.bench.advice.seams import joins_better_transposed
-from blockcs.bench.advice.search import Choices, Trial, agrees
+from blockcs.bench.advice.search import Choices
 from blockcs.bench.chance import FEWEST_READINGS, shows_no_picture
 from blockcs.bench.decoding.clock import has_own_clock
 from blockcs.bench.flags import GUESSED, Flags
@@ -26,7 +26,8 @@ from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.kinds import kind_of
 
 _MANY = 2**15  # readings of a block, among which a search takes seconds
-_LEAST, _SCATTER = 4.0, 0.2  # nats, and nats for the root of the count, that chance may give
+_SEARCHED = 2**20  # samples, for a clock
+_LEAST, _SCATTER = 8.0, 0.4  # nats, and nats for the root of the count, that chance may give
 _OWN_CLOCK = "the masks have a clock of their own, so give --samples auto"
 
 
@@ -46,10 +47,14 @@ def guessed(flags: Flags, values: Values) -> tuple[Flags, list[str]]:
         )
     added = {name: flag for name, flag in best.choices.items() if name not in stated}
     # Stored patterns may outnumber the readings only if the start is stated.
-    if not flags.name and best.readings.shape[1] < best.model.count and "skip" not in stated:
+    if (
+        not flags.name
+        and best.count < described(flags, None).layout.length
+        and "skip" not in stated
+    ):
         added.setdefault("skip", 0)
     verdict = f"--guess chose {_as_typed(added)}" if added else "--guess found no flag to add"
-    if _count(best) < FEWEST_READINGS:
+    if best.count < FEWEST_READINGS:
         verdict += "; so few readings tell little, so check the picture"
     elif rivals and not _beats(best, rivals[0]):
         verdict += f"; {_as_typed(rivals[0].choices) or 'no flag'} fits almost as well"
@@ -89,15 +94,19 @@ def advice_on(found: Imported, values: Values) -> list[str]:
     is_settled = (
         not is_ordered or measured.n_measurements > _MANY or any(r.slips for r in found.repairs)
     )
-    if is_settled and flags.name != "scan" and predict_one_another(*version):
+    if is_settled and flags.name != "scan" and predict_one_another(version.camera, version.values):
         return _on_seed(found)
-    ranked, stated = ranked_layouts(flags, values, found), flags.stated()
+    ranked, stated = ranked_layouts(flags, values), flags.stated()
     taken = next((one for one in ranked if _is_stated(one, stated)), None)
     if flags.samples and _has_own_clock(flags, values):
         return [_OWN_CLOCK]
     if taken and _beats(ranked[0], taken):
         proposed = _version(flags, values, ranked[0])
-        if proposed and stands(_normalised(proposed), _normalised(version)):
+        # Level sums and samples that agree are no guess about the scene.
+        is_proven = any(
+            ranked[0].choices.get(n) != stated.get(n) for n in ("pairs", "phases", "samples")
+        )
+        if proposed and (is_proven or not stands(_normalised(version), _normalised(proposed))):
             return [f"the readings look far more like a picture {_cure(ranked[0], stated)}"]
     if is_ordered and shows_no_picture(version):  # `reconstruct` judges the others
         return [
@@ -124,7 +133,7 @@ def _has_own_clock(flags: Flags, values: Values) -> bool:
         is_a_list
         and not flags.is_trace
         and flags.name != "scan"
-        and has_own_clock(values.array.ravel())
+        and has_own_clock(values.array.ravel()[:_SEARCHED], flags.samples)
     )
 
 
@@ -134,7 +143,7 @@ def _version(flags: Flags, values: Values, trial: Trial) -> Version | None:
     if not isinstance(flags.order, str | None):
         changes["order"] = flags.order
     with suppress(InputError):
-        if _count(trial) >= FEWEST_READINGS:
+        if trial.count >= FEWEST_READINGS:
             layout, samples, _ = described(replace(flags, **changes), values)
             masks = without_dark(layout, decoded_at_once(layout, samples).masks)
             return version_of(measurements_of(layout, masks))
@@ -147,12 +156,8 @@ def _normalised(version: Version) -> Version:
     return version._replace(values=version.values / (np.sqrt(np.nanmean(np.square(detail))) or 1))
 
 
-def _count(trial: Trial) -> int:
-    return int(np.count_nonzero(~np.isnan(trial.readings)))
-
-
 def _beats(one: Trial, other: Trial) -> bool:
-    return one.cost < other.cost - _LEAST - _SCATTER * math.sqrt(max(_count(one), _count(other)))
+    return one.cost < other.cost - _LEAST - _SCATTER * math.sqrt(max(one.count, other.count))
 
 
 def _is_stated(trial: Trial, stated: Choices) -> bool:

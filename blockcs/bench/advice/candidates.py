@@ -1,137 +1,187 @@
-"""Sets up the search for a layout: a run's numbers, and the patterns that they may belong to."""
+"""Ranks the flags that a run may have had, by how well they explain its numbers."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.bench.advice.likeness import Lines, Model, model_of_named, model_of_stored
-from blockcs.bench.advice.search import Choices, Form, Search, Trial, agrees
+from blockcs.bench.advice.search import (
+    Choices,
+    Split,
+    cost_of_lines,
+    cost_of_the_first,
+    groupings,
+    rough_cost,
+    splits,
+    steadied,
+)
 from blockcs.bench.decoding.cleaning import cleaned
 from blockcs.bench.flags import Flags
 from blockcs.bench.layout.describing import described
 from blockcs.bench.layout.mismatch import Values
-from blockcs.bench.layout.named import sequence_of, uniform_among
+from blockcs.bench.layout.named import sequence_of
 from blockcs.bench.layout.shapes import layouts, misfit
 from blockcs.bench.layout.table import as_list, table_axes
 from blockcs.bench.plain import decoded_at_once
-from blockcs.bench.stages import Imported
+from blockcs.bench.repairs.prediction import MOST_BLOCKS, REACH, Predictor
 from blockcs.errors import InputError
-from blockcs.operators.kinds import kind_of
+from blockcs.noise.lattice import lattice_step
+from blockcs.operators.bases import NAMED_KINDS
+from blockcs.operators.kinds import kind_of, operator_of
 from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES
 
-_FORMS: list[Form] = [(None, None), ("interleaved", None), ("halves", None)]
+_FORMS: list[Choices] = [
+    {},
+    {"pairs": "interleaved"},
+    {"pairs": "halves"},
+    {"phases": 3},
+    {"phases": 4},
+]
+_TIMING = ("pairs", "phases", "samples", "skip")
+_USUAL: Choices = {"samples": 1, "skip": 0, "order": DEFAULT_ORDER}
 _ENOUGH = 4096  # numbers; further blocks would only take time
-_MOST_BLOCKS = 8
-_FEWEST_NUMBERS = 16
-_MOST_STEPS = 4  # a wider table holds samples, or a reading for each (u, v)
 _LATE_STARTS = range(9)  # stored patterns need have no uniform one to mark the start
+_FINALISTS = 10  # the most splits whose readings are predicted
+_CLOSE = 3.0  # nats for the root of the count, by which those may trail the best
 
 
-def ranked_layouts(flags: Flags, values: Values, found: Imported | None = None) -> list[Trial]:
-    """Return the likeliest layouts, the best first. ``found`` is what the stated flags gave."""
-    stated = flags.stated()
-    cutting = {n: stated.pop(n) for n in ("samples", "skip") if flags.is_trace and n in stated}
+class Trial(NamedTuple):
+    """Some flags, and what it costs to describe a run under them."""
+
+    cost: float
+    choices: Choices
+    count: int  # type: ignore[assignment]  # of the signed readings
+    surplus: int  # numbers after the last pattern's
+
+
+def ranked_layouts(flags: Flags, values: Values) -> list[Trial]:
+    """Return the likeliest layouts, the likeliest with the stated flags, and the stated one."""
     with suppress(InputError):  # the import itself says what is wrong
-        if search := _search(flags, values, found):
-            length = search.rows.shape[1] // (search.width or 1)
-            return [
-                trial._replace(choices=trial.choices | cutting)
-                for trial in search.trials(stated)
-                # A small part of a run may look like a picture under any flags.
-                if 2 * (trial.choices.get("skip", 0) + trial.surplus) < length
-                or agrees(stated, trial.choices)
-            ]
+        if (flags.name or kind_of(flags.patterns) == "stored") and not flags.vary:
+            return sorted(_trials(flags, values), key=lambda trial: trial.cost)
     return []
 
 
-def _search(flags: Flags, values: Values, found: Imported | None) -> Search | None:
-    name, array = flags.name, values.array
-    if (
-        flags.vary
-        or array.size < _FEWEST_NUMBERS
-        or (not name and kind_of(flags.patterns) != "stored")
-    ):
-        return None
-    if flags.is_trace and not found:
-        layout, samples, _ = described(flags, values)
-        array = decoded_at_once(layout, samples).masks
-    elif flags.is_trace and found:
-        array = found.decoded.masks
-    is_listed = not isinstance(flags.order, str | None)
-    bare = replace(
-        flags,
-        order=flags.order if is_listed else None,
-        pairs=None,
-        phases=None,
-        samples=None,
-        skip=None,
-        trigger=None,
-    )
-    forms, table = _FORMS + [(None, 3), (None, 4)] * (name == "fourier"), None
-    if name == "scan":
-        models: list[tuple[Choices, Model]] = [
-            ({"serpentine": True} if s else {}, Lines(flags.as_saved(flags.frame), s))
-            for s in (False, True)
-        ]
-    elif name:
-        orders = ORDER_NAMES if name != "multiscale" and not is_listed else [None]
-        models = [
-            (
-                {} if order in (None, DEFAULT_ORDER) else {"order": order},
-                _spectrum(replace(bare, order=order or bare.order)),
-            )
-            for order in orders
-        ]
-        axes = table_axes(bare, array.shape) if name in ("walsh", "dct") and not is_listed else None
-        if axes and (
-            min(array.shape[at] for at in axes) > _MOST_STEPS if len(axes) == 2 else name == "walsh"
-        ):
-            table, rows = as_list(bare, array, "")
-            models.append(({"order": "table"}, _spectrum(table)))
-            array = (
-                rows.reshape(
-                    table.order.max(axis=0)[:: 1 if flags.pixel_order == "row" else -1] + 1
-                )
-                if len(axes) == array.ndim == 2
-                else array
-            )
-    else:
-        layout = found.layout if found else described(flags, None).layout
-        models = [({}, model_of_stored(layout.patterns, layout.stack.block))]
-        forms = _FORMS[1:] if flags.pairs and found else _FORMS
-    if (listed := _as_rows(bare, flags.samples, array)) is None:
-        return None
-    return Search(
-        listed[0],
-        models,
-        _FORMS[:1] if name == "scan" or values.are_coefficients else forms,
-        width=listed[1],
-        starts=range(1) if name else _LATE_STARTS,
-        is_raw=not (values.are_coefficients or flags.is_trace),
-        is_scan=name == "scan",
-    )
+def agrees(choices: Choices, stated: Choices) -> bool:
+    """Return whether a layout has all the stated flags. An order that is a list is believed."""
+    wanted = (name for name in stated if name != "order" or isinstance(stated[name], str))
+    return all(choices.get(name, _USUAL.get(name)) == stated[name] for name in wanted)
 
 
-def _spectrum(flags: Flags) -> Model:
-    return model_of_named(patterns := sequence_of(flags), uniform_among(patterns))
+def _trials(flags: Flags, values: Values) -> Iterator[Trial]:
+    listed = None if isinstance(flags.order, str) else flags.order
+    bare = replace(flags, order=listed, **dict.fromkeys((*_TIMING, "trigger")))
+    layout, samples, _ = described(replace(flags, order=listed), values if flags.is_trace else None)
+    array = decoded_at_once(layout, samples).masks if flags.is_trace else values.array
+    rows, width = _as_rows(bare, flags.samples, array)
+    found = list(_splits(flags, rows, width, layout.length, values.are_coefficients))
+    sequences, block = _sequences(bare, layout.patterns, array), layout.stack.block
+    for split, (order, patterns) in itertools.product(_finalists(found, flags, rows), sequences):
+        readings, choices = split.readings, order | split.choices
+        if readings.shape[1] > len(patterns) or not _can_hold(flags, choices, values.array.shape):
+            continue
+        if flags.name == "scan":
+            cost = cost_of_lines(readings, flags.as_saved(block), is_serpentine=bool(order))
+        else:
+            operator = operator_of(patterns[: readings.shape[1]], block).extended()
+            is_raw = not choices.keys() & {"pairs", "phases"}
+            predictor = Predictor(operator, steadied(readings) if is_raw else readings)
+            cost = predictor.costs(np.zeros(operator.count, int))[REACH].sum()
+            cost += cost_of_the_first(readings) if flags.name and listed is None else 0
+        yield Trial(
+            split.cost + cost, choices, np.count_nonzero(~np.isnan(readings)), split.surplus
+        )
 
 
-def _as_rows(bare: Flags, samples: Any, array: Array) -> tuple[Array, int | None] | None:
+def _splits(
+    flags: Flags, rows: Array, width: int | None, length: int, are_signed: bool
+) -> Iterator[Split]:
+    """Yield the ways to split the numbers, with their flags as they would be typed."""
+    name, stated = flags.name, flags.stated()
+    forms = _FORMS[: 1 if name == "scan" or are_signed else 5 if name == "fourier" else 3]
+    if flags.is_trace or are_signed:
+        cutting = {flag: stated[flag] for flag in ("samples", "skip") if flag in stated}
+        for split in splits(rows, (1, 0), forms, length, None):
+            yield split._replace(choices=split.choices | cutting)
+        return
+    for samples, offset in [(1, 0), (width, 0)] if width else groupings(rows[-1], stated):
+        unit, is_of_members = samples if width else 1, width is not None and samples == 1
+        starts = {(flags.skip or 0) * unit // samples, *(() if name else _LATE_STARTS)}
+        for split in splits(rows, (samples, offset), forms, length, starts):
+            choices = dict(split.choices)
+            if "skip" in choices:  # in a table of samples it counts rows
+                choices["skip"] //= unit
+            if is_of_members and "pairs" in choices:  # two columns are pairs, by either word
+                choices["pairs"] = flags.pairs or "interleaved"
+            if not (is_of_members and split.choices.get("pairs") == "halves"):
+                yield split._replace(choices=choices)
+
+
+def _finalists(found: list[Split], flags: Flags, rows: Array) -> list[Split]:
+    """Return the cheapest splits in any order of the patterns, and those with the stated flags."""
+    stated = {name: flag for name, flag in flags.stated().items() if name in _TIMING}
+    costs = [one.cost + rough_cost(one.readings) for one in found]
+    agreeing = [at for at, one in enumerate(found) if agrees(one.choices, stated)]
+    chosen = {at for at in agreeing if agrees(stated, found[at].choices)}
+    # A part of a run may look like a picture under any flags, and of a smooth scan even a small one.
+    least = math.prod(flags.frame) if flags.name == "scan" else 0
+    whole = [
+        at
+        for at, one in enumerate(found)
+        if one.readings.shape[1] >= least
+        and 2 * (one.choices.get("skip", 0) + one.surplus) < rows.shape[1]
+    ]
+    for some in (whole, set(whole) & set(agreeing)):
+        best = sorted(some, key=costs.__getitem__)[:_FINALISTS]
+        chosen |= {at for at in best if costs[at] < costs[best[0]] + _CLOSE * math.sqrt(rows.size)}
+    return [found[at] for at in sorted(chosen)]
+
+
+def _can_hold(flags: Flags, choices: Choices, shape: tuple[int, ...]) -> bool:
+    """Return whether an array of this shape can be read under these flags at all."""
+    other = replace(flags, order=None, **{name: choices.get(name) for name in _TIMING})
+    if choices.get("order") == "table":
+        return not other.samples and table_axes(other, shape) is not None
+    return any(layouts(other, getattr(flags.patterns, "shape", ()), shape))
+
+
+def _sequences(bare: Flags, stated: Any, array: Array) -> list[tuple[Choices, Any]]:
+    """Return the patterns in each order that they may have had, with the flag that says so."""
+    if bare.name == "scan":
+        return [(order, range(math.prod(bare.frame))) for order in ({}, {"serpentine": True})]
+    if bare.name not in NAMED_KINDS or bare.order is not None:
+        return [({}, stated)]
+    orders = {order: replace(bare, order=order) for order in ORDER_NAMES}
+    # As a list, a table of DCT readings is in their natural order.
+    if bare.name != "fourier" and len(table_axes(bare, array.shape) or ()) > (bare.name == "dct"):
+        orders["table"] = as_list(bare, np.ones(array.shape), "")[0]
+    return [
+        ({} if order == DEFAULT_ORDER else {"order": order}, sequence_of(flags))
+        for order, flags in orders.items()
+    ]
+
+
+def _as_rows(bare: Flags, samples: Any, array: Array) -> tuple[Array, int | None]:
     """Return the liveliest blocks' numbers in time, the liveliest last, and any table's width."""
-    ends = sorted({array.shape[0], array.shape[-1]}, key=lambda side: (side != samples, side))
-    for width in (None, *ends):
+    for width in (
+        None,
+        *sorted({array.shape[0], array.shape[-1]}, key=lambda n: (n != samples, n)),
+    ):
         ways = layouts(
             replace(bare, samples=width), getattr(bare.patterns, "shape", ()), array.shape
         )
         if fitting := [one for one in ways if one.turns == 1]:
             rows = min(fitting, key=lambda one: misfit(one, array.shape)).in_time(array)
             rows = cleaned(rows, bare.missing, bare.saturation).astype(np.float64)
-            rows = rows[~np.isnan(rows).all(axis=1)]
-            count = min(math.ceil(_ENOUGH / rows.shape[1]), _MOST_BLOCKS)
             sizes = np.sqrt(np.nan_to_num(np.abs(np.diff(rows)))).sum(axis=1)
-            return (rows[np.argsort(sizes)[-count:]], width) if rows.size else None
-    return None
+            rows = rows[np.argsort(sizes)[-min(math.ceil(_ENOUGH / rows.shape[1]), MOST_BLOCKS) :]]
+            if np.count_nonzero(~np.isnan(rows), axis=1).min() > 1 and sizes.any():
+                # Numbers that are equal would cost nothing, so their last digit is drawn anew.
+                step = max(lattice_step(rows), 1e-5 * (np.nanmax(rows) - np.nanmin(rows)))
+                return rows + step * np.random.default_rng(0).uniform(-0.5, 0.5, rows.shape), width
+    raise InputError("the values are no list")

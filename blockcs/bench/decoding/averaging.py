@@ -36,12 +36,12 @@ class Detector(NamedTuple):
         if (width := table.shape[-1]) < 2 or is_plain:
             return cls(width, slice(0, width), _spread(table))
         lit = np.flatnonzero(are_lit(table[0]))
-        table = table[..., (places := slice(lit[0], lit[-1] + 1))]
+        table = table[..., (places := slice(int(lit[0]), int(lit[-1]) + 1))]
         centres, spread = medians(table), _spread(table)
         residuals, steps = np.nan_to_num(table - centres[..., None]), _steps(centres)
         last, following = (_shares(residuals, step, spread) for step in steps)
         unexplained = residuals - steps[0] * last - steps[1] * following
-        if _has_planes(residuals, unexplained, spread):
+        if np.abs(unexplained).sum() > np.abs(residuals).sum() / 2 and _has_planes(table):
             return cls(width, places, spread, has_planes=True)
         scatter = max(spread, float(quantile_deviation(unexplained.ravel(), 0.8)))
         decay = slow_decay(table, steps[0][..., 0])
@@ -57,15 +57,17 @@ class Detector(NamedTuple):
         is_kept = ~np.isnan(table)
         if self.shares:
             steps = _steps(medians(table))
-            carried = np.abs(steps[0]) * self.shares[0] + np.abs(steps[1]) * self.shares[1]
+            carried = np.abs(np.concatenate(steps, axis=-1)) @ np.array(self.shares, table.dtype)
             least = carried.min(axis=-1, keepdims=True, where=is_kept, initial=np.inf)
             is_kept &= carried <= np.maximum(least, self.spread / 2)
             centres = medians(np.where(is_kept, table, np.nan))
             is_near = np.abs(table - centres[..., None]) <= _STRAY * self.scatter
             is_kept &= is_near | (is_kept.sum(axis=-1, keepdims=True) < 3)
         counts = is_kept.sum(axis=-1)
-        means = np.where(is_kept, table, 0).sum(axis=-1) / np.where(counts, counts, np.nan)
-        misses = np.where(is_kept & bool(self.shares), table - means[..., None], 0)
+        means = np.where(is_kept, table, 0).sum(axis=-1, dtype=float) / np.where(
+            counts, counts, np.nan
+        )
+        misses = np.where(is_kept, table - means[..., None], 0) if self.shares else table[..., :0]
         delays = is_kept @ np.arange(table.shape[-1], dtype=np.float32) / counts.clip(1)
         return means, counts, delays + self.places.start, np.vecdot(misses, misses)
 
@@ -91,8 +93,9 @@ class Detector(NamedTuple):
 
 def medians(table: Array) -> Array:
     """Return the middle one of the samples that were taken along the last axis."""
-    middles = np.count_nonzero(~np.isnan(table), axis=-1, keepdims=True) // 2
-    return np.take_along_axis(np.sort(table), middles, -1)[..., 0]  # the gaps are sorted last
+    ordered = np.sort(table)  # the gaps go last, and are what argmax finds first
+    counts = np.where(np.isnan(ordered[..., -1]), ordered.argmax(axis=-1), table.shape[-1])
+    return np.take_along_axis(ordered, counts[..., None] // 2, -1)[..., 0]
 
 
 def are_lit(rows: Array) -> Array:
@@ -101,11 +104,9 @@ def are_lit(rows: Array) -> Array:
     low, high = np.fmin.reduce(profile), np.fmax.reduce(profile)
     if len(rows) >= 16 and high > low:
         sides = [np.abs(profile - level) < (high - low) / 4 for level in (low, high)]
-        levels = [medians(rows[:, side]) for side in sides]
-        sizes = [np.linalg.norm(np.nan_to_num(level - medians(level))) for level in levels]
-        lit = int(sizes[1] > sizes[0])
-        if sizes[lit] > 2 * sizes[1 - lit] and high - low > 2 * medians(abs(np.diff(levels[lit]))):
-            return np.asarray(sides[lit])
+        sizes = [np.nanstd(medians(rows[:, side])) for side in sides]
+        if 2 * min(sizes) < max(sizes) < (high - low) / 2.5:
+            return np.asarray(sides[np.argmax(sizes)])
     return np.ones(len(profile), bool)
 
 
@@ -116,13 +117,11 @@ def _steps(centres: Array) -> list[Array]:
     return [np.concatenate([none, -steps], axis=-2), np.concatenate([steps, none], axis=-2)]
 
 
-def _has_planes(residuals: Array, unexplained: Array, spread: float) -> bool:
-    """Return whether many masks step at one place near their middle, and not from settling."""
-    width = residuals.shape[-1]
-    steps = np.diff(unexplained.reshape(-1, width)[:, max(width // 4, 1) : width * 3 // 4 + 1])
-    if not steps.size or np.abs(unexplained).sum() <= np.abs(residuals).sum() / 2:
-        return False
-    return bool(quantile_deviation(steps.T, 0.8).max() > (3 + 20 / len(steps) ** 0.5) * spread)
+def _has_planes(table: Array) -> bool:
+    """Return whether many masks step anew at one place, after they had begun to settle."""
+    rows = table.reshape(-1, table.shape[-1])[:, : table.shape[-1] * 3 // 4 + 1]
+    sizes = quantile_deviation(np.diff(rows).T, 0.8)
+    return bool(np.any(sizes > (3 + 20 / len(rows) ** 0.5) * np.minimum.accumulate(sizes)))
 
 
 def _spread(table: Array) -> float:

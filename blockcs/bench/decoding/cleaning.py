@@ -1,6 +1,6 @@
 """Samples that tell nothing: missing ones, saturated ones, and an instrument's codes."""
 
-from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,33 +10,57 @@ _FEWEST_AT_THE_TOP = 4
 # Instruments report an overload as 9.9E+37, and files fill gaps with 9.97E+36 or 1E+20.
 _CODE = 1e19
 _BEYOND = 1e9  # times any true reading
+_CAUSES = (
+    "missing (masked, empty or NaN)",
+    "saturated",
+    "an instrument's code for an overload, or a fill value",
+)
+
+
+class Tally(NamedTuple):
+    """How many values were seen, how many failed for each cause, and how many share the top."""
+
+    size: int = 0
+    failed: Array = np.zeros(len(_CAUSES), int)
+    pile: tuple[float, int] = (0, 0)
+
+    def added(self, values: Array, causes: list[Array], saturation: float | None) -> "Tally":
+        """Return the tally with these further results of `screened`."""
+        top, piled = _piled_up(values) if saturation is None else (0, 0)
+        pile = max(self.pile, (top, piled + self.pile[1] * (top == self.pile[0])))
+        failed = self.failed + np.array([np.count_nonzero(cause) for cause in causes])
+        return Tally(self.size + values.size, failed, pile)
+
+    def notes(self) -> list[str]:
+        """Return a sentence on values that seem saturated, and one on those that are left out."""
+        top, piled = self.pile
+        pile = (
+            f"{piled} readings are piled up at the maximum, {top:.10g}; if the detector saturates "
+            f"there, leave them out with --saturation {top:.10g}"
+        )
+        causes = [f"{n} are {cause}" for n, cause in zip(self.failed, _CAUSES, strict=True) if n]
+        gaps = f"of the {self.size} readings, {' and '.join(causes)}; they are left out"
+        return [pile] * bool(piled) + [gaps] * bool(causes)
 
 
 def cleaned(values: Array, missing: float | None, saturation: float | None) -> Array:
     """Return the values as floats, with NaN for every one that tells nothing."""
-    return screened(values, missing, saturation, slice(0))[0]
+    return screened(values, missing, saturation)[0]
 
 
-def screened(
-    values: Array, missing: float | None, saturation: float | None, counted: slice
-) -> tuple[Array, Counter[str]]:
-    """Return the cleaned values, and how many in the ``counted`` columns fail for each cause."""
+def screened(values: Array, missing: float | None, top: float | None) -> tuple[Array, list[Array]]:
+    """Return the cleaned values, and which of them are missing, saturated, and codes."""
     values = np.asarray(values, np.float32 if values.dtype.str[1:] == "f4" else np.float64)
     with np.errstate(over="ignore"):  # the code is compared in the precision that it was saved in
-        is_missing = np.isnan(values) | (values == (np.nan if missing is None else missing))
+        is_missing = np.isnan(values) | (values == (np.nan if missing is None else float(missing)))
         is_code = _are_codes(values) & ~is_missing
-        is_saturated = values >= (np.nan if saturation is None else saturation)
-    causes = {
-        "missing (masked, empty or NaN)": is_missing,
-        "saturated": is_saturated & ~(is_missing | is_code),
-        "an instrument's code for an overload, or a fill value": is_code,
-    }
-    counts = Counter({name: np.count_nonzero(are[..., counted]) for name, are in causes.items()})
-    is_lost = is_missing | is_code | is_saturated
-    return np.where(is_lost, np.nan, values) if is_lost.any() else values, counts
+        is_saturated = (values >= (np.nan if top is None else top)) & ~(is_missing | is_code)
+    if (is_lost := is_missing | is_saturated | is_code).any():
+        values = np.where(is_lost, np.nan, values)
+    return values, [is_missing, is_saturated, is_code]
 
 
-def piled_up(values: Array) -> tuple[float, int]:
+def _piled_up(values: Array) -> tuple[float, int]:
     """Return the maximum, and how many are at it if that is far more than at the next levels."""
     top = float(np.fmax.reduce(values, axis=None, initial=0))
     # Blocks that are all alike read alike, but only under the same pattern.

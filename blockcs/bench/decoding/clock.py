@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from blockcs.arrays import Array, running_sum
 from blockcs.bench.decoding.averaging import are_lit, medians
@@ -16,10 +17,11 @@ from blockcs.bench.decoding.cleaning import cleaned
 
 _SEARCHED = (2**12, 2**15, 2**19)  # samples; the next is tried unless the score is sure
 _PLAIN, _SURE = 5.0, 14.0  # deviations of the score
-_SEGMENT = 512  # of a spectrum
+_AGAIN = 12  # masks; a multiple of each harmonic that a hum's steps have
+_SEGMENT, _MOST_SEGMENTS, _BINS = 512, 128, 8192  # of a spectrum
 _STRETCH = 6  # masks that share a phase
 _WINDOWS = (5, 15, 45)  # stretches; the shortest that shows the phase is used
-_SEEN = 5.0  # the line's power in such a window, over that of noise
+_SEEN = 4.0  # the line's power in such a window, over that of noise
 _TOLERANCE = 0.02  # on a period that was stated
 _ALIKE = 0.8  # the roots of a trace's steps from sample to sample, over those from mask to mask
 
@@ -47,19 +49,21 @@ def find_clock(trace: Array, stated: float | None = None) -> Clock | None:
                 best = max(best, (score, clock.period, lag))
         if best[0] > _SURE or length >= len(trace):
             break
-    return follow(trace, *best[1:]) if best[1] else None
+    return follow(trace, *best[1:]) if best[1] else None if stated else _from_few_steps(steps)
 
 
-def has_own_clock(trace: Array) -> bool:
-    """Return whether the values are a trace that no whole number of samples keeps step with."""
-    if not (clock := find_clock(trace)):
+def has_own_clock(trace: Array, samples: int | None = None) -> bool:
+    """Return whether a trace's clock drifts from both ``samples`` and the nearest whole number."""
+    part = trace[max((len(trace) - _SEARCHED[-1]) // 2, 0) :][: _SEARCHED[-1]]
+    if not (clock := find_clock(part)):
         return False
     # The patterns' own order has periods too, but then neighbouring values are not alike.
-    period, part = round(clock.period), _filled(cleaned(trace[: _SEARCHED[-1]], None, None))
+    period, part = round(clock.period), _filled(cleaned(part, None, None))
     near, far = (np.sqrt(np.abs(part[n:] - part[:-n])).mean() for n in (1, period))
-    slips = clock.cuts - period * np.arange(len(clock.cuts))
-    is_adrift = np.ptp(np.quantile(slips, [0.05, 0.95])) > max(1.5, period / 8)
-    return bool(is_adrift and near < _ALIKE * far)
+    even = period, (samples or period) / max(round((samples or period) / period), 1)
+    slips = clock.cuts - np.outer(even, np.arange(len(clock.cuts)))
+    drift = np.diff(np.quantile(slips, [0.05, 0.95], axis=1), axis=0).min()
+    return bool(drift > max(1.5, period / 8) and near < _ALIKE * far)
 
 
 def follow(trace: Array, period: float, lag: float = 0.0) -> Clock | None:
@@ -88,6 +92,26 @@ def follow(trace: Array, period: float, lag: float = 0.0) -> Clock | None:
     return Clock(cuts[(cuts > -period / 4) & (cuts < len(trace) + period / 4)], float(period), lag)
 
 
+def _from_few_steps(steps: Array) -> Clock | None:
+    """Return the even clock that has every large step on a cut, for a chart that few masks see."""
+    least = max(steps.max() / 50, 12 * np.median(steps))
+    times = 2 + np.flatnonzero((steps[1:] > least) & (steps[:-1] < least / 3))
+    if len(gaps := np.sort(np.diff(times))) < 2 or len(steps) - times[0] < 32 * gaps[0]:
+        return None
+    period, length, count = gaps[0], 0, 0
+    for gap in gaps:  # each one must make the period exact enough to count the masks in the next
+        if length and gap / period > length / 2 and (gaps % gaps[0]).any():
+            return None
+        length, count = length + gap, count + round(gap / period)
+        period = length / count
+    masks = np.r_[0, np.rint(np.diff(times) / period).cumsum()]
+    period, first = np.polyfit(masks, times, 1)
+    miss, slack = np.abs(first + period * masks - times).max(), period / 4
+    cuts = np.arange((first + slack) % period - slack, len(steps) + 1 + slack, period)
+    is_right = period > 2.5 and miss < min(0.8 + period / 100, period / 6)
+    return Clock(cuts, float(period), 0.0) if is_right else None
+
+
 def _filled(trace: Array) -> Array:
     """Return the trace less its first value, with each gap held at the value before it."""
     if (is_gap := np.isnan(trace)).any():
@@ -103,8 +127,9 @@ def _edges(trace: Array, width: int) -> Array:
     """
     sums = np.r_[0, trace.cumsum()]
     steps = sums[2 * width : -1] - 2 * sums[width : -width - 1] + sums[: -2 * width - 1]
-    unit = max(np.median(np.abs(steps[:: len(steps) // 4096 | 1])), 1e-3 * np.abs(steps).mean())
-    sizes = (steps / (2 * unit or 1)).astype(np.float32).clip(-20, 20)
+    near = scipy.ndimage.uniform_filter1d(np.abs(steps), 16 * width)
+    usual = max(2 * np.median(near[:: len(near) // 4096 | 1]), 1e-3 * near.mean()) or 1
+    sizes = (steps / np.maximum(near, usual)).astype(np.float32)
     return np.pad(np.log1p(np.square(sizes)) * (1 + np.sign(sizes) / 4), width)
 
 
@@ -114,18 +139,15 @@ def _lines(trace: Array) -> list[float]:
     scale, width = 1, 1
     while len(trace) >= 32 * width and scale < 1024:
         length = min(_SEGMENT, len(trace))
-        starts = np.linspace(0, len(trace) - length, 2 * len(trace) // length - 1).astype(int)
+        count = min(2 * len(trace) // length - 1, _MOST_SEGMENTS)
+        starts = np.linspace(0, len(trace) - length, count).astype(int)
         rows = _edges(trace, width)[starts[:, None] + np.arange(length)]
         rows = (rows - rows.mean(axis=1, keepdims=True)) * np.hanning(length)
-        power = np.square(np.abs(np.fft.rfft(rows, 8 * _SEGMENT))).sum(axis=0)
-        band = np.arange(round(8 * _SEGMENT / (5 * width)), round(8 * _SEGMENT / (2.1 * width)))
+        power = np.square(np.abs(np.fft.rfft(rows, _BINS))).sum(axis=0)
+        band = np.arange(round(_BINS / (5 * width)), round(_BINS / (2.1 * width)))
         peaks = band[(power[band] > power[band - 1]) & (power[band] >= power[band + 1])]
-        heights = (np.cbrt(power[peaks] / (np.median(power[band]) + 1e-9)) - 1) * len(rows) ** 0.5
-        for at in peaks[heights > 0.7][np.argsort(-heights[heights > 0.7])[:2]]:
-            left, top, right = power[at - 1 : at + 2]
-            periods.append(
-                scale * 8 * _SEGMENT / (at + (left - right) / (left - 2 * top + right) / 2)
-            )
+        heights = (np.cbrt(power[peaks] / (np.median(power[band]) + 1e-9)) - 1) * count**0.5
+        periods += [scale * _BINS / peaks[n] for n in np.argsort(-heights)[:2] if heights[n] > 0.7]
         if width == 2:
             trace, scale = trace[:-1:2] + trace[1::2], 2 * scale
         width = 2
@@ -145,18 +167,18 @@ def _score(trace: Array, clock: Clock) -> tuple[float, float]:
         marks = np.interp(np.arange(2 * len(cuts) - 1) / 2, np.arange(len(cuts)), cuts)
         sums = np.interp(marks, np.arange(len(trace) + 1), np.r_[0, trace.cumsum()])
         halves, weight, lag = np.diff(sums) / np.diff(marks), 1, _lag(trace, cuts, period)
-    else:  # half of this period would have a step at every cut too
+    else:  # only the lit part votes, and it must outweigh its own edges, which are twice as many
         first = int(np.argmax(is_lit & ~np.roll(is_lit, 1)))
         lit = np.roll(rows, -first)[:, np.roll(is_lit, -first)]
         middle = lit.shape[1] // 2
         halves = np.c_[medians(lit[:, : max(middle, 1)]), medians(lit[:, middle:])].ravel()
         weight, lag = 3, places[first]
     steps = np.diff(halves)[:-1].reshape(-1, 2)
-    # Steps that come again after two masks are hum, or the light's own switching.
-    within, between = np.abs(steps[2:] - steps[:-2]).T
-    floor = np.abs(steps[2:]).sum(axis=1) / 20 * (weight == 1) + 1e-9 * np.ptp(trace)
+    # Steps that come again after a few masks are hum, so a second vote is on their differences.
+    within, between = np.abs([steps[_AGAIN:], steps[_AGAIN:] - steps[:-_AGAIN]]).T
+    floor = (between + within)[:, :1] / 20 * (weight == 1) + 1e-9 * np.ptp(trace)
     votes = (between - within) / (between + within + floor)
-    return float(weight * votes.sum() / (0.55 * math.sqrt(len(votes)))), float(lag)
+    return float(weight * votes.sum(axis=0).min() / (0.55 * math.sqrt(len(votes) + 1))), float(lag)
 
 
 def _lag(trace: Array, cuts: Array, period: float) -> float:

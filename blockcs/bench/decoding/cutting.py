@@ -22,7 +22,7 @@ class Cutter:
     skip: int  # pulses
     clock: Clock | None = None
     trigger: Trigger | None = None
-    last: float = -np.inf  # the start of the last mask that was given out
+    due: float = -np.inf  # the earliest start of the next mask
     skipped: int = 0
 
     def cuts(self, trace: Array, pulses: Array, offset: int) -> tuple[Array, bool]:
@@ -44,15 +44,14 @@ class Cutter:
         cuts = self.anchor + period * np.arange(math.ceil(low), math.floor(high + 1e-9) + 1)
         return np.rint(cuts).astype(int), False
 
-    def among(self, cuts: Array, stop: int) -> slice:
-        """Return which masks are the next ones that start before ``stop``, and pass them."""
-        slack = self.clock.period / 2 if self.clock else 0
-        first, end = np.searchsorted(cuts[:-1], [self.last + slack + 0.5, stop])
+    def passed(self, cuts: Array, stop: int) -> slice:
+        """Return which masks are the next ones that start before ``stop``, and move past them."""
+        slack = self.clock.period / 2 if self.clock else 0  # two windows' cuts differ a little
+        first, end = np.searchsorted(cuts[:-1], [self.due - slack, stop])
         skipped = min(self.skip - self.skipped, max(end - first, 0))
-        self.last, self.skipped = (
-            cuts[end - 1] if end > first else self.last,
-            self.skipped + skipped,
-        )
+        if end > first:
+            self.due = cuts[end - 1] + 1 if self.has_trigger else cuts[end]
+        self.skipped += skipped
         return slice(first + skipped, end)
 
     def check(self) -> None:
@@ -83,7 +82,7 @@ class Cutter:
         # Far larger pulses than the first ones show that those were an idle channel's flicker.
         least = 4 * abs(self.trigger.after - self.trigger.before) if self.trigger else 0
         if found := find_trigger(pulses, trace, least):
-            self.trigger, self.skipped = found, 0
+            self.trigger, self.skipped, self.due = found, 0, -np.inf
         if not self.trigger or not (edges := self.trigger.edges(pulses)).size:
             return np.empty(0, int), False
         # The last mask has no edge to end it, so it is given no more than most of them last.
@@ -101,7 +100,7 @@ def tabled(samples: Array, cuts: Array, width: int | None = None) -> Array:
             lengths.min() if np.ptp(lengths) < 2 else min(lengths.max(), 2 * np.median(lengths))
         )
     margin = max(width, -cuts[0])
-    padded = np.full((len(samples), samples.shape[1] + 2 * margin), np.nan)
+    padded = np.full((len(samples), samples.shape[1] + 2 * margin), np.nan, samples.dtype)
     padded[:, margin:-margin] = samples
     table = np.lib.stride_tricks.sliding_window_view(padded, width, axis=1)[:, cuts[:-1] + margin]
     if lengths.min() < width:

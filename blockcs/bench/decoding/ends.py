@@ -40,4 +40,6 @@ def idle_at_the_start(values: Array, noise: float) -> int:
     is_darker = (
         level * np.sign(np.nanmedian(values[count:][: 4 * _NEAR])) > np.abs(offsets).max() / 3
     )
-    return count if count > 2 or is_darker else 0
+    # A few random masks in a row may well read much alike.
+    is_still = count > _NEAR // 3 or (count > 2 and np.abs(offsets[:count]).max() <= _NOISE * noise)
+    return count if is_still or is_darker else 0

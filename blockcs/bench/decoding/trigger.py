@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.bench.decoding.cleaning import cleaned
 
 _PIECE = 127  # samples
 _FEWEST = 4  # edges
@@ -22,10 +23,11 @@ class Trigger(NamedTuple):
     def edges(self, pulses: Array) -> Array:
         """Return each mask's first sample. As in a Schmitt trigger, ringing does not count."""
         shares = (pulses - self.before) / (self.after - self.before)
-        sure = np.flatnonzero((is_on := shares > 2 / 3) | (shares < 1 / 3))
-        if len(sure) < (1 - _BETWEEN) * len(pulses):
-            return sure[:0]
-        edges = sure[np.diff(is_on[sure].view(np.int8), prepend=np.int8(0)) > 0]
+        sides = (shares > 2 / 3).view(np.int8) - (shares < 1 / 3).view(np.int8)
+        if np.count_nonzero(sides) < (1 - _BETWEEN) * len(pulses):
+            return np.empty(0, int)
+        entries = np.flatnonzero((sides != np.r_[np.int8(0), sides[:-1]]) & (sides != 0))
+        edges = entries[np.diff(sides[entries], prepend=-1) > 0]
         period = self.period or (np.median(np.diff(edges)) if len(edges) > 1 else 0)
         edges = edges[np.diff(edges, prepend=-np.inf) > _BOUNCE * period]
         # One that is on from the start was idle, unless a whole mask follows.
@@ -40,7 +42,7 @@ def find_trigger(pulses: Array, trace: Array, least: float) -> Trigger | None:
     """
     # Each piece's extremes, so that narrow pulses count and a few glitches do not.
     firsts = np.arange(0, len(pulses), np.clip(len(pulses) // 16, 2, _PIECE))
-    lows, highs = (f.reduceat(pulses, firsts).astype(float) for f in (np.fmin, np.fmax))
+    lows, highs = (cleaned(f.reduceat(pulses, firsts), None, None) for f in (np.fmin, np.fmax))
     swings = np.nan_to_num(highs - lows)
     if not (is_active := swings > max(np.sort(swings)[-2 * _FEWEST :][0] / 2, least)).any():
         return None

@@ -9,11 +9,9 @@ _FREEDOM = 4  # Student's
 _WILD = 10.0  # deviations; a larger miss says no more
 
 
-def student(misses: Array) -> Array:
+def student(misses: Array, wild: float = _WILD) -> Array:
     """Return the nats of misses in deviations, less those of none."""
-    return np.asarray(
-        (_FREEDOM + 1) / 2 * np.log1p(np.square(misses.clip(-_WILD, _WILD)) / _FREEDOM)
-    )
+    return np.asarray((_FREEDOM + 1) / 2 * np.log1p(np.square(misses.clip(-wild, wild)) / _FREEDOM))
 
 
 def cheapest_path(costs: Array, jumps: Array, first: int, last: Array | float = 0.0) -> Array:

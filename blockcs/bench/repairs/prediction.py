@@ -18,7 +18,7 @@ SHIFTS = np.arange(-REACH, REACH + 1)
 SURE = 4.0
 """Readings that agree with their predictions by so many deviations plainly show a picture."""
 
-_MOST_BLOCKS = 4
+MOST_BLOCKS = 4
 _BUSY = 3.0  # the weight of the second prediction, whose gains vary little
 _STRETCH, _MOST_STRETCHES = 192, 4
 _CORRELATIONS = (0.05, 0.95)  # of readings with their predictions: the least assumed, and the most
@@ -30,7 +30,7 @@ class Predictor:
     agreement: Array  # of each reading with its prediction, in the last `costs`
 
     def __init__(self, operator: Operator, rows: Array) -> None:
-        liveliest = np.argsort(-row_quantile(np.abs(np.diff(rows)), 0.5))[:_MOST_BLOCKS]
+        liveliest = np.argsort(-row_quantile(np.abs(np.diff(rows)), 0.5))[:MOST_BLOCKS]
         self.operator, self.rows = operator, rows[liveliest]
         self.spread = Spread(operator, np.arange(operator.count))
         # The few lowest frequencies are in all random readings, and must not count in each.

@@ -46,7 +46,7 @@ def in_step(layout: Layout, run: Run) -> Iterator[Repair]:
         if frame < layout.turns - 1:
             end = frame_start(readings[0], start, start + length, REACH)
         else:
-            end = total if is_counted and (excess or not layout.flags.measurements) else None
+            end = total if excess or (is_counted and not layout.flags.measurements) else None
         due = None if end is None else length - (end - start)
         rows = readings[:, start : start + length if end is None else end]
         if abs(due or 0) > REACH or not rows.size:
