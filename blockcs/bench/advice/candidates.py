@@ -127,7 +127,7 @@ def _finalists(found: list[Split], flags: Flags, rows: Array) -> list[Split]:
     stated = {name: flag for name, flag in flags.stated().items() if name in _TIMING}
     costs = [one.cost + rough_cost(one.readings) for one in found]
     agreeing = [at for at, one in enumerate(found) if agrees(one.choices, stated)]
-    chosen = {at for at in agreeing if agrees(stated, found[at].choices)}
+    chosen = {at for at in agreeing if agrees(stated, found[at].choices) and not found[at].surplus}
     # A part of a run may look like a picture under any flags, and of a smooth scan even a small one.
     least = math.prod(flags.frame) if flags.name == "scan" else 0
     whole = [

@@ -15,6 +15,7 @@ from blockcs.bench.layout.members import signed_readings
 from blockcs.bench.repairs.paths import cheapest_path
 from blockcs.bench.repairs.prediction import REACH, SHIFTS, SURE, Predictor, deviations
 from blockcs.bench.repairs.proposal import Repair, Run, on_slips
+from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import Operator
 from blockcs.operators.kinds import operator_of, some_of
 
@@ -25,6 +26,7 @@ _FEWEST = 64
 _MANY = 2**14  # readings, on which fresh starts would take seconds
 _JUMP, _FURTHER = 9.0, 2.0  # nats, of a slip and of each further reading in it
 _PLAINLY = 8.0  # nats that slips must gain beyond their cost
+_STRONG = 20  # so many readings of this strength would hold all the detail
 _MOST_TURNS = 4
 _UNSURE = 3.0  # nats, within which a slip may as well lie elsewhere
 _ALIKE, _CLOSER = 0.9, 5.0  # a shifted head's correlation, and how much less it must miss
@@ -157,11 +159,11 @@ def _shifts(
         moved = (np.arange(count) + shifts)[shifts != 0]
         is_plain = deviations(predictor.agreement, moved) > SURE / 2
         if is_plain and (cost := total(costs, shifts)) < least:
-            least, best = cost, (shifts, _are_sure(costs, shifts))
+            least, best = cost, (shifts, _are_sure(costs, shifts, predictor.rows))
     return best
 
 
-def _are_sure(costs: Array, shifts: Array) -> Array:
+def _are_sure(costs: Array, shifts: Array, rows: Array) -> Array:
     """Return which readings lie far enough from a slip to be sure of their side."""
     is_sure, steps = np.ones(len(shifts), bool), np.diff(shifts, prepend=0)
     for at in np.flatnonzero(steps).tolist():
@@ -170,4 +172,6 @@ def _are_sure(costs: Array, shifts: Array) -> Array:
         totals = np.r_[0, gains[low : at + 24].cumsum()]
         likely = low + np.flatnonzero(totals < totals[at - low] + _UNSURE)
         is_sure[likely[0] : likely[-1]] = False
-    return is_sure
+    # A guess at their side does less harm than the loss of the strongest readings.
+    energies = np.nansum(np.square(rows - row_quantile(rows, 0.5)[:, None]), axis=0)
+    return np.asarray(is_sure | (energies > energies[1:].sum() / _STRONG))
