@@ -1,19 +1,20 @@
-"""How often the search for wandering light finds some, in seeded runs with and without it.
+"""Counts how often a change of the light is proposed and taken out, with and without wander.
 
-Scenes are 64x64 crops of a folder's images, stars and charts. Only the detector runs.
+Scenes are 64x64 crops of a folder's images, stars and charts. The runs are seeded.
 
 Usage: python benchmarks/wander.py FOLDER [RUNS]
 """
 
 import sys
-from collections import Counter
+import warnings
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 import blockcs
-from blockcs.bench.corrections.wander import wanders
+from blockcs.bench.corrections.calibrated import calibrated
+from blockcs.bench.corrections.light import find_light
 from blockcs.operators.blocks import as_block
 from blockcs.operators.kinds import operator_of
 
@@ -33,7 +34,7 @@ CAMERAS = {
 
 
 def scene_of(images: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
-    """Mostly photographs."""
+    """Return a random scene, which is most often a photograph."""
     draw = rng.random()
     if draw < 0.15:
         stars = np.zeros(SIDE**2)
@@ -49,11 +50,20 @@ def scene_of(images: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
     return image[top : top + SIDE, left : left + SIDE]
 
 
+def verdicts(measured: blockcs.Measurements, wander: np.ndarray | float) -> tuple[bool, bool]:
+    """Return whether a fault is proposed with this light added, and whether it is taken out."""
+    operator = operator_of(measured.patterns, as_block(measured.block_size))
+    values = measured.values + wander
+    with warnings.catch_warnings(action="ignore"):
+        ready = calibrated(operator, values.reshape(*measured.grid, -1), finds_baseline=True)
+    return any(find_light(operator.extended(), values).terms), any(ready.faults)
+
+
 def main(folder: str, runs: str = "200") -> None:
-    """The wander is a random walk that strays by three times the median reading's detail."""
+    """Print the table. The wander is a random walk of three times the median reading's detail."""
     files = sorted(Path(folder).iterdir())[:12]
     images = [np.asarray(Image.open(file).convert("L").reduce(2)) / 255 for file in files]
-    steady, wandering, counts = Counter[str](), Counter[str](), Counter[str]()
+    counts = {name: np.zeros(5, int) for name in CAMERAS}
     for seed in range(int(runs)):
         rng, name = np.random.default_rng(seed), list(CAMERAS)[seed % len(CAMERAS)]
         settings = {
@@ -61,18 +71,14 @@ def main(folder: str, runs: str = "200") -> None:
             "noise": rng.choice(["none", "gmm"]).item(),
         }
         measured = blockcs.measure(scene_of(images, rng), seed=seed, **settings, **CAMERAS[name])
-        operator, values = (
-            operator_of(measured.patterns, as_block(measured.block_size)),
-            measured.values,
-        )
-        walk = rng.standard_normal(operator.count).cumsum()
-        size = np.nanmedian(np.abs(np.diff(values))) or np.nanstd(values)
-        counts[name] += 1
-        steady[name] += wanders(operator, values)
-        wandering[name] += wanders(operator, values + 3 * size * (walk - walk.mean()) / walk.std())
-    print("| Camera | Runs | Found in steady light | Found in wandering light |\n|---|---|---|---|")
-    for name, count in counts.items():
-        print(f"| {name} | {count} | {steady[name]} | {wandering[name]} |")
+        walk = rng.standard_normal(measured.n_measurements).cumsum()
+        size = np.nanmedian(np.abs(np.diff(measured.values))) or np.nanstd(measured.values)
+        wander = 3 * size * (walk - walk.mean()) / walk.std()
+        counts[name] += 1, *verdicts(measured, 0.0), *verdicts(measured, wander)
+    print("| Camera | Runs | Steady: proposed | Taken out | Wandering: proposed | Taken out |")
+    print("|---" * 6 + "|")
+    for name, row in counts.items():
+        print("|", " | ".join([name, *map(str, row)]), "|")
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""What the light adds to readings: offset, drift and wander. `calibrated` runs them all."""
+"""What `reconstruct` corrects in readings: offset, drift and wander. `calibrated` applies it."""

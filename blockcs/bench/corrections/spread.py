@@ -1,9 +1,9 @@
-"""How far readings stray from a fit: a block's own scale, times that of the pattern's strength."""
+"""Estimates how far readings stray from a fit."""
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.scales import robust_deviation
+from blockcs.noise.scales import quantile_deviation, robust_deviation
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import frequencies
 
@@ -13,7 +13,7 @@ _FREEDOM = 4  # Student's
 
 
 class Spread:
-    """For the readings ``used`` of an operator."""
+    """A model of the errors of the readings ``used``: a block's scale times a pattern's."""
 
     def __init__(self, operator: Operator, used: Array) -> None:
         self.spectrum = (frequencies(operator.block) + 1) ** -2.5
@@ -27,7 +27,7 @@ class Spread:
         self._excess = np.sqrt(np.maximum(self.strengths / top, 1))
 
     def variances(self, errors: Array) -> Array:
-        """Of (rows, readings) errors, which are NaN where not taken."""
+        """Return the variances of (rows, readings) errors, which are NaN where not taken."""
         errors = errors / self._excess
         floor = 1e-9 * robust_deviation(errors.ravel()) + 1e-100
         of_rows = robust_deviation(errors)[:, None] + floor
@@ -37,8 +37,15 @@ class Spread:
             scales[part] = max(scale, 1e-3)
         return np.asarray(np.square(of_rows * scales * self._excess))
 
-    def weights(self, errors: Array) -> Array:
-        """Those of a Student's t fit: about one over the variance, and far less for an outlier."""
+    def weights(self, errors: Array, bulk: float | None = None) -> Array:
+        """Return the weights of a Student's t fit: about one over the variance, less for outliers.
+
+        If ``bulk`` is given, each row's scale is widened until that share of its errors fit it.
+        """
         errors = errors.clip(-_LARGEST, _LARGEST)
-        weights = (_FREEDOM + 1) / (_FREEDOM * self.variances(errors) + np.square(errors))
+        variances = self.variances(errors)
+        if bulk:
+            widths = quantile_deviation(errors / np.sqrt(variances), bulk).clip(1)
+            variances *= np.square(widths)[:, None]
+        weights = (_FREEDOM + 1) / (_FREEDOM * variances + np.square(errors))
         return np.asarray(np.nan_to_num(weights))

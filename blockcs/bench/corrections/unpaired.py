@@ -1,4 +1,4 @@
-"""Masks that are orthogonal patterns plus a constant, as unpaired ones of 0 and 1 are.
+"""Handles masks that are orthogonal patterns plus a constant, as unpaired ones of 0 and 1 are.
 
 Each reading is then that of a signed pattern, plus a term that all share: half of the scene's
 light, and any offset. Without that term they are solved as the signed patterns are.
@@ -33,7 +33,7 @@ class Signed:
 
     @classmethod
     def of(cls, masks: Operator) -> "Signed | None":
-        """None if the masks are not of this kind."""
+        """Return the signed form of the masks, or None if they are not of this kind."""
         if (camera := signed_of(masks)) is None:
             return None
         sums = camera.forward(np.ones((1, camera.pixels)))[0]
@@ -42,16 +42,16 @@ class Signed:
 
     @property
     def is_flat(self) -> Array:
-        """Which patterns light every pixel."""
+        """Whether each pattern lights every pixel."""
         return self.shares > 1 - 1e-6
 
     def padded(self, values: Array) -> Array:
-        """(channels, blocks, M) values, with a gap for a flat pattern that was added."""
+        """Return the (channels, blocks, M) values with a gap for an added flat pattern."""
         padding = (0, 0), (0, 0), (0, len(self.shares) - values.shape[-1])
         return np.pad(values.astype(np.float64), padding, constant_values=np.nan)
 
     def plain(self, values: Array) -> Array:
-        """The signed readings of the masks' least-squares picture of least norm."""
+        """Return the signed readings of the masks' least-squares picture of least norm."""
         taken, known = ~np.isnan(values), np.nan_to_num(values)
         # A flat mask reads the term twice, and an even grey one once.
         multiples = (2 * self.is_flat + (self.energies == 0)) * taken
@@ -63,14 +63,14 @@ class Signed:
         )
         return np.where(self.is_flat & taken, term[..., None], self._less(values, term, term))
 
-    def fitted(self, values: Array, *, has_offset: bool) -> tuple[Array, Array]:
-        """The signed readings, and each channel's offset.
+    def fitted(self, values: Array, *, has_offset: bool) -> tuple[Array, float]:
+        """Return the signed readings, and the channels' mean offset.
 
         The flat mask tells the term too: exactly if there is no noise or offset, and else far worse
         than all the others do together. How well the two agree decides between them.
         """
         if np.count_nonzero(~self.is_flat) < _FEWEST:
-            return self.plain(values), np.zeros(len(values))
+            return self.plain(values), 0.0
         has_flat = ~np.isnan(values[..., self.is_flat]).all(axis=-1)
         whole = np.where(has_flat, row_quantile(values[..., self.is_flat], 0.5), np.nan)
         term, doubt, least = self._from_the_others(values, whole)
@@ -85,10 +85,10 @@ class Signed:
         is_sound = np.square(gaps) <= _WILD**2 * (4 * doubt + noise)
         term = term - np.where(is_sound, gaps / 2 * doubt / (doubt + noise / 4 + 1e-300), 0)
         values = np.where(self.is_flat & ~is_sound[..., None], np.nan, values)
-        return self._less(values, term, term - offsets), offsets[:, 0]
+        return self._less(values, term, term - offsets), float(offsets.mean())
 
     def _from_the_others(self, values: Array, whole: Array) -> Array:
-        """Their robust mean, its variance, and that of the quietest reading, for each block."""
+        """Return each block's term, its variance, and the variance of the quietest reading."""
         others = np.flatnonzero(~self.is_flat)
         rows, shares = values.reshape(-1, len(self.shares)), self.shares[others]
         found, spread = np.zeros((3, len(rows))), Spread(self.camera.extended(), others)
@@ -105,10 +105,11 @@ class Signed:
         return found.reshape(3, *whole.shape)
 
     def _less(self, values: Array, term: Array, light: Array) -> Array:
-        """``light`` stands for a flat reading that is missing, unless all are."""
+        """Return the values less the term, with ``light`` in place of a missing flat reading."""
         is_due = self.is_flat & np.isnan(values) & ~np.isnan(values).all(axis=-1, keepdims=True)
         return np.where(is_due, light[..., None], values - term[..., None])
 
 
 def _median(rows: Array) -> Array:
+    """Return each row's median, as a column."""
     return row_quantile(rows, 0.5)[:, None]
