@@ -12,8 +12,7 @@ from blockcs.operators.base import Operator
 
 _LINE = 9  # frequencies along an axis, which an upright or level edge lifts
 _FEWEST_IN_A_BAND = 20
-_DOUBT = 8  # suspects, with which the others have as much say as chance
-_CROWDED = 0.2  # a log-likelihood ratio for each suspect
+_DOUBT = 8  # suspects, with which the others have as much say as the law
 _LEAST_SAY, _MOST_SAY = 0.1, 200  # of one neighbour's squared miss, over its band's
 _WEIGHT = 0.31  # of each kind of neighbour
 _TO_THE_MEAN = 1.5  # from a geometric mean of squares
@@ -63,17 +62,18 @@ class Context:
         return np.asarray(means[..., u, v].reshape(logs.shape))
 
 
-def are_crowded(peaks: Array, is_suspect: Array, is_judged: Array) -> bool:
-    """Whether the suspects share their frequencies, as those of a chart or of stripes do.
+def crowding(lines: Array, is_suspect: Array, is_judged: Array, fall: float = 0.0) -> float:
+    """Return the log-likelihood ratio, for each suspect, that they share their lines.
 
-    Outliers fall anywhere. The masks are (..., M), and ``peaks`` has each pattern's (u, v).
+    Outliers fall anywhere. The masks are (..., M), and ``lines`` has rows of each pattern's
+    frequencies or groups. A scene's own suspects thin out with the power ``fall`` of those.
     """
     counts, chances = (m.reshape(-1, m.shape[-1]).sum(axis=0) for m in (is_suspect, is_judged))
-    crowding = 0.0
-    for index in peaks:
-        even = np.bincount(index, chances) / chances.sum() + 1e-30
-        found = np.bincount(index, counts)[index]
-        # Each suspect's line, as the other suspects predict it, over as chance does.
-        shares = (found - 1 + _DOUBT * even[index]) / (counts.sum() - 1 + _DOUBT) / even[index]
-        crowding += float(counts @ np.log(shares.clip(1e-9)))
-    return bool(crowding > _CROWDED * (counts.sum() + 2 * _DOUBT))
+    total = 0.0
+    for index in lines:
+        even = np.bincount(index, chances)[index] / chances.sum() + 1e-30
+        found, law = np.bincount(index, counts)[index], (index + 1.0) ** -fall
+        # Each suspect's line, as the other suspects and the law predict it, over as chance does.
+        odds = (found - 1) / even + _DOUBT * law / np.average(law, weights=chances)
+        total += float(counts @ np.log((odds / (counts.sum() - 1 + _DOUBT)).clip(1e-9)))
+    return total / float(counts.sum() + 2 * _DOUBT)

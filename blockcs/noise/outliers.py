@@ -23,6 +23,7 @@ _EM_STEPS = 8
 _SAMPLE = 1000
 _LEAST_WIDTH = 100.0  # over the typical honest variance
 _MOST_BLOCKS = 0.7
+_LOUD_HALF = (0.65, 0.9)  # quantiles that lie within it; a Gaussian's squares triple between them
 _LEAST_SCALE = 0.2
 _FEWEST = 8  # readings, with which a block has as much say in its own scale as the others have
 
@@ -71,8 +72,12 @@ def show_outliers(squares: Array, variances: Array, bar: float) -> bool:
 def block_scales(ratios: Array) -> Array:
     """A factor on each block's variances that matches its median miss. NaN ratios are left out."""
     medians, counts = row_quantile(ratios, 0.5), np.sum(~np.isnan(ratios), axis=-1)
-    logs = np.log(medians / MEDIAN_SQUARE + 1e-30)
+    # Two-valued masks read a point or two as 0 about half of the time, and else at one size.
+    lower, upper = (row_quantile(ratios, share) for share in _LOUD_HALF)
+    logs = np.log(np.maximum(medians / MEDIAN_SQUARE, lower * (upper < 2 * lower)) + 1e-30)
     weights, common = counts / (counts + _FEWEST), np.median(logs[counts > 0])
+    # Blank blocks say nothing of a busy one, however exactly they are blank.
+    common = np.maximum(common, logs - math.log(_LEAST_WIDTH))
     return np.asarray(np.exp(weights * logs + (1 - weights) * common)[..., None], ratios.dtype)
 
 

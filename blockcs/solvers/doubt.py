@@ -4,10 +4,12 @@ One strong coefficient may be a chessboard or a spike, and no prior can tell whi
 are kept, the worst that can happen is the owner's own inverse.
 """
 
+from itertools import chain
+
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.context import are_crowded
+from blockcs.noise.context import crowding
 from blockcs.solvers.primal_dual import gradient, lengths
 from blockcs.solvers.problem import Problem
 
@@ -15,6 +17,8 @@ _FEW = (2, 4)  # patterns: the cosine and the sine of fringes, and of a chessboa
 _BELOW_BLACK = 0.3  # of the picture's spread: as far as the ringing of a chart reaches
 _KURTOSIS = 2.0  # bars have 1, a sine 1.5, and a Gaussian 3
 _BLANK = 0.1  # the picture's variance without the suspects, over that with them
+_STRONG = 0.1  # of the largest suspect
+_CROWDED, _COARSE = 0.2, 0.1  # log-likelihood ratios for each suspect
 _TRIES = 8
 _PLAINLY = 3.0  # deviations
 _SHARPER = 0.03  # the least fall in roughness, since the search has taken up a part of each outlier
@@ -36,17 +40,27 @@ def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array)
         )
 
     whole = picture(1)
-    is_negative = np.sqrt(np.mean(np.square(np.minimum(whole, 0)))) > _BELOW_BLACK * whole.std()
+    is_negative = _darkness(whole) > _BELOW_BLACK * whole.std()
     is_signed = planes.mean() < planes.std() / 2  # even without them, so black sets no bound
-    ordered = (mask[..., operator.is_ordered] for mask in (is_suspect, problem.taken))
-    if (is_signed or not is_negative) and are_crowded(operator.peaks, *ordered):
+    # The strong suspects of a ramp or a disc are coarse. So are dropouts, but they take away.
+    is_strong = np.abs(amounts) > _STRONG * np.abs(amounts).max()
+    is_strong &= np.vdot(problem.values + readings, amounts) > 0
+    every, strong, taken = (
+        m[..., operator.is_ordered] for m in (is_suspect, is_strong, problem.taken)
+    )
+    if (is_signed or not is_negative) and (
+        crowding(operator.peaks, every, taken) > _CROWDED
+        or crowding(operator.peaks, strong, taken, fall=1) > _COARSE
+    ):
         return 0.0
     if is_negative:
         return 1.0
-    # The harmonics of an edge or a point sharpen one another. Outliers' signs do not matter.
+    # The harmonics of an edge or a point sharpen one another, and cancel their negative light.
+    # Outliers' signs do not matter.
     rng = np.random.default_rng(0)
-    others = [_roughness(picture(rng.choice([-1, 1], amounts.shape))) for _ in range(_TRIES)]
-    if np.mean(others) - _roughness(whole) > _PLAINLY * np.std(others) + _SHARPER * np.mean(others):
+    flipped = (picture(rng.choice([-1, 1], amounts.shape)) for _ in range(_TRIES))
+    own, *others = ((_roughness(p), _darkness(p)) for p in chain([whole], flipped))
+    if np.any(own < (1 - _SHARPER) * np.mean(others, axis=0) - _PLAINLY * np.std(others, axis=0)):
         return 0.0
     # A chart or fringes are the same few patterns in most blocks, and a faulty detector hits any.
     if is_suspect.any(axis=-1).mean() <= 0.5:
@@ -62,3 +76,7 @@ def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array)
 
 def _roughness(planes: Array) -> float:
     return float(np.sqrt(lengths(gradient(planes))).sum())
+
+
+def _darkness(planes: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(np.minimum(planes, 0)))))

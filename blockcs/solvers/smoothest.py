@@ -85,7 +85,8 @@ class Smoothest:
         picture = self._picture(self.readings, self._rest)
         prior = Smoothness(picture)
         curvatures = prior.curvatures(self._steps, problem.operator.block) / self._energies**2
-        is_free = is_free & (curvatures * self._energies > _NO_STEPS)  # as of a lone frame's mean
+        has_steps = curvatures * self._energies > _NO_STEPS  # a lone frame's mean has none
+        is_free = is_free & has_steps
 
         def slopes(planes: Array) -> Array:
             return problem.operator.forward(problem.blocks(prior.gradient(planes))) / self._energies
@@ -100,7 +101,7 @@ class Smoothest:
         )
         self.readings = self.readings - moves.reshape(shape)
         left = slopes(self._picture(self.readings, self._rest))
-        return self.readings - left / curvatures, curvatures
+        return self.readings - has_steps * left / curvatures, curvatures
 
     @cached_property
     def _steps(self) -> Array:

@@ -10,7 +10,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from blockcs.arrays import Array
+from blockcs.noise.context import crowding
 from blockcs.noise.extrinsic import Evidence, fit_error, spare_evidence
+from blockcs.noise.groups import group_levels, pattern_groups
 from blockcs.noise.level import quietest_variance
 from blockcs.noise.outliers import Mixture, block_scales
 from blockcs.noise.scales import LARGEST_VALUE, SMALLEST_VARIANCE, are_informative, robust_deviation
@@ -128,6 +130,12 @@ class MessagePassing(LinearStep):
         scales = block_scales(np.where(is_judged, squares / shapes, np.nan))
         variances = np.maximum(shapes * scales, np.float32(state.noise))
         mixture = Mixture.fit(squares[is_judged], variances[is_judged])
+        if has_cells(problem.operator):  # a line is loud in a few groups, and outliers are in any
+            groups = problem.operator.derived(pattern_groups)
+            is_suspect = is_judged & (mixture.probability(squares, variances) > 0.5)
+            if crowding(groups[None], is_suspect, is_judged) > 0:
+                variances = np.maximum(variances, group_levels(squares * is_judged, groups))
+                mixture = Mixture.fit(squares[is_judged], variances[is_judged])
         probability = (
             mixture._replace(rate=self._rates(state, mixture)).probability(squares, variances)
             * is_judged
