@@ -1,7 +1,7 @@
 """Decides between two versions of a run's readings, by the pictures that they give.
 
 Each version is solved as if it had no noise, so whatever is wrong with it shows as grain. Its cost
-is about the nats that it takes to describe that grain, any negative light, and the readings that
+is about the nats that it takes to describe that grain, the picture's range, any negative light, and the readings that
 the solver had to leave out.
 """
 
@@ -12,12 +12,14 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import unnoted
+from blockcs.noise.scales import quantile_deviation
 from blockcs.operators.base import Operator
 from blockcs.runtime.workers import IN_PLACE
 from blockcs.solvers.protocols import ImageSolution
 
 _MARGIN = 0.05  # nats for each pixel, by which a proposal must win beyond chance
 _PRECISION = 0.05  # of the description, over the root mean square of the pictures' difference
+_RANGE = 0.05  # the weight of the picture's range, without which a hot pixel costs nothing
 _NEGATIVE = 5.0  # nats, if all the light is; without it a pinhole ties with its negative
 _NOISE = 1e-4  # that the solver is told of, over the readings' spread
 _SIDE = 128  # pixels that are solved, unless a block is larger
@@ -59,7 +61,7 @@ def _solved(version: Version, place: tuple[slice, ...]) -> ImageSolution:
     from blockcs.solvers.image_vamp.solver import ImageVAMP  # slow to import
 
     values = version.values[place].astype(np.float64)
-    noise = _NOISE * float(np.nan_to_num(values).std())
+    noise = _NOISE * float(quantile_deviation(values.ravel(), 0.9))
     solver = ImageVAMP(prior="block-dct", noise_std=noise, keep_readings=version.keeps_readings)
     with unnoted():
         return solver.prepare_image(version.camera.channel(place[0].start))(values, IN_PLACE)
@@ -74,4 +76,4 @@ def _cost(solution: ImageSolution, step: float) -> float:
     # A reading that is left out takes its place and its size to describe.
     share = float(np.mean(solution.noise.outlier_probability > 0.5))
     left_out = share * (1 - math.log(share * _PRECISION)) if share else 0.0
-    return float(grain + _NEGATIVE * negative + left_out)
+    return float(grain + _RANGE * math.log(np.ptp(planes) + step) + _NEGATIVE * negative + left_out)

@@ -1,18 +1,20 @@
 """From measurements to an image."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.bench.chance import shows_no_picture
 from blockcs.bench.corrections.calibrated import calibrated
-from blockcs.bench.referee import Version
+from blockcs.bench.referee import Version, stands
 from blockcs.errors import InputError, note
 from blockcs.intensity import UNIT_RANGE
 from blockcs.measurements import Measurements
+from blockcs.operators.base import Operator
 from blockcs.operators.blocks import as_block, from_planes
 from blockcs.operators.kinds import operator_of
 from blockcs.operators.limits import check_padded_size
@@ -24,8 +26,10 @@ from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.tiles import VariedSolver, solve_in_tiles
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
-from blockcs.solvers.protocols import ImageSolver, Solver
+from blockcs.solvers.protocols import ImageSolution, ImageSolver, Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
+
+_LARGE_SHARE = 0.15  # of the readings; to leave out more is a guess about the scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,14 +142,10 @@ def reconstruct(
             )
     by_solver = getattr(chosen, "fills_blind_blocks", False)
     values = with_blind_blocks_filled(camera, values, by_solver=by_solver)
-    solve: Solve
-    if isinstance(chosen, ImageSolver):
-        solve = partial(solve_in_tiles, chosen, n_jobs)
-    else:
-        solve = partial(solve_blockwise, chosen, measured.record.get("sparsity"), n_jobs)
-    if camera.varies and not isinstance(chosen, VariedSolver):
-        solve = partial(solve_by_channel, solve)
-    solution = solve(camera, values, forecasting(progress))
+    sparsity = measured.record.get("sparsity")
+    solution = _solve_with(chosen, camera, sparsity, n_jobs)(camera, values, forecasting(progress))
+    if keeping := _keeping_readings(chosen, solution, Version(camera, values)):
+        solution = _solve_with(keeping, camera, sparsity, n_jobs)(camera, values, forecasting(None))
     image, error_std = from_planes(solution.planes, measured.shape), None
     if solution.error_std is not None:
         mark_blind_blocks(solution.error_std, solution.planes, measured)
@@ -172,3 +172,30 @@ def reconstruct(
         **faults._asdict(),
         counts=counts if np.ptp(counts) else None,
     )
+
+
+def _solve_with(solver: Solver, camera: Operator, sparsity: int | None, n_jobs: int) -> Solve:
+    solve: Solve
+    if isinstance(solver, ImageSolver):
+        solve = partial(solve_in_tiles, solver, n_jobs)
+    else:
+        solve = partial(solve_blockwise, solver, sparsity, n_jobs)
+    is_by_channel = camera.varies and not isinstance(solver, VariedSolver)
+    return partial(solve_by_channel, solve) if is_by_channel else solve
+
+
+def _keeping_readings(solver: Any, solution: ImageSolution, readings: Version) -> Solver | None:
+    """Return a solver that keeps all the readings, if this one left many out for no plain gain."""
+    if not (solution.noise and name_of(solver) == DEFAULT_IMAGE_SOLVER):
+        return None
+    is_taken = ~np.isnan(readings.values)
+    share = float(np.mean(solution.noise.outlier_probability > 0.5, where=is_taken))
+    if share < _LARGE_SHARE:
+        return None
+    with one_blas_thread():
+        if stands(readings, readings._replace(keeps_readings=True)):
+            return None
+    note(
+        f"{share:.0%} of the readings look like outliers, but the picture is no better without them, so all are kept"
+    )
+    return replace(solver, keep_readings=True)  # type: ignore[no-any-return]

@@ -26,7 +26,7 @@ from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.kinds import kind_of
 
 _MANY = 2**15  # readings of a block, among which a search takes seconds
-_SEARCHED = 2**20  # samples, for a clock
+_PROOF = 0.5  # nats for each reading
 _LEAST, _SCATTER = 8.0, 0.4  # nats, and nats for the root of the count, that chance may give
 _OWN_CLOCK = "the masks have a clock of their own, so give --samples auto"
 
@@ -100,14 +100,15 @@ def advice_on(found: Imported, values: Values) -> list[str]:
     taken = next((one for one in ranked if _is_stated(one, stated)), None)
     if flags.samples and _has_own_clock(flags, values):
         return [_OWN_CLOCK]
-    if taken and _beats(ranked[0], taken):
-        proposed = _version(flags, values, ranked[0])
+    if taken and _beats(best := ranked[0], taken):
+        proposed = _version(flags, values, best)
         # Level sums and samples that agree are no guess about the scene.
-        is_proven = any(
-            ranked[0].choices.get(n) != stated.get(n) for n in ("pairs", "phases", "samples")
+        is_regrouped = any(
+            best.choices.get(n) != stated.get(n) for n in ("pairs", "phases", "samples")
         )
-        if proposed and (is_proven or not stands(_normalised(version), _normalised(proposed))):
-            return [f"the readings look far more like a picture {_cure(ranked[0], stated)}"]
+        is_proven = is_regrouped and taken.cost - best.cost > _PROOF * taken.count
+        if proposed and (is_proven or stands(_normalised(proposed), _normalised(version))):
+            return [f"the readings look far more like a picture {_cure(best, stated)}"]
     if is_ordered and shows_no_picture(version):  # `reconstruct` judges the others
         return [
             "the readings look like no picture in any order that blockcs knows, so the result may "
@@ -133,7 +134,7 @@ def _has_own_clock(flags: Flags, values: Values) -> bool:
         is_a_list
         and not flags.is_trace
         and flags.name != "scan"
-        and has_own_clock(values.array.ravel()[:_SEARCHED], flags.samples)
+        and has_own_clock(values.array.ravel(), flags.samples)
     )
 
 

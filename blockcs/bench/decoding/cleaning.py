@@ -52,7 +52,9 @@ def screened(values: Array, missing: float | None, top: float | None) -> tuple[A
     """Return the cleaned values, and which of them are missing, saturated, and codes."""
     values = np.asarray(values, np.float32 if values.dtype.str[1:] == "f4" else np.float64)
     with np.errstate(over="ignore"):  # the code is compared in the precision that it was saved in
-        is_missing = np.isnan(values) | (values == (np.nan if missing is None else float(missing)))
+        is_missing = ~np.isfinite(values) | (
+            values == (np.nan if missing is None else float(missing))
+        )
         is_code = _are_codes(values) & ~is_missing
         is_saturated = (values >= (np.nan if top is None else top)) & ~(is_missing | is_code)
     if (is_lost := is_missing | is_saturated | is_code).any():
@@ -72,9 +74,9 @@ def _piled_up(values: Array) -> tuple[float, int]:
 
 def _are_codes(values: Array) -> Array:
     sizes = np.abs(values)
-    if not (is_large := sizes >= _CODE).any():
+    if not (is_large := (sizes >= _CODE) & np.isfinite(sizes)).any():
         return np.asarray(is_large)
     if not (others := sizes[sizes < _CODE]).size:  # the units are that large, if the values vary
-        return np.asarray(np.isinf(values) | (sizes[is_large].min() == sizes[is_large].max()))
+        return np.asarray(is_large & (sizes[is_large].min() == sizes[is_large].max()))
     usual = np.quantile(others, 0.9)
-    return np.asarray(np.isinf(values) | (is_large & (sizes / _BEYOND > usual) & (usual > 0)))
+    return np.asarray(is_large & (sizes / _BEYOND > usual) & (usual > 0))
