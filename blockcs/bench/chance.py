@@ -9,16 +9,17 @@ import math
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.bench.referee import Version, stands
-from blockcs.noise.scales import row_quantile
+from blockcs.bench.referee import Version
+from blockcs.noise.scales import robust_deviation, row_quantile
 from blockcs.operators.base import Operator, mean_pixels
 from blockcs.operators.blocks import frequencies
 
 FEWEST_READINGS = 48
 """With fewer readings in a block, a picture may well pass for chance."""
 
-_MOST_BLOCKS = 16
+_MOST_BLOCKS, _LOWEST = 16, 12
 _PLAINLY = 3.7  # standard deviations, for one block
+_STRONG = 4.0  # deviations
 _FAINT = 0.25  # what a pattern of unit norm reads of the detail, over the mean pixel
 
 
@@ -32,20 +33,23 @@ def shows_no_picture(version: Version, *, in_doubt: bool = False) -> bool:
         return in_doubt
     rows = (values[channel] if camera.varies else values).reshape(-1, camera.count)
     rows = rows[:: -(-len(rows) // 1024)].astype(np.float64)
-    light = np.abs(mean_pixels(rows, operator.visible_flat))[:, None] / math.sqrt(operator.pixels)
     detail = np.nan_to_num(rows - row_quantile(rows, 0.5)[:, None])
-    # A blank scene or a test card has too few readings that stand out to tell.
-    if np.sum(np.abs(detail) > _FAINT * light, axis=1).max() < FEWEST_READINGS and not in_doubt:
-        return False
-    if _show_a_sign(operator, detail):
-        return False
-    shuffled = values.copy()
-    shuffled[..., 1:] = values[..., 1 + np.random.default_rng(0).permutation(camera.count - 1)]
-    return not stands(version, Version(camera, shuffled))
+    return (in_doubt or _can_tell(operator, rows, detail)) and not _show_a_sign(operator, detail)
+
+
+def _can_tell(operator: Operator, rows: Array, detail: Array) -> bool:
+    """A blank scene or a test card has too few readings that stand out, whatever their order."""
+    light, noise = np.abs(mean_pixels(rows, operator.visible_flat)), robust_deviation(detail)
+    # Under ordered patterns only a picture's few strong readings are not like noise. But if the
+    # uniform one is like noise too, there is no scene.
+    is_lit = operator.is_ordered.all() & (light > _STRONG * noise)
+    least = np.maximum(_FAINT * light / math.sqrt(operator.pixels), _STRONG * noise * is_lit)
+    counts = np.sum(np.abs(detail) > least[:, None], axis=1)
+    return bool((counts >= FEWEST_READINGS / (1 + is_lit)).any())
 
 
 def _show_a_sign(operator: Operator, detail: Array) -> bool:
-    """Return whether any of the liveliest blocks plainly holds a picture. This spares the referee."""
+    """Return whether any of the liveliest blocks plainly holds a picture."""
     limits = row_quantile(np.abs(detail), 0.75)[:, None]
     liveliest = np.argsort(limits[:, 0])[-_MOST_BLOCKS:]
     detail, limits = detail[liveliest], limits[liveliest]
@@ -57,10 +61,16 @@ def _show_a_sign(operator: Operator, detail: Array) -> bool:
         return True
     # Clipped, the readings speak in spite of outliers; unclipped, so do a few honest large ones.
     scores = _standardised(np.r_[detail, detail.clip(-limits, limits)])
-    pictures = [_standardised(operator.adjoint(scores))]
+    peaks = _standardised(operator.adjoint(scores))
     if not operator.is_ordered.all():
-        pictures.append(np.abs(_standardised(operator.adjoint_dct(scores))))
-    return any(p.max() > math.sqrt(2 * math.log(p.size * len(p))) + 1 for p in pictures)
+        waves = _standardised(operator.adjoint_dct(scores))
+        peaks = np.maximum(peaks, np.abs(waves))
+        # The lowest frequencies may stand out only together (Wilson and Hilferty's test).
+        lowest = waves[:, np.argsort(frequencies(operator.block), kind="stable")[:_LOWEST]]
+        variance = 2 / (9 * _LOWEST)
+        if np.cbrt(np.square(lowest).mean(axis=1).max()) > 1 - variance + bar * variance**0.5:
+            return True
+    return bool(peaks.max() > math.sqrt(2 * math.log(peaks.size * len(peaks))) + 1)
 
 
 def _standardised(rows: Array) -> Array:

@@ -1,7 +1,7 @@
 """Decides between two versions of a run's readings, by the pictures that they give.
 
 Each version is solved as if it had no noise, so whatever is wrong with it shows as grain. Its cost
-is about the nats that it takes to describe that grain, the picture's range, any negative light, and the readings that
+is about the nats that it takes to describe that grain, any hot pixel, any negative light, and the readings that
 the solver had to leave out.
 """
 
@@ -19,7 +19,7 @@ from blockcs.solvers.protocols import ImageSolution
 
 _MARGIN = 0.05  # nats for each pixel, by which a proposal must win beyond chance
 _PRECISION = 0.05  # of the description, over the root mean square of the pictures' difference
-_RANGE = 0.05  # the weight of the picture's range, without which a hot pixel costs nothing
+_PEAK = 0.08  # the weight of the picture's range over its contrast, which shows a hot pixel
 _NEGATIVE = 5.0  # nats, if all the light is; without it a pinhole ties with its negative
 _NOISE = 1e-4  # that the solver is told of, over the readings' spread
 _SIDE = 128  # pixels that are solved, unless a block is larger
@@ -72,8 +72,9 @@ def _cost(solution: ImageSolution, step: float) -> float:
     planes = solution.planes
     # Mixed differences pass over ramps, and over edges along the rows or columns.
     grain = np.log(np.abs(np.diff(np.diff(planes, axis=1), axis=2)) + step).mean()
+    peak = (np.ptp(planes) + step) / (planes.std() + step)
     negative = np.square(np.minimum(planes, 0)).sum() / (np.square(planes).sum() + 1e-300)
     # A reading that is left out takes its place and its size to describe.
     share = float(np.mean(solution.noise.outlier_probability > 0.5))
     left_out = share * (1 - math.log(share * _PRECISION)) if share else 0.0
-    return float(grain + _RANGE * math.log(np.ptp(planes) + step) + _NEGATIVE * negative + left_out)
+    return float(grain + _PEAK * math.log(peak) + _NEGATIVE * negative + left_out)

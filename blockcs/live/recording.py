@@ -170,8 +170,10 @@ class Recording:
 
     def _catch_up(self) -> tuple[Array, Array | None]:
         """Decode what is new. Return the whole samples as (lanes, samples), and their pulses."""
-        values, pulses, lanes = self.values, self.pulses, self.layout.lanes
+        layout, values, pulses, lanes = self.layout, self.values, self.pulses, self.layout.lanes
         count = min(len(values) // lanes, len(values if pulses is None else pulses))
+        if not (self.passes or layout.flags.is_trace) and (each := layout.flags.samples or 1) > 1:
+            count = max(count - (count - (layout.skip or 0)) % (each * layout.members), 0)
         samples, new = values[: count * lanes].reshape(-1, lanes).T, slice(self._decoded, count)
         if count > self._decoded:
             self._decoder.add(

@@ -49,7 +49,7 @@ CUTS = [
 @pytest.mark.parametrize(("faults", "flags"), CUTS)
 def test_pieces_and_requests_do_not_change_the_result(faults, flags):
     signal, pulses = replace(BENCH, **faults).record(LIGHT)
-    signal[[500, 1111]] = np.nan, np.inf
+    signal[[500, 1111]] = np.nan, 9.9e37
     taker, is_triggered = decoder.Decoder(**FLAGS | flags), "has_trigger" in flags
     places = [0, 1, 2, 30, *np.sort(np.random.default_rng(1).integers(30, len(signal), 12))]
     for piece, marks in zip(np.split(signal, places), np.split(pulses, places), strict=True):

@@ -59,10 +59,25 @@ def test_bitmaps_are_read_back(cli, kind, form, told):
     np.save("y.npy", np.tensordot(masks, SCENE))
     if told == "no order file":
         Path("m/order.csv").unlink()
-    result = cli("import", "--values", "y.npy", "--patterns", "m", *pairs, "-o", "m.npz")
-    assert (f"colour order {form[-3:]}\n" in result.err) == (told == "no order file")
+    command = ["import", "--values", "y.npy", "--patterns", "m", *pairs, "-o", "m.npz"]
+    if told == "no order file":
+        assert "give --packed" in cli(*command).err
+        command += form.split()
+    assert cli(*command).status == 0
     patterns = blockcs.load_measurements("m.npz").patterns
     np.testing.assert_array_equal(patterns, (2.0 * masks[::2] - 1).reshape(125, -1))
+
+
+@pytest.mark.parametrize("count", [5, 8, 12, 100])
+@pytest.mark.parametrize("colours", ["GRB", "BRG"])
+def test_the_order_file_tells_the_colours_of_pairs_in_halves(cli, colours, count):
+    flags = ["--pairs", "halves", "--shape", "16x16"]
+    cli("patterns", "walsh", *flags, "--measurements", count, "--packed", colours, "-o", "m/")
+    masks = np.asarray(blockcs.masks("walsh", (16, 16), measurements=count, pairs="halves"))
+    measured = blockcs.import_measurements(
+        np.tensordot(masks, SCENE), "m", (16, 16), pairs="halves"
+    )
+    np.testing.assert_array_equal(measured.patterns, (2.0 * masks[:count] - 1).reshape(count, -1))
 
 
 def test_a_mask_in_one_colour_is_not_taken_for_packed(tmp_path):

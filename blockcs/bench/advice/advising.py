@@ -107,7 +107,13 @@ def advice_on(found: Imported, values: Values) -> list[str]:
             best.choices.get(n) != stated.get(n) for n in ("pairs", "phases", "samples")
         )
         is_proven = is_regrouped and taken.cost - best.cost > _PROOF * taken.count
-        if proposed and (is_proven or stands(_normalised(proposed), _normalised(version))):
+        is_proven &= not found.repairs  # the search has seen the numbers with their faults
+        is_picture = proposed and not shows_no_picture(proposed, in_doubt=True)
+        if (
+            proposed
+            and is_picture
+            and (is_proven or stands(_normalised(proposed), _normalised(version)))
+        ):
             return [f"the readings look far more like a picture {_cure(best, stated)}"]
     if is_ordered and shows_no_picture(version):  # `reconstruct` judges the others
         return [

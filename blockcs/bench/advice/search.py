@@ -130,7 +130,7 @@ def _cost(misses: Array) -> float:
 
 def _cost_alone(numbers: Array, among: Array) -> float:
     """Return the cost of numbers that belong to no pattern: one by one, or about their level."""
-    each = math.log(np.nanmax(among) - np.nanmin(among) + 1e-100) if numbers.size else 0.0
+    each = math.log(np.ptp(np.nan_to_num(_centred(among))) + 1e-100) if numbers.size else 0.0
     if (count := np.count_nonzero(~np.isnan(numbers))) < 3 * len(numbers):
         return count * each
     return min(count * each, _cost(np.diff(numbers) / 2**0.5) + len(numbers) * (each + _LATE))

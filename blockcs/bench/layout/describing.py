@@ -41,7 +41,7 @@ def described(flags: Flags, values: Values | None) -> Described:
     if kind_of(flags.patterns) == "own":
         flags = _with_operator(flags, values)
     layout, notes = _chosen(flags, values), list[str]()
-    if isinstance(flags.patterns, np.ndarray):
+    if not flags.name and kind_of(flags.patterns) == "stored":
         layout, notes = with_stored_patterns(layout, flags.patterns)
     elif (sequence := sequence_of(flags)) is not None:
         sets = layout.stack.sets

@@ -60,6 +60,8 @@ def _steps(rows: Array, period: int) -> Array | None:
     taken = steps[np.isfinite(steps)]
     if len(taken) < _FEWEST - 1 or taken.min() < 0 or np.mean(taken > 0) < 0.5:
         return None
+    if np.median(np.abs(np.diff(taken))) <= 1e-4 * taken.mean():  # as light that only drifts does
+        return None
     # The first is a reading only if the count began with it. Unpaired, it reads twice the others.
     first = rows[:, :1].astype(np.float64)
     return np.hstack([np.where((first > 0) & (first < 2.5 * taken.max()), first, np.nan), steps])

@@ -59,7 +59,7 @@ class _Hum:
         self.row, self.times, self.pairs = row, times - times[0], pairs
         self.rates: list[float] = []
         self.waves: list[Array] = []
-        self.is_in_the_sums = False  # whether the last line shows in them and in the differences
+        self.is_in_the_sums = False  # whether they show the last line, and the rest agrees
         self._is_done = np.count_nonzero(~np.isnan(row)) < _FEWEST
 
     def take_out_a_line(self) -> bool:
@@ -72,9 +72,8 @@ class _Hum:
             return False
         self.rates.append(rate)
         self.waves.append(series.wave(rate))
-        self.is_in_the_sums = (
-            bool(self.pairs) and series.least_evidence(self.waves[-1]) > _CONFIRMED
-        )
+        gains = series.evidence(self.waves[-1])
+        self.is_in_the_sums = bool(self.pairs) and gains[0] > _CONFIRMED > -gains[1]
         self.row -= self.waves[-1]
         # Each line was fitted among the others, and at scales that they had raised.
         for at in 2 * list(range(len(self.rates))):
@@ -146,10 +145,10 @@ class _Series:
         fits = {pieces: self._fitted(rate, pieces) for pieces in tried}
         return fits[max(tried, key=lambda pieces: fits[pieces][0] - pieces * math.log(count))][1]
 
-    def least_evidence(self, wave: Array) -> float:
-        """Return the nats that a wave gains in the part where it gains least."""
+    def evidence(self, wave: Array) -> list[float]:
+        """Return the nats that a wave gains in each part."""
         waves = (part / scales for part, scales in zip(self._split(wave), self.scales, strict=True))
-        return min(float(w @ z - w @ w / 2) for w, z in zip(waves, self.scores, strict=True))
+        return [float(w @ z - w @ w / 2) for w, z in zip(waves, self.scores, strict=True)]
 
     def _fitted(self, rate: float, pieces: int = 1) -> tuple[float, Array]:
         """Return the nats that a line gains, and its values, by least squares in each piece."""

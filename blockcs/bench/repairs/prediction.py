@@ -47,7 +47,11 @@ class Predictor:
         common = np.ones(len(flat)) if is_signed and self.operator.is_ordered.any() else flat
         means = weighted_medians(np.where(self.is_judged, placed, np.nan), common)[:, None] * common
         detail = np.where(self.is_judged, placed - means, np.nan)
-        scales = np.sqrt(self.spread.variances(detail)) + 1e-9 * np.nanmax(np.abs(placed)) + 1e-100
+        scales = (
+            np.sqrt(self.spread.variances(detail))
+            + 1e-9 * np.abs(np.nan_to_num(placed)).max()
+            + 1e-100
+        )
         scores = np.nan_to_num(detail / scales).clip(-8, 8)
         guesses = self._predicted(scores, scales)
         guesses /= np.sqrt(np.mean(np.square(guesses), axis=1, keepdims=True)) + 1e-100

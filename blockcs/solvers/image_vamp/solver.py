@@ -158,7 +158,14 @@ def _solve(
         problem = known.problem(operator, values, max(least, least_noise), most)
         return solve_one(problem, workers)
 
-    return solve_together(solve, operator, values, workers, may_reduce=not known.are_sound)
+    solution = solve_together(solve, operator, values, workers, may_reduce=not known.are_sound)
+    # Complete readings show their noise, unless some are suspect. Message passing may clear those.
+    is_complete = operator.count >= operator.pixels and not np.isnan(values).any()
+    if is_complete and operator.is_white and most == math.inf and not known.are_sound:
+        assert solution.noise
+        if not (solution.noise.outlier_probability > 0.5).any():
+            return _solve(operator, solve_one, known._replace(are_sound=True), values, workers)
+    return solution
 
 
 def _noise_range(
