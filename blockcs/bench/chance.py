@@ -66,9 +66,10 @@ def _show_a_sign(operator: Operator, detail: Array) -> bool:
         waves = _standardised(operator.adjoint_dct(scores))
         peaks = np.maximum(peaks, np.abs(waves))
         # The lowest frequencies may stand out only together (Wilson and Hilferty's test).
-        lowest = waves[:, np.argsort(frequencies(operator.block), kind="stable")[:_LOWEST]]
-        variance = 2 / (9 * _LOWEST)
-        if np.cbrt(np.square(lowest).mean(axis=1).max()) > 1 - variance + bar * variance**0.5:
+        lowest = waves[:, np.argsort(frequencies(operator.block), kind="stable")[1 : _LOWEST + 1]]
+        counts = np.arange(1, _LOWEST + 1)
+        roots, variances = np.cbrt(np.square(lowest).cumsum(axis=1) / counts), 2 / (9 * counts)
+        if (roots > 1 - variances + bar * np.sqrt(variances)).any():
             return True
     return bool(peaks.max() > math.sqrt(2 * math.log(peaks.size * len(peaks))) + 1)
 

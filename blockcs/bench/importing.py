@@ -116,35 +116,11 @@ def import_measurements(
     >>> import_measurements(np.arange(40), "walsh", (8, 16), pairs="halves").patterns.shape
     (20, 128)
     """
-    flags = flags_of(
-        patterns,
-        shape,
-        block_size=block_size,
-        order=order,
-        seed=seed,
-        vary=vary,
-        packed=packed,
-        pairs=pairs,
-        phases=phases,
-        samples=samples,
-        trigger=trigger,
-        measurements=measurements,
-        skip=skip,
-        serpentine=serpentine,
-        guess=guess,
-        missing=missing,
-        dark=dark,
-        saturation=saturation,
-        calibrate=calibrate,
-        pixel_order=pixel_order,
-        block_order=block_order,
-        values_by=values_by,
-        patterns_by=patterns_by,
-    )
-    return imported(flags, values).measured
+    options = dict(locals())
+    return imported(options.pop("values"), flags_of(**options)).measured
 
 
-def imported(flags: Flags, source: Any) -> Imported:
+def imported(source: Any, flags: Flags) -> Imported:
     """Return what each stage of the import gave, once its notes have been given."""
     flags, values = read(flags, source)
     assert values

@@ -1,8 +1,8 @@
 """Decides between two versions of a run's readings, by the pictures that they give.
 
 Each version is solved as if it had no noise, so whatever is wrong with it shows as grain. Its cost
-is about the nats that it takes to describe that grain, any hot pixel, any negative light, and the readings that
-the solver had to leave out.
+is about the nats that it takes to describe that grain, any hot pixel, any negative light, and the
+readings that the solver had to leave out.
 """
 
 import math

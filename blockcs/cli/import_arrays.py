@@ -49,7 +49,7 @@ def command(
     check_measurement_output(output)
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
-    found = imported(flags_of(patterns, parse_shape(shape), **bench), values)
+    found = imported(values, flags_of(patterns, parse_shape(shape), **bench))
     blockcs.save_measurements(output, found.measured)
     lines, record = [saved_line(output, found.measured)], found.measured.record
     if figure:

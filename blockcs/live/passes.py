@@ -43,7 +43,7 @@ class Passes:
         self.latest = np.empty((layout.lanes, 0))  # the last whole pass's masks
 
     def follow(self, decoder: Decoder) -> None:
-        """Find the passes that have become whole. A lost mask does not put later ones out of step."""
+        """Find the passes that have become whole, each where it starts as the last one did."""
         since = max(self.spans[-1][0] - 1, 0) if self.spans else 0
         decoded = decoder.decoded(since)
         masks, starts = decoded.masks, self._starts(decoded, since)

@@ -151,7 +151,7 @@ class Recording:
             if not samples.size:
                 raise InputError("no pattern has been read yet")
             if flags.guess and not self.passes:
-                return imported(flags, samples)._replace(notes=[]), Values(samples, "")
+                return imported(samples, flags)._replace(notes=[]), Values(samples, "")
             decoded = self._decoder.decoded()
             check_period(layout, decoded.masks, self.passes.repeat if self.passes else None)
             if self.passes and self.passes.spans:

@@ -42,7 +42,7 @@ class SimulatedSource:
         if len(shape := given.get("shape") or _fitting(scenes.shape[:2])) != 2:
             raise InputError("with an image, --shape is HEIGHTxWIDTH")
         given["shape"] = shape
-        self.flags = flags_of(**{"patterns": "multiscale"} | given)
+        self.flags = flags_of(given.pop("patterns", "multiscale"), **given)
         if self.flags.name not in ("multiscale", *NAMED_KINDS) or self.flags.pairs == "halves":
             raise InputError(
                 "an image is measured with multiscale, walsh, dct or fourier patterns, and with "

@@ -196,6 +196,7 @@ def _keeping_readings(solver: Any, solution: ImageSolution, readings: Version) -
         if stands(readings, readings._replace(keeps_readings=True)):
             return None
     note(
-        f"{share:.0%} of the readings look like outliers, but the picture is no better without them, so all are kept"
+        f"{share:.0%} of the readings look like outliers, but the picture is no better without "
+        "them, so all are kept"
     )
     return replace(solver, keep_readings=True)  # type: ignore[no-any-return]

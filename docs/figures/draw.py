@@ -92,7 +92,7 @@ def draw_import():
     light = (picture.sum() + np.c_[signed, -signed].ravel()) / 2
     faults = {"before": 60, "after": 120, "hum": ((23.1, 0.01),), "lost": (701, 1400, 1401)}
     trace = SimulatedBench(20.37, 2e-4, settling=0.06, **faults).record(light).signal
-    found = imported(Flags("multiscale", (64, 64), pairs="interleaved", samples="auto"), trace)
+    found = imported(trace, Flags("multiscale", (64, 64), pairs="interleaved", samples="auto"))
     import_figure(found).savefig(path := Path(__file__).with_name("import.png"), dpi=80)
     Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
         path, optimize=True

@@ -3,11 +3,10 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from blockcs.bench.advice.candidates import Trial, agrees, ranked_layouts
+from blockcs.bench.advice.candidates import Trial, agrees, ranked_layouts, with_choices
 from blockcs.bench.advice.detail import has_foreign_detail
 from blockcs.bench.advice.seams import joins_better_transposed
 from blockcs.bench.advice.search import Choices
@@ -146,12 +145,9 @@ def _has_own_clock(flags: Flags, values: Values) -> bool:
 
 def _version(flags: Flags, values: Values, trial: Trial) -> Version | None:
     """Return the plain readings under a trial's flags, unless they are too few to judge."""
-    changes: dict[str, Any] = dict.fromkeys(GUESSED) | {"serpentine": False} | trial.choices
-    if not isinstance(flags.order, str | None):
-        changes["order"] = flags.order
     with suppress(InputError):
         if trial.count >= FEWEST_READINGS:
-            layout, samples, _ = described(replace(flags, **changes), values)
+            layout, samples, _ = described(with_choices(flags, trial.choices), values)
             masks = without_dark(layout, decoded_at_once(layout, samples).masks)
             return version_of(measurements_of(layout, masks))
     return None

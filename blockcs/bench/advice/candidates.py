@@ -21,7 +21,7 @@ from blockcs.bench.advice.search import (
     steadied,
 )
 from blockcs.bench.decoding.cleaning import cleaned
-from blockcs.bench.flags import Flags
+from blockcs.bench.flags import GUESSED, Flags
 from blockcs.bench.layout.describing import described
 from blockcs.bench.layout.mismatch import Values
 from blockcs.bench.layout.named import sequence_of
@@ -73,10 +73,19 @@ def agrees(choices: Choices, stated: Choices) -> bool:
     return all(choices.get(name, _USUAL.get(name)) == stated[name] for name in wanted)
 
 
+def with_choices(flags: Flags, choices: Choices) -> Flags:
+    """Return the flags with these choices for those that can be guessed. A listed order stays."""
+    changes: Choices = dict.fromkeys(GUESSED) | {"serpentine": False} | choices
+    if not isinstance(flags.order, str | None):
+        del changes["order"]
+    return replace(flags, **changes)
+
+
 def _trials(flags: Flags, values: Values) -> Iterator[Trial]:
-    listed = None if isinstance(flags.order, str) else flags.order
-    bare = replace(flags, order=listed, **dict.fromkeys((*_TIMING, "trigger")))
-    layout, samples, _ = described(replace(flags, order=listed), values if flags.is_trace else None)
+    bare = with_choices(replace(flags, trigger=None), {})
+    layout, samples, _ = described(
+        replace(flags, order=bare.order), values if flags.is_trace else None
+    )
     array = decoded_at_once(layout, samples).masks if flags.is_trace else values.array
     rows, width = _as_rows(bare, flags.samples, array)
     found = list(_splits(flags, rows, width, layout.length, values.are_coefficients))
@@ -92,10 +101,8 @@ def _trials(flags: Flags, values: Values) -> Iterator[Trial]:
             is_raw = not choices.keys() & {"pairs", "phases"}
             predictor = Predictor(operator, steadied(readings) if is_raw else readings)
             cost = predictor.costs(np.zeros(operator.count, int))[REACH].sum()
-            cost += cost_of_the_first(readings) if flags.name and listed is None else 0
-        yield Trial(
-            split.cost + cost, choices, np.count_nonzero(~np.isnan(readings)), split.surplus
-        )
+            cost += cost_of_the_first(readings) if flags.name and bare.order is None else 0
+        yield Trial(split.cost + cost, choices, int(np.sum(~np.isnan(readings))), split.surplus)
 
 
 def _splits(
@@ -128,7 +135,7 @@ def _finalists(found: list[Split], flags: Flags, rows: Array) -> list[Split]:
     costs = [one.cost + rough_cost(one.readings) for one in found]
     agreeing = [at for at, one in enumerate(found) if agrees(one.choices, stated)]
     chosen = {at for at in agreeing if agrees(stated, found[at].choices) and not found[at].surplus}
-    # A part of a run may look like a picture under any flags, and of a smooth scan even a small one.
+    # A small part of a run may look like a picture under any flags, and any part of a scan does.
     least = math.prod(flags.frame) if flags.name == "scan" else 0
     whole = [
         at
@@ -144,7 +151,7 @@ def _finalists(found: list[Split], flags: Flags, rows: Array) -> list[Split]:
 
 def _can_hold(flags: Flags, choices: Choices, shape: tuple[int, ...]) -> bool:
     """Return whether an array of this shape can be read under these flags at all."""
-    other = replace(flags, order=None, **{name: choices.get(name) for name in _TIMING})
+    other = with_choices(flags, choices | {"order": None})
     if choices.get("order") == "table":
         return not other.samples and table_axes(other, shape) is not None
     return any(layouts(other, getattr(flags.patterns, "shape", ()), shape))

@@ -38,7 +38,7 @@ def has_foreign_detail(measured: Measurements) -> bool:
 
 
 def _lacks_slopes(patterns: "MultiscalePatterns", rows: Array) -> bool:
-    """Return whether the detail is far more likely not to hold the predicted slopes than to hold them."""
+    """Return whether the detail is far more likely to lack the predicted slopes than not."""
     patterns = patterns.with_scale(1.0)
     is_coarse = patterns.positions < patterns.sequence.coarse_count
     rows = rows[np.count_nonzero(~np.isnan(rows[:, ~is_coarse]), axis=1) >= _FEWEST_READINGS]

@@ -55,7 +55,8 @@ def listed_colours(listing: str) -> str | None:
     for colours in _ORDERS if any(rows) else ():
         names = plane_names(colours)
         places = [[PLANES * (int(n) - 1) + names.index(at) for n, at in row] for row in rows if row]
-        firsts, used = [row[0] for row in places], sorted(itertools.chain(*places))
-        if firsts == sorted(firsts) and firsts[0] == 0 and used == list(range(len(used))):
+        used, columns = sorted(itertools.chain(*places)), zip(*places, strict=False)
+        is_in_order = all(list(column) == sorted(column) for column in columns)
+        if is_in_order and places[0][0] == 0 and used == list(range(len(used))):
             return colours
     return None

@@ -13,7 +13,7 @@ _FULL = 0.6  # of the range of an integer type
 
 
 def recounted(samples: Array, missing: float | None) -> Iterator[tuple[str, str, Array]]:
-    """Yield the kind of each fault that may explain (lanes, samples), a sentence, and the counts."""
+    """Yield each fault that may explain (lanes, samples): its kind, a sentence, and the counts."""
     if missing is not None or np.isinf(samples).any():
         is_lost = np.isinf(samples) | (samples == missing)
         samples = np.where(is_lost, np.nan, samples)

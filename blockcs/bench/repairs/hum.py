@@ -49,7 +49,9 @@ def without_hum(layout: Layout, run: Run) -> Iterator[Repair]:
         lines = zip(found[0].waves, found[0].rates, strict=True)
         sizes = [f"{2**0.5 * wave.std():.2g} every {1 / rate:.4g} masks" for wave, rate in lines]
         sentence = f"hum or flicker is taken out: a swing of {', and of '.join(sizes)}"
-        yield Repair("hum", sentence, run._replace(masks=masks.copy()), found[0].is_in_the_sums)
+        # A film repeats itself, and so do the slight errors of its sums.
+        is_proven = found[0].is_in_the_sums and layout.turns == 1
+        yield Repair("hum", sentence, run._replace(masks=masks.copy()), is_proven)
 
 
 class _Hum:
@@ -60,7 +62,7 @@ class _Hum:
         self.rates: list[float] = []
         self.waves: list[Array] = []
         self.is_in_the_sums = False  # whether they show the last line, and the rest agrees
-        self._is_done = np.count_nonzero(~np.isnan(row)) < _FEWEST
+        self._is_done = bool(np.count_nonzero(~np.isnan(row)) < _FEWEST)
 
     def take_out_a_line(self) -> bool:
         """Return whether there was one more."""

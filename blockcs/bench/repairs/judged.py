@@ -73,7 +73,7 @@ def version_of(measured: Measurements) -> Version:
 
 
 def _in_turn(layout: Layout, run: Run, *proposers: Proposer) -> tuple[Run, list[Repair]]:
-    """A proposer yields ever bolder repairs, and the last one before the first that falls stands."""
+    """A proposer yields ever bolder repairs, which are taken until one falls."""
     repairs: list[Repair] = []
     for propose in proposers:
         stood = []

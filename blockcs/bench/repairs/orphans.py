@@ -11,7 +11,7 @@ import numpy as np
 from blockcs.arrays import Array, running_sum, spans
 from blockcs.bench.layout.layout import Layout
 from blockcs.bench.repairs.paths import cheapest_path, student
-from blockcs.bench.repairs.proposal import Repair, Run, on_slips
+from blockcs.bench.repairs.proposal import Repair, Run, Slips, on_slips
 from blockcs.noise.lattice import lattice_step
 from blockcs.noise.scales import quantile_deviation
 
@@ -42,7 +42,7 @@ def in_whole_pairs(layout: Layout, run: Run) -> Iterator[Repair]:
         yield Repair("lost mask", sentence, run.taken_from(sources), is_proven, slips)
 
 
-def _alignment(row: Array) -> tuple[Array, tuple[tuple[int, int], ...]]:
+def _alignment(row: Array) -> tuple[Array, Slips]:
     """Return the mask that belongs in each place, or -1, and the slips."""
     sources = np.arange(len(row))
     if len(row) < _FEWEST:
@@ -77,7 +77,7 @@ def _alignment(row: Array) -> tuple[Array, tuple[tuple[int, int], ...]]:
 
 
 def _has_a_twin(scores: Array, at: int) -> bool:
-    return np.count_nonzero(np.abs(scores[max(at - 1, 0) : at + 2] - scores[at]) < _SAME) > 1
+    return bool(np.sum(np.abs(scores[max(at - 1, 0) : at + 2] - scores[at]) < _SAME) > 1)
 
 
 def _cost_without(scores: Array, first: int, orphan: int) -> float:

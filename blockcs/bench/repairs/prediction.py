@@ -41,15 +41,15 @@ class Predictor:
 
     def costs(self, shifts: Array) -> Array:
         """Return each reading's cost at each of the `SHIFTS`, if the others had these shifts."""
-        placed, flat = _placed(self.rows, shifts, self.operator.count), self.operator.visible_flat
+        moved, flat = placed(self.rows, shifts, self.operator.count), self.operator.visible_flat
         # Masks without pairs all read about half of the light.
         is_signed = np.count_nonzero(np.abs(flat) > np.abs(flat).max() / 3) < len(flat) / 2
         common = np.ones(len(flat)) if is_signed and self.operator.is_ordered.any() else flat
-        means = weighted_medians(np.where(self.is_judged, placed, np.nan), common)[:, None] * common
-        detail = np.where(self.is_judged, placed - means, np.nan)
+        means = weighted_medians(np.where(self.is_judged, moved, np.nan), common)[:, None] * common
+        detail = np.where(self.is_judged, moved - means, np.nan)
         scales = (
             np.sqrt(self.spread.variances(detail))
-            + 1e-9 * np.abs(np.nan_to_num(placed)).max()
+            + 1e-9 * np.abs(np.nan_to_num(moved)).max()
             + 1e-100
         )
         scores = np.nan_to_num(detail / scales).clip(-8, 8)
@@ -124,11 +124,9 @@ def _correlations(scores: Array, guesses: Array) -> Array:
     return np.asarray(np.repeat(best.clip(*_CORRELATIONS), lengths))
 
 
-def _placed(rows: Array, shifts: Array, count: int) -> Array:
-    places, placed = (
-        np.arange(len(shifts)) + shifts,
-        np.full((len(rows), count), np.nan, rows.dtype),
-    )
+def placed(rows: Array, shifts: Array, count: int) -> Array:
+    """Return rows of ``count`` entries, each moved by its shift, with NaN where none lands."""
+    places, moved = np.arange(len(shifts)) + shifts, np.full((len(rows), count), np.nan, rows.dtype)
     is_inside = (places >= 0) & (places < count)
-    placed[:, places[is_inside]] = rows[:, is_inside]
-    return placed
+    moved[:, places[is_inside]] = rows[:, is_inside]
+    return moved

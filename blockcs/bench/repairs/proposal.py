@@ -6,6 +6,9 @@ import numpy as np
 
 from blockcs.arrays import Array
 
+Slips = tuple[tuple[int, int], ...]
+"""Each slip's pattern, and how many were lost there or, if negative, added."""
+
 _MOST_NAMED = 6  # places, in a sentence
 
 
@@ -33,10 +36,10 @@ class Repair(NamedTuple):
     sentence: str
     run: Run | None
     is_proven: bool = False
-    slips: tuple[tuple[int, int], ...] = ()  # each one's pattern, and how many were lost there
+    slips: Slips = ()
 
 
-def on_slips(slips: tuple[tuple[int, int], ...], lost: str, doubled: str) -> str:
+def on_slips(slips: Slips, lost: str, doubled: str) -> str:
     """Return the words for each kind of slip that there is, each followed by its places."""
     parts = []
     for words, sign in ((lost, 1), (doubled, -1)):

@@ -13,10 +13,9 @@ from blockcs.arrays import Array
 from blockcs.bench.layout.layout import Layout
 from blockcs.bench.layout.members import signed_readings
 from blockcs.bench.repairs.paths import cheapest_path
-from blockcs.bench.repairs.prediction import REACH, SHIFTS, SURE, Predictor, deviations
-from blockcs.bench.repairs.proposal import Repair, Run, on_slips
+from blockcs.bench.repairs.prediction import REACH, SHIFTS, SURE, Predictor, deviations, placed
+from blockcs.bench.repairs.proposal import Repair, Run, Slips, on_slips
 from blockcs.noise.scales import row_quantile
-from blockcs.operators.base import Operator
 from blockcs.operators.kinds import operator_of, some_of
 
 HEAD = 32
@@ -36,55 +35,49 @@ _JUMPS = np.where(np.eye(len(SHIFTS)), 0, _JUMP + _FURTHER * (abs(SHIFTS - SHIFT
 def in_step(layout: Layout, run: Run) -> Iterator[Repair]:
     """Yield the run with its readings at their own patterns, if any seem to have slipped."""
     readings = signed_readings(run.masks, layout.pairs, layout.flags.phases)
-    count, total = run.masks.shape[1], readings.shape[1]
-    if layout.pairs == "halves" or total < _FEWEST:
+    if layout.pairs == "halves" or readings.shape[1] < _FEWEST:
         return
-    excess, length = layout.excess(count), _frame_length(layout, readings[0], count)
+    excess = layout.excess(run.masks.shape[1])
+    if not (found := _aligned(layout, readings, run.masks.shape[1])) or not found[1]:
+        return
     # A frequency's phase steps give two readings, which slip together.
-    unit = 2 if layout.flags.phases else 1
+    (sources, slips), unit = found, 2 if layout.flags.phases else 1
+    firsts = sources[::unit, None] // unit * layout.members
+    sources = np.where(firsts < 0, -1, firsts + np.arange(layout.members)).ravel()
+    place = "pair" if layout.pairs else "reading"
+    faults = on_slips(slips, f"lost near {place}", f"doubled near {place}")
+    sentence = f"readings were {faults}, so the later ones are put back in step"
+    yield Repair("slip", sentence, run.taken_from(sources), bool(excess), slips)
+
+
+def _aligned(layout: Layout, readings: Array, masks: int) -> tuple[Array, Slips] | None:
+    """Return each pattern's reading, or -1, and the slips; or None if none explain the count."""
+    length, excess = _frame_length(layout, readings[0], masks), layout.excess(masks)
     is_counted = bool(layout.due or layout.turns > 1) and not layout.may_end_early
+    last_end = readings.shape[1] if excess or is_counted else None
     frames, slips, start = [], list[tuple[int, int]](), 0
     for frame in range(layout.turns):
-        if frame < layout.turns - 1:
-            end = frame_start(readings[0], start, start + length, REACH)
-        else:
-            end = total if excess or (is_counted and not layout.flags.measurements) else None
-        due = None if end is None else length - (end - start)
-        rows = readings[:, start : start + length if end is None else end]
+        is_last = frame == layout.turns - 1
+        end = last_end if is_last else frame_start(readings[0], start, start + length, REACH)
+        due = None if end is None else length - (end - start)  # the last reading's shift
+        rows = readings[:, start : end or start + length]
         if abs(due or 0) > REACH or not rows.size:
-            return
+            return None
         shifts, is_sure = np.zeros(rows.shape[1], int), np.ones(rows.shape[1], bool)
         if layout.turns == 1 or due or (due is None and excess):
-            camera = operator_of(
-                some_of(layout.patterns, slice(length + REACH * (due is None))), layout.stack.block
-            )
-            shifts, is_sure = _shifts(camera.channel(frame).extended(), rows, due, unit) or (
-                shifts,
-                is_sure,
-            )
-        steps = np.diff(
-            shifts, prepend=0, append=shifts[-1] if end is None or end == total else due
-        )
-        slips += [
-            (frame * length + int(at + steps[:at].sum()), int(steps[at]))
-            for at in np.flatnonzero(steps)
-        ]
+            shifts, is_sure = _shifts(layout, frame, rows, due) or (shifts, is_sure)
+        if is_last and excess and due and shifts[-1] != due:
+            return None
+        # A slip that only the next frame's start shows is put at this one's end.
+        steps = np.diff(shifts, prepend=0, append=shifts[-1] if is_last or due is None else due)
+        for at in np.flatnonzero(steps).tolist():
+            slips.append((frame * length + at + int(steps[:at].sum()), int(steps[at])))
         is_open = layout.turns == 1 and due is None
-        sources = np.full(
-            min(length + shifts[-1], layout.due or layout.length) if is_open else length, -1
-        )
-        places = np.arange(len(shifts)) + shifts
-        is_placed = is_sure & (places >= 0) & (places < len(sources))
-        sources[places[is_placed]] = start + np.flatnonzero(is_placed)
-        frames.append(sources)
-        start = start + length - int(shifts[-1]) if end is None else end
-    if slips and not (excess and due and shifts[-1] != due):
-        firsts = np.concatenate(frames)[::unit, None] // unit * layout.members
-        sources = np.where(firsts < 0, -1, firsts + np.arange(layout.members)).ravel()
-        place = "pair" if layout.pairs else "reading"
-        faults = on_slips(tuple(slips), f"lost near {place}", f"doubled near {place}")
-        sentence = f"readings were {faults}, so the later ones are put back in step"
-        yield Repair("slip", sentence, run.taken_from(sources), bool(excess), tuple(slips))
+        count = min(length + shifts[-1], layout.due or layout.length) if is_open else length
+        indices = np.where(is_sure, start + np.arange(len(shifts)), np.nan)
+        frames.append(np.nan_to_num(placed(indices[None], shifts, count)[0], nan=-1))
+        start = end or start + length - int(shifts[-1])
+    return np.concatenate(frames).astype(int), tuple(slips)
 
 
 def frame_start(values: Array, last: int, expected: int, reach: int) -> int | None:
@@ -115,26 +108,24 @@ def _frame_length(layout: Layout, readings: Array, masks: int) -> int:
         return length
     starts = [0]
     for _ in range(layout.turns - 1):
-        starts.append(
-            frame_start(readings, starts[-1], starts[-1] + length, REACH) or starts[-1] + length
-        )
-    return min(
-        int(np.sort(np.diff(starts, append=len(readings)))[layout.turns // 2]), layout.length
-    )
+        expected = starts[-1] + length
+        starts.append(frame_start(readings, starts[-1], expected, REACH) or expected)
+    lengths = np.sort(np.diff(starts, append=len(readings)))
+    return min(int(lengths[layout.turns // 2]), layout.length)
 
 
-def _shifts(
-    operator: Operator, rows: Array, due: int | None, unit: int
-) -> tuple[Array, Array] | None:
+def _shifts(layout: Layout, frame: int, rows: Array, due: int | None) -> tuple[Array, Array] | None:
     """Return the shift that takes each reading to its pattern, and whether that is sure.
 
-    ``due`` is the last one's shift, if the count tells it. All are multiples of ``unit``.
+    ``due`` is the last one's shift, if the count tells it.
     """
+    count, unit = rows.shape[1], 2 if layout.flags.phases else 1
+    shown = some_of(layout.patterns, slice(count + (REACH if due is None else due)))
+    operator = operator_of(shown, layout.stack.block).channel(frame).extended()
     if operator.points is not None or np.count_nonzero(~np.isnan(rows).all(axis=0)) < _FEWEST:
         return None
-    predictor, count = Predictor(operator, rows), rows.shape[1]
-    last = 2 * _JUMP * (np.not_equal(SHIFTS, due) & (due is not None))
-    jumps = np.where(SHIFTS % unit, np.inf, _JUMPS)
+    predictor, jumps = Predictor(operator, rows), np.where(SHIFTS % unit, np.inf, _JUMPS)
+    last = np.array([2 * _JUMP * (due not in (None, shift)) for shift in SHIFTS])
     starts = [np.zeros(count, int)]
     stay, as_they_came = predictor.costs(starts[0]), predictor.agreement
     # An early slip leaves no picture to predict from, so the search also starts from such slips.

@@ -32,10 +32,8 @@ def without_bad_halves(layout: Layout, run: Run) -> Iterator[Repair]:
     if not (places := _pairs(layout, rows)) or len(places[0]) <= 2 * _NEIGHBOURS:
         return
     assert layout.is_uniform is not None
-    (positive, negative), is_uniform = (
-        (rows[:, at] for at in places),
-        layout.is_uniform[: len(places[0])],
-    )
+    positive, negative = (rows[:, at] for at in places)
+    is_uniform = layout.is_uniform[: positive.shape[1]]
     sums, raw = _bridged(positive + negative), positive - negative
     # Each side is asked apart, since a light may have been switched on between them.
     reach, count = _NEIGHBOURS // 2 + 1, sums.shape[1]
@@ -89,22 +87,15 @@ def in_steady_light(layout: Layout, run: Run) -> Iterator[Repair]:
     found = [_steadied(layout, turn, places) for turn in np.split(rows, layout.turns)]
     change, cause = max(found)
     steady = run._replace(masks=in_turns(layout, rows))
-    if cause == "lamp":
-        yield Repair(
-            "drift",
-            f"the sums of the pairs show a drift of {change:.1%}, which is taken out",
-            steady,
-            True,
-        )
-    elif cause == "stray light":
-        sentence = f"the sums of the pairs change by {change:.1%}, as under stray light, which is taken out"
-        yield Repair("stray light", sentence, steady, True)
-    elif cause:
-        remark = (
-            f"the sums of the pairs change abruptly, by {change:.1%}, and pairs in halves do not "
-            "cancel that; shield the detector, or record the pairs interleaved"
-        )
-        yield Repair("stray light", remark, None)
+    sentences = {
+        "drift": f"show a drift of {change:.1%}, which is taken out",
+        "stray light": f"change by {change:.1%}, as under stray light, which is taken out",
+        "steps": f"change abruptly, by {change:.1%}, and pairs in halves do not cancel that; "
+        "shield the detector, or record the pairs interleaved",
+    }
+    if cause:
+        sentence = f"the sums of the pairs {sentences[cause]}"
+        yield Repair(cause, sentence, None if cause == "steps" else steady, True)
 
 
 def _pairs(layout: Layout, rows: Array) -> tuple[Array, Array] | None:
@@ -116,18 +107,18 @@ def _pairs(layout: Layout, rows: Array) -> tuple[Array, Array] | None:
 
 
 def _follow_the_scene(layout: Layout, is_bad: Array) -> bool:
-    """Return whether jumps are far likelier to seek out the strong patterns than to fall anywhere."""
-    assert layout.is_uniform is not None
+    """Return whether the jumps plainly seek out the strong patterns, as faults would not."""
     count = is_bad.shape[1]
     camera = operator_of(some_of(layout.patterns, slice(count)), layout.stack.block)
     strengths = Spread(camera.channel(0).extended(), np.arange(count)).strengths
-    weights = np.sqrt(np.where(layout.is_uniform[:count], strengths.max(), strengths) + 1e-30)
+    # A pattern that sees no detail lights all the pixels or none, which strains a detector most.
+    weights = np.sqrt(np.where(strengths > 1e-9 * strengths.max(), strengths, strengths.max()))
     starts = is_bad & ~np.roll(is_bad, 1, axis=1)  # a burst counts once
     return bool(starts.sum(axis=0) @ np.log(weights / weights.mean()) > _SOUGHT)
 
 
 def _resolution(rows: Array) -> Array:
-    """Return the step of a coarse detector, whose sums are mostly equal though they are not exact."""
+    """Return the step of a coarse detector, whose sums are mostly equal but not exact."""
     steps = np.diff(np.sort(rows, axis=1), axis=1)
     least = np.min(steps, axis=1, keepdims=True, where=steps > 0, initial=np.inf)
     return np.asarray(np.minimum(least, np.nanmedian(np.abs(rows), axis=1, keepdims=True) / 4))
@@ -154,7 +145,7 @@ def _steadied(layout: Layout, rows: Array, places: tuple[Array, Array]) -> tuple
         return 0.0, ""
     if not is_smooth:
         if layout.pairs == "halves":
-            return change, "unknown"
+            return change, "steps"
         lag = _running(np.gradient(course)) * (places[1] - places[0]) / 4
         lights = [trend - lag, trend + lag]
     raw = positive - negative - levels * (lights[0] - lights[1]) / 2
@@ -166,11 +157,11 @@ def _steadied(layout: Layout, rows: Array, places: tuple[Array, Array]) -> tuple
         rows[:, at] = (
             rows[:, at] * first / light if is_lamp else rows[:, at] - levels * (light - first) / 2
         )
-    return change, "lamp" if is_lamp else "stray light"
+    return change, "drift" if is_lamp else "stray light"
 
 
 def _smooth_light(course: Array, places: tuple[Array, Array]) -> tuple[Array, bool]:
-    """Return the light at each reading as a polynomial in time, and whether that plainly changes."""
+    """Return the light at each mask as a polynomial in time, and whether it plainly changes."""
     curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, 2 * len(course)), _DEGREE)
     seen, fit = (curves[places[0]] + curves[places[1]]) / 2, np.eye(_DEGREE + 1)[0]
     for _ in range(10):  # Huber's iteration
