@@ -10,6 +10,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.bench.referee import Version
+from blockcs.noise.context import crowding
 from blockcs.noise.scales import robust_deviation, row_quantile
 from blockcs.operators.base import Operator, mean_pixels
 from blockcs.operators.blocks import frequencies
@@ -62,11 +63,19 @@ def _show_a_sign(operator: Operator, detail: Array) -> bool:
     # Clipped, the readings speak in spite of outliers; unclipped, so do a few honest large ones.
     scores = _standardised(np.r_[detail, detail.clip(-limits, limits)])
     peaks = _standardised(operator.adjoint(scores))
-    if not operator.is_ordered.all():
+    if operator.is_ordered.all():  # a chart's strong readings share their frequencies
+        is_strong = np.abs(detail) > _STRONG * robust_deviation(detail)[:, None]
+        if crowding(operator.peaks, is_strong, np.ones_like(is_strong)) > 0:
+            return True
+    else:
+        # Random patterns read the more, the more of a uniform scene they see.
+        flat = _standardised((operator.visible_flat * ~operator.is_ordered)[None])[0]
+        if np.abs(scores @ flat).max() > bar * operator.count**0.5:
+            return True
         waves = _standardised(operator.adjoint_dct(scores))
         peaks = np.maximum(peaks, np.abs(waves))
         # The lowest frequencies may stand out only together (Wilson and Hilferty's test).
-        lowest = waves[:, np.argsort(frequencies(operator.block), kind="stable")[1 : _LOWEST + 1]]
+        lowest = waves[:, np.argsort(frequencies(operator.block), kind="stable")[:_LOWEST]]
         counts = np.arange(1, _LOWEST + 1)
         roots, variances = np.cbrt(np.square(lowest).cumsum(axis=1) / counts), 2 / (9 * counts)
         if (roots > 1 - variances + bar * np.sqrt(variances)).any():

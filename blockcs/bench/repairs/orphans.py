@@ -17,6 +17,7 @@ from blockcs.noise.scales import quantile_deviation
 
 _JUMP = 14.0  # nats
 _FEWEST, _LONGEST = 48, 2**17  # masks
+_LARGE, _ONE_SIDED = 2.5, 0.85  # deviations, and the share of such steps that a slip must mend
 _NONLINEAR = 0.01  # of the steps from mask to mask, which a sum may miss by
 _NEAR = 15  # masks
 _SAME = 2.0  # deviations of the sums' steps, which are twice a mask's
@@ -33,20 +34,20 @@ def in_whole_pairs(layout: Layout, run: Run) -> Iterator[Repair]:
     # A sound film is passed in little memory. A slip shows in its part, or in all later ones.
     if count > _LONGEST and not any(_alignment(row[span])[1] for span in spans(count, _LONGEST)):
         return
-    sources, slips = _alignment(row)
+    sources, slips, is_plain = _alignment(row)
     if slips:
         sources = sources[: len(sources) // 2 * 2]
         faults = on_slips(slips, "a mask was lost at pair", "a mask was read twice at pair")
         sentence = f"the sums show that {faults}, so the later pairs are put back in step"
-        is_proven = abs(layout.excess(len(sources))) < abs(layout.excess(count))
-        yield Repair("lost mask", sentence, run.taken_from(sources), is_proven, slips)
+        is_proven = is_plain or abs(layout.excess(len(sources))) < abs(layout.excess(count))
+        yield Repair("lost mask", sentence, run.taken_from(sources), is_proven, slips, sources)
 
 
-def _alignment(row: Array) -> tuple[Array, Slips]:
-    """Return the mask that belongs in each place, or -1, and the slips."""
+def _alignment(row: Array) -> tuple[Array, Slips, bool]:
+    """Return the mask that belongs in each place, or -1; the slips; and whether they are plain."""
     sources = np.arange(len(row))
     if len(row) < _FEWEST:
-        return sources, ()
+        return sources, (), False
     # From the sum of the pair that would end here to that of the next, so slow light cancels.
     sums = row[1:] + row[:-1]
     bends = np.pad(sums[2:] - sums[:-2], (1, 2), constant_values=np.nan)
@@ -63,6 +64,9 @@ def _alignment(row: Array) -> tuple[Array, Slips]:
     # Mask n of this list is the second of a pair if n is odd, or after one slip if it is even.
     by_parity = np.array([np.where(sources % 2 != parity, costs, 0) for parity in (0, 1)])
     path = cheapest_path(by_parity, _JUMP * (1 - np.eye(2)), 0)
+    # A detector that is not linear has unsteady sums too, but on both sides alike.
+    is_large = (np.abs(bends) > _LARGE) & (path > 0)
+    is_plain = bool(is_large[1::2].sum() > _ONE_SIDED * is_large.sum())
     places: list[int] = []
     slips, start, scores = [], 0, row / noise
     for change in np.flatnonzero(np.diff(path, prepend=0)).tolist():
@@ -73,7 +77,7 @@ def _alignment(row: Array) -> tuple[Array, Slips]:
             is_doubled, start = _has_a_twin(scores, orphan), orphan + 1
             slips.append((len(places) // 2, -1 if is_doubled else 1))
             places += [] if is_doubled else [-1, -1]
-    return np.r_[places, sources[start:]].astype(int), tuple(slips)
+    return np.r_[places, sources[start:]].astype(int), tuple(slips), is_plain
 
 
 def _has_a_twin(scores: Array, at: int) -> bool:
