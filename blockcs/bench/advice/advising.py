@@ -26,6 +26,7 @@ from blockcs.operators.kinds import kind_of
 
 _MANY = 2**15  # readings of a block, among which a search takes seconds
 _PROOF = 0.5  # nats for each reading
+_GROUPING = ("pairs", "phases", "samples")
 _LEAST, _SCATTER = 8.0, 0.4  # nats, and nats for the root of the count, that chance may give
 _OWN_CLOCK = "the masks have a clock of their own, so give --samples auto"
 
@@ -99,20 +100,13 @@ def advice_on(found: Imported, values: Values) -> list[str]:
     taken = next((one for one in ranked if _is_stated(one, stated)), None)
     if flags.samples and _has_own_clock(flags, values):
         return [_OWN_CLOCK]
-    if taken and _beats(best := ranked[0], taken):
-        proposed = _version(flags, values, best)
-        # Level sums and samples that agree are no guess about the scene.
-        is_regrouped = any(
-            best.choices.get(n) != stated.get(n) for n in ("pairs", "phases", "samples")
-        )
-        is_proven = is_regrouped and taken.cost - best.cost > _PROOF * taken.count
-        is_proven &= not found.repairs  # the search has seen the numbers with their faults
-        is_picture = proposed and not shows_no_picture(proposed, in_doubt=True)
-        if (
-            proposed
-            and is_picture
-            and (is_proven or stands(_normalised(proposed), _normalised(version)))
-        ):
+    if taken and _beats(best := ranked[0], taken) and (proposed := _version(flags, values, best)):
+        # Level sums and samples that agree are no guess, unless the search has seen faults.
+        gain = (taken.cost - best.cost) / taken.count
+        is_regrouped = any(best.choices.get(name) != stated.get(name) for name in _GROUPING)
+        is_proven = is_regrouped and gain > _PROOF and not found.repairs
+        is_better = is_proven or stands(_normalised(proposed), _normalised(version))
+        if is_better and not shows_no_picture(proposed, in_doubt=True):
             return [f"the readings look far more like a picture {_cure(best, stated)}"]
     if is_ordered and shows_no_picture(version):  # `reconstruct` judges the others
         return [

@@ -143,7 +143,9 @@ def _finalists(found: list[Split], flags: Flags, rows: Array) -> list[Split]:
         if one.readings.shape[1] >= least
         and 2 * (one.choices.get("skip", 0) + one.surplus) < rows.shape[1]
     ]
-    for some in (whole, set(whole) & set(agreeing)):
+    # The natural order has periods of its own, which pass for samples until it is tried.
+    single = [at for at in whole if "samples" not in found[at].choices]
+    for some in (whole, single, set(whole) & set(agreeing)):
         best = sorted(some, key=costs.__getitem__)[:_FINALISTS]
         chosen |= {at for at in best if costs[at] < costs[best[0]] + _CLOSE * math.sqrt(rows.size)}
     return [found[at] for at in sorted(chosen)]
