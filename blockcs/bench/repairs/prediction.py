@@ -27,7 +27,7 @@ _CORRELATIONS = (0.05, 0.95)  # of readings with their predictions: the least as
 class Predictor:
     """Takes one Jacobi step of the LMMSE estimate, which needs no factorisation."""
 
-    agreement: Array  # of each reading with its prediction, in the last `costs`
+    agreement: Array  # of each reading with its prediction, as last made
 
     def __init__(self, operator: Operator, rows: Array) -> None:
         liveliest = np.argsort(-row_quantile(np.abs(np.diff(rows)), 0.5))[:MOST_BLOCKS]
@@ -39,8 +39,8 @@ class Predictor:
         self.totals = operator.variances(self.spectrum)
         self.is_judged = self.totals > 1e-6 * np.median(self.totals)
 
-    def costs(self, shifts: Array) -> Array:
-        """Return each reading's cost at each of the `SHIFTS`, if the others had these shifts."""
+    def predicted(self, shifts: Array) -> tuple[Array, Array]:
+        """Return each pattern's expected reading and its deviation, after these shifts."""
         moved, flat = placed(self.rows, shifts, self.operator.count), self.operator.visible_flat
         # Masks without pairs all read about half of the light.
         is_signed = np.count_nonzero(np.abs(flat) > np.abs(flat).max() / 3) < len(flat) / 2
@@ -53,14 +53,18 @@ class Predictor:
             + 1e-100
         )
         scores = np.nan_to_num(detail / scales).clip(-8, 8)
-        guesses = self._predicted(scores, scales)
+        guesses = self._guesses(scores, scales)
         guesses /= np.sqrt(np.mean(np.square(guesses), axis=1, keepdims=True)) + 1e-100
         size = np.sqrt(np.mean(np.square(scores), axis=1, keepdims=True)) + 1e-100
         # A chart's few large readings must not speak for the rest.
         self.agreement = (scores.clip(-1.5, 1.5) * guesses.clip(-1.5, 1.5)).sum(axis=0)
         fit = _correlations(scores / size, guesses)
-        means, scales = means + fit * size * guesses * scales, scales * np.sqrt(1 - fit**2)
-        costs, count = np.empty((len(SHIFTS), self.rows.shape[1])), len(flat)
+        return means + fit * size * guesses * scales, scales * np.sqrt(1 - fit**2)
+
+    def costs(self, shifts: Array) -> Array:
+        """Return each reading's cost at each of the `SHIFTS`, if the others had these shifts."""
+        means, scales = self.predicted(shifts)
+        costs, count = np.empty((len(SHIFTS), self.rows.shape[1])), self.operator.count
         for cost, shift in zip(costs, SHIFTS, strict=True):
             places = np.arange(len(cost)) + shift
             at = places.clip(0, count - 1)
@@ -70,7 +74,7 @@ class Predictor:
         usual = np.nan_to_num(row_quantile(costs.T, 0.25))
         return np.asarray(np.where(np.isnan(costs), usual, costs))
 
-    def _predicted(self, scores: Array, scales: Array) -> Array:
+    def _guesses(self, scores: Array, scales: Array) -> Array:
         """Predict each score from the others, by a picture's spectrum and by where detail lies."""
         operator, totals = self.operator, np.where(self.is_judged, self.totals, np.inf)
         detail = scores * scales
@@ -104,7 +108,7 @@ def predict_one_another(camera: Operator, values: Array) -> bool:
     """Return whether the later half of the readings plainly agree with their predictions."""
     rows = values.reshape(-1, camera.count)
     predictor, count = Predictor(camera.extended(), rows), camera.count
-    predictor.costs(np.zeros(count, int))
+    predictor.predicted(np.zeros(count, int))
     return deviations(predictor.agreement, np.arange(count // 2, count)) > SURE
 
 

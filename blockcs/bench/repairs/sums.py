@@ -19,6 +19,7 @@ from blockcs.operators.kinds import operator_of, some_of
 
 _DEGREE = 3
 _FEWEST_PAIRS = 48  # to show a drift
+_FAINTEST = 1e-3  # change of the light that is taken out
 _PLAINLY = 50.0  # the fall in chi-square that a drift must bring
 _NEIGHBOURS = 7  # pairs on each side, which say what a sum should be
 _JUMP = 8.0  # deviations of the sums
@@ -136,12 +137,14 @@ def _steadied(layout: Layout, rows: Array, places: tuple[Array, Array]) -> tuple
     if np.count_nonzero(weights) < _FEWEST_PAIRS:
         return 0.0, ""
     course = _bridged(np.nansum(levels * sums, axis=0) / np.where(weights, weights, np.nan))
+    if np.ptp(trend := _running(course)) < _FAINTEST / 2:
+        return 0.0, ""
     noise = max(float(quantile_deviation(np.diff(course), 0.8)) / 2**0.5, 1e-5)
-    (curve, is_plain), trend = _smooth_light(course, places), _running(course)
+    curve, is_plain = _smooth_light(course, places)
     lights = [curve[at] for at in places]
     is_smooth = np.std(trend - np.mean(lights, axis=0)) < max(0.2 * float(np.std(trend)), noise)
     change = float(np.ptp(curve if is_smooth else trend))
-    if change < 1e-3 or not (is_plain if is_smooth else change > _JUMP * noise):
+    if change < _FAINTEST or not (is_plain if is_smooth else change > _JUMP * noise):
         return 0.0, ""
     if not is_smooth:
         if layout.pairs == "halves":
