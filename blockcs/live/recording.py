@@ -53,7 +53,7 @@ class Recording:
             self._pulses.add(flags.trigger.ravel())
         self._decoder, self._decoded = decoder_of(self.layout), 0  # samples
         self._adding, self._decoding = threading.Lock(), threading.Lock()
-        self.has_faults = False  # whether a save has needed repairs
+        self.faults: set[str] = set()  # the kinds of repair that a save has needed
 
     @property
     def values(self) -> Array:
@@ -130,7 +130,7 @@ class Recording:
         has_advice = repairs and not self.layout.flags.guess  # whose import has said all
         for message in (*found.notes, *(advice_on(found, values) if has_advice else ())):
             note(message)
-        self.has_faults |= any(repair.run for repair in found.repairs)
+        self.faults |= {repair.kind for repair in found.repairs if repair.run}
         return found.measured
 
     def so_far(self, *, repairs: bool) -> Measurements:
@@ -139,9 +139,8 @@ class Recording:
         if self.layout.needs_its_end and not self.layout.due:
             raise InputError("previews of these values need the run's length: --measurements")
         is_sampled = flags.is_trace or (flags.samples or 1) > 1
-        return self._imported(repairs=repairs, with_samples=self.has_faults or not is_sampled)[
-            0
-        ].measured
+        with_samples = not is_sampled or bool(self.faults & {"cumulative", "wrapped"})
+        return self._imported(repairs=repairs, with_samples=with_samples)[0].measured
 
     def _imported(self, *, repairs: bool, with_samples: bool) -> tuple[Imported, Values]:
         layout = self.layout

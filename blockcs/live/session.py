@@ -66,7 +66,7 @@ class Session:
         recording, frame = self.recording, None
         with unnoted():  # a run that is cut off has faults that the whole one lacks
             if not recording.passes:
-                repairs = recording.has_faults or not self._solver.is_hurried
+                repairs = bool(recording.faults) or not self._solver.is_hurried
                 measured = recording.so_far(repairs=repairs)
             elif latest := recording.frame(self._last.frame if self._last else None):
                 frame, used, measured = latest

@@ -19,6 +19,8 @@ _KURTOSIS = 2.0  # bars have 1, a sine 1.5, and a Gaussian 3
 _BLANK = 0.1  # the picture's variance without the suspects, over that with them
 _STRONG = 0.1  # of the largest suspect
 _CROWDED, _COARSE = 0.2, 0.1  # log-likelihood ratios for each suspect
+_LINED_UP = 0.4  # the same, among distinct patterns
+_MOST_OF_THE_LIGHT = 1.5  # a reading, over the uniform pattern's; a cosine reaches the root of 2
 _TRIES = 8
 _PLAINLY = 3.0  # deviations
 _SHARPER = 0.03  # the least fall in roughness, since the search has taken up a part of each outlier
@@ -54,7 +56,12 @@ def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array)
     ):
         return 0.0
     if is_negative:
-        return 1.0
+        # A thin line rings far below black. But its many patterns share a frequency, and none
+        # reads more than the light allows.
+        light = _MOST_OF_THE_LIGHT * planes.mean() * operator.pixels**0.5 * operator.flat.max()
+        patterns = (m.any(axis=(0, 1)) for m in (every, taken))
+        is_possible = np.abs(problem.values[is_suspect]).max() < light
+        return float(not (is_possible and crowding(operator.peaks, *patterns) > _LINED_UP))
     # The harmonics of an edge or a point sharpen one another, and cancel their negative light.
     # Outliers' signs do not matter.
     rng = np.random.default_rng(0)

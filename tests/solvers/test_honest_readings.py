@@ -81,3 +81,11 @@ def test_two_fifths_of_outliers_are_not_taken_for_that_half():
     rng = np.random.default_rng(0)
     misses = rng.standard_normal(1000) * np.where(np.arange(1000) < 400, 1e3, 1)
     assert block_scales(np.square(misses).reshape(1, 1, -1)).item() < 6
+
+
+@pytest.mark.parametrize("column", [5, 14, 22])
+def test_a_line_that_rings_below_black_keeps_its_readings(column):
+    scene = 0.9 * (np.indices((32, 32))[1] == column)
+    flags = {"patterns": "walsh", "order": "zigzag", "ratio": 0.25, "block_size": 32}
+    measured = blockcs.measure(scene, **flags, noise="gaussian", noise_level=1e-6)
+    assert blockcs.reconstruct(measured).outlier_rate < 0.002

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blockcs.bench.advice.candidates import Trial, agrees, ranked_layouts, with_choices
+from blockcs.bench.advice.candidates import TIMING, Trial, agrees, ranked_layouts, with_choices
 from blockcs.bench.advice.detail import has_foreign_detail
 from blockcs.bench.advice.seams import joins_better_transposed
 from blockcs.bench.advice.search import Choices
@@ -26,7 +26,6 @@ from blockcs.operators.kinds import kind_of
 
 _MANY = 2**15  # readings of a block, among which a search takes seconds
 _PROOF = 0.5  # nats for each reading
-_GROUPING = ("pairs", "phases", "samples")
 _LEAST, _SCATTER = 8.0, 0.4  # nats, and nats for the root of the count, that chance may give
 _OWN_CLOCK = "the masks have a clock of their own, so give --samples auto"
 
@@ -96,15 +95,15 @@ def advice_on(found: Imported, values: Values) -> list[str]:
     )
     if is_settled and flags.name != "scan" and predict_one_another(version.camera, version.values):
         return _on_seed(found)
-    ranked, stated = ranked_layouts(flags, values), flags.stated()
+    ranked, stated = ranked_layouts(flags, values, is_thorough=False), flags.stated()
     taken = next((one for one in ranked if _is_stated(one, stated)), None)
     if flags.samples and _has_own_clock(flags, values):
         return [_OWN_CLOCK]
     if taken and _beats(best := ranked[0], taken) and (proposed := _version(flags, values, best)):
-        # Level sums and samples that agree are no guess, unless the search has seen faults.
+        # Only another order needs the referee, or a gain that is slight or may come of a fault.
         gain = (taken.cost - best.cost) / taken.count
-        is_regrouped = any(best.choices.get(name) != stated.get(name) for name in _GROUPING)
-        is_proven = is_regrouped and gain > _PROOF and not found.repairs
+        is_retimed = any(best.choices.get(name, 0) != stated.get(name, 0) for name in TIMING)
+        is_proven = is_retimed and gain > _PROOF and not found.repairs
         is_better = is_proven or stands(_normalised(proposed), _normalised(version))
         if is_better and not shows_no_picture(proposed, in_doubt=True):
             return [f"the readings look far more like a picture {_cure(best, stated)}"]

@@ -42,7 +42,7 @@ _FORMS: list[Choices] = [
     {"phases": 3},
     {"phases": 4},
 ]
-_TIMING = ("pairs", "phases", "samples", "skip")
+TIMING = ("pairs", "phases", "samples", "skip")
 _USUAL: Choices = {"samples": 1, "skip": 0, "order": DEFAULT_ORDER}
 _ENOUGH = 4096  # numbers; further blocks would only take time
 _LATE_STARTS = range(9)  # stored patterns need have no uniform one to mark the start
@@ -59,11 +59,14 @@ class Trial(NamedTuple):
     surplus: int  # numbers after the last pattern's
 
 
-def ranked_layouts(flags: Flags, values: Values) -> list[Trial]:
-    """Return the likeliest layouts, the likeliest with the stated flags, and the stated one."""
+def ranked_layouts(flags: Flags, values: Values, *, is_thorough: bool = True) -> list[Trial]:
+    """Return the likeliest layouts, the likeliest with the stated flags, and the stated one.
+
+    A thorough search tries every form in every order, which takes a few times as long.
+    """
     with suppress(InputError):  # the import itself says what is wrong
         if (flags.name or kind_of(flags.patterns) == "stored") and not flags.vary:
-            return sorted(_trials(flags, values), key=lambda trial: trial.cost)
+            return sorted(_trials(flags, values, is_thorough), key=lambda trial: trial.cost)
     return []
 
 
@@ -81,7 +84,7 @@ def with_choices(flags: Flags, choices: Choices) -> Flags:
     return replace(flags, **changes)
 
 
-def _trials(flags: Flags, values: Values) -> Iterator[Trial]:
+def _trials(flags: Flags, values: Values, is_thorough: bool) -> Iterator[Trial]:
     bare = with_choices(replace(flags, trigger=None), {})
     layout, samples, _ = described(
         replace(flags, order=bare.order), values if flags.is_trace else None
@@ -90,7 +93,8 @@ def _trials(flags: Flags, values: Values) -> Iterator[Trial]:
     rows, width = _as_rows(bare, flags.samples, array)
     found = list(_splits(flags, rows, width, layout.length, values.are_coefficients))
     sequences, block = _sequences(bare, layout.patterns, array), layout.stack.block
-    for split, (order, patterns) in itertools.product(_finalists(found, flags, rows), sequences):
+    finalists = _finalists(found, flags, rows, is_thorough)
+    for split, (order, patterns) in itertools.product(finalists, sequences):
         readings, choices = split.readings, order | split.choices
         if readings.shape[1] > len(patterns) or not _can_hold(flags, choices, values.array.shape):
             continue
@@ -129,9 +133,9 @@ def _splits(
                 yield split._replace(choices=choices)
 
 
-def _finalists(found: list[Split], flags: Flags, rows: Array) -> list[Split]:
+def _finalists(found: list[Split], flags: Flags, rows: Array, is_thorough: bool) -> list[Split]:
     """Return the cheapest splits in any order of the patterns, and those with the stated flags."""
-    stated = {name: flag for name, flag in flags.stated().items() if name in _TIMING}
+    stated = {name: flag for name, flag in flags.stated().items() if name in TIMING}
     costs = [one.cost + rough_cost(one.readings) for one in found]
     agreeing = [at for at, one in enumerate(found) if agrees(one.choices, stated)]
     chosen = {at for at in agreeing if agrees(stated, found[at].choices) and not found[at].surplus}
@@ -148,6 +152,7 @@ def _finalists(found: list[Split], flags: Flags, rows: Array) -> list[Split]:
     for some in (whole, single, set(whole) & set(agreeing)):
         best = sorted(some, key=costs.__getitem__)[:_FINALISTS]
         chosen |= {at for at in best if costs[at] < costs[best[0]] + _CLOSE * math.sqrt(rows.size)}
+    chosen |= {at for at in single if is_thorough and not found[at].choices.get("skip")}
     return [found[at] for at in sorted(chosen)]
 
 

@@ -62,7 +62,7 @@ def read(flags: Flags, source: Any = None) -> tuple[Flags, Values | None]:
     if not values:
         return flags, None
     array = real_array(values.load(), values.name, gaps=True, overloads=True)
-    return flags, Values(array, listed, values.columns)
+    return flags, Values(np.atleast_1d(array), listed, values.columns)
 
 
 def _chosen(flags: Flags, source: Any) -> tuple[Variable | None, Variable | None, str]:

@@ -97,7 +97,9 @@ def _chosen(flags: Flags, values: Values | None) -> Layout:
     needed = []
     if any(one.stack.by != first.stack.by for one in rivals) and not _is_symmetric(stored):
         needed.append("a pattern (--patterns-by row|column)")
-    ways = {one.axes.by for one in (first, *rivals) if one.axes and one.lanes > 1}
+    ways = {
+        one.axes.by for one in (first, *rivals) if one.axes and values.array.size > one.lanes > 1
+    }
     if len(ways) > 1 and not _is_symmetric(values.array):
         needed.append("a block's values (--values-by row|column)")
     if needed:

@@ -57,7 +57,9 @@ def mismatch(flags: Flags, patterns: Shape, values: Values) -> MismatchError:
         return any(not misfit(other, shape)[0] for other in others)
 
     is_stored = not flags.name and kind_of(flags.patterns) == "stored"
-    if masks is None:
+    if masks is not None and masks <= 0:
+        cure = "--skip leaves none"
+    elif masks is None:
         cure = "check --samples and --pairs, or say where the run ends with --measurements"
     elif layout.axes and masks % 1:
         said = f"the values do not come in groups of {flags.samples} samples"
@@ -111,8 +113,6 @@ def _cure_of_count(flags: Flags, masks: int, due: int) -> str:
         return f"if they are pairs and start late, add --pairs and --skip {masks - 2 * due}"
     if masks > due:
         return "if each mask was read several times, give --samples, or try --guess"
-    if masks <= 0:
-        return "--skip leaves none"
     if flags.pairs:
         return "pairs need an even count, and stored patterns all theirs; check --pairs and --skip"
     return "if the run stopped early, say where it starts: --skip 0 for the first reading"

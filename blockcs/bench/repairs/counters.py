@@ -68,10 +68,10 @@ def _steps(rows: Array, period: int) -> Array | None:
 
 
 def _unwrapped(rows: Array, period: int) -> Array:
-    """Return the numbers, cut open at the widest gap that they leave on the circle of a period."""
-    levels = np.unique(rows[~np.isnan(rows)] if rows.dtype.kind == "f" else rows).astype(float)
-    top = levels[np.diff(levels, append=levels[0] + period).argmax()]
+    """Return each number moved by whole periods, to lie nearest to its row's circular mean."""
+    rows = rows.astype(np.float64)
+    angles = np.angle(np.nansum(np.exp(2j * np.pi * rows / period), axis=1, keepdims=True))
+    centres = angles * period / (2 * np.pi)
+    nearest = np.rint((rows - centres + period / 2) % period - period / 2 + centres)
     # Readings that scatter about 0 are signed. Any others are light, which is positive.
-    lower = np.where(rows > top, rows.astype(float) - period, rows)
-    is_signed = abs(np.nanmean(lower)) < np.nanstd(lower) / 4
-    return np.asarray(lower + period * (np.nanmean(lower) < 0 and not is_signed))
+    return np.asarray(nearest + period * (np.nanmean(nearest) < -np.nanstd(nearest) / 4))

@@ -22,7 +22,7 @@ _PLAINLY = 9.0  # nats, beyond the largest that chance gives
 _NARROW = 12.0  # a line's power, over that a few cycles away
 _STRETCH = 64  # readings that share a scale
 _LONGEST = 2**14  # fours of masks that are searched at once, since the mains' frequency wanders
-_CONFIRMED = 5.0  # nats
+_CONFIRMED = 3.0  # nats, in the sums and in the differences; sums alone may follow the patterns
 _WILD = 4.0  # deviations
 
 
@@ -61,7 +61,7 @@ class _Hum:
         self.row, self.times, self.pairs = row, times - times[0], pairs
         self.rates: list[float] = []
         self.waves: list[Array] = []
-        self.is_in_the_sums = False  # whether they show the last line, and the rest agrees
+        self.is_in_the_sums = False  # whether they and the differences show the last line
         self._is_done = bool(np.count_nonzero(~np.isnan(row)) < _FEWEST)
 
     def take_out_a_line(self) -> bool:
@@ -75,7 +75,7 @@ class _Hum:
         self.rates.append(rate)
         self.waves.append(series.wave(rate))
         gains = series.evidence(self.waves[-1])
-        self.is_in_the_sums = bool(self.pairs) and gains[0] > _CONFIRMED > -gains[1]
+        self.is_in_the_sums = bool(self.pairs) and min(gains) > _CONFIRMED
         self.row -= self.waves[-1]
         # Each line was fitted among the others, and at scales that they had raised.
         for at in 2 * list(range(len(self.rates))):

@@ -118,7 +118,7 @@ def _stands(layout: Layout, proposed: Run, plain: Run) -> bool:
 
 
 def _without_idle_end(layout: Layout, run: Run) -> Iterator[Repair]:
-    """Yield the run without last values that are dark or show no mask, and those past its end."""
+    """Yield the run without last values that are dark or show no mask."""
     count, is_counted = run.masks.shape[1], bool(layout.due) or layout.turns > 1
     # Where the count is just right, dark values are failed readings, or a film's dark frame.
     is_whole = is_counted and not (layout.excess(count) or layout.flags.is_trace)

@@ -42,10 +42,11 @@ class Predictor:
     def predicted(self, shifts: Array) -> tuple[Array, Array]:
         """Return each pattern's expected reading and its deviation, after these shifts."""
         moved, flat = placed(self.rows, shifts, self.operator.count), self.operator.visible_flat
-        # Masks without pairs all read about half of the light.
-        is_signed = np.count_nonzero(np.abs(flat) > np.abs(flat).max() / 3) < len(flat) / 2
-        common = np.ones(len(flat)) if is_signed and self.operator.is_ordered.any() else flat
-        means = weighted_medians(np.where(self.is_judged, moved, np.nan), common)[:, None] * common
+        # The readings share a level. Random ones also follow how much light their masks pass.
+        judged = np.where(self.is_judged, moved, np.nan)
+        means = row_quantile(judged, 0.5)[:, None] + np.zeros_like(flat)
+        if not self.operator.is_ordered.any() and (flat := flat - np.median(flat)).any():
+            means += weighted_medians(judged - means, flat)[:, None] * flat
         detail = np.where(self.is_judged, moved - means, np.nan)
         scales = (
             np.sqrt(self.spread.variances(detail))
