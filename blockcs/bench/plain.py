@@ -102,8 +102,8 @@ def measurements_of(layout: Layout, masks: Array) -> Measurements:
 def are_of_masks(layout: Layout, readings: Array) -> bool:
     """Return whether named patterns were plainly shown as masks of 0 to 1, without pairs.
 
-    Masks pass about half the light, so they read alike, and half as much as a fully lit one or
-    more. Signed readings scatter about 0, or about an offset that is small beside all the light.
+    Masks pass about half the light, and so read half as much as a fully lit one, or more with an
+    offset. Signed readings scatter about 0, or about an offset that is small beside all the light.
     """
     if layout.is_uniform is None or not layout.flags.name or layout.members > 1:
         return False
@@ -111,8 +111,8 @@ def are_of_masks(layout: Layout, readings: Array) -> bool:
     if not layout.is_raw or np.count_nonzero(is_read & ~is_uniform) < _FEWEST_READINGS:
         return False
     means, is_uniform = np.nanmean(readings[:, is_read], axis=0), is_uniform[is_read]
-    level = np.median(others := means[~is_uniform])
-    are_alike = np.mean(np.abs(others - level) < abs(level) / 2) > _NEARLY_ALL
+    level = np.quantile(others := means[~is_uniform], [0.25, 0.75]).mean()  # a point has two
+    are_alike = np.mean(np.abs(others - level) < 1.5 * abs(level)) > _NEARLY_ALL
     excess = np.abs(means[is_uniform] - level)
     return bool(are_alike and ((excess > 0) & (excess < 1.5 * abs(level))).all())
 

@@ -35,15 +35,15 @@ class Imported(NamedTuple):
 def assembled(flags: Flags, values: Values) -> Imported:
     """Return the import of a whole run. Raises `MismatchError` if the counts do not fit."""
     layout, samples, notes = described(flags, values)
-    error = mismatch(layout.flags, getattr(flags.patterns, "shape", ()), values)
-    if (masks := masks_in(layout, values.array.shape)) is not None and (masks % 1 or masks <= 0):
-        raise error
+    masks, patterns = masks_in(layout, values.array.shape), getattr(flags.patterns, "shape", ())
+    if masks is not None and (masks % 1 or masks <= 0):
+        raise mismatch(layout.flags, patterns, values)
     try:
-        decoded: Decoded | None = decoded_at_once(layout, samples)
-    except InputError as failure:  # a counter that is never reset hides its clock
-        decoded, error = None, failure  # type: ignore[assignment]
+        decoded, failure = decoded_at_once(layout, samples), None
+    except InputError as error:  # a counter that is never reset hides its clock
+        decoded, failure = None, error
     if (found := judged(layout, samples, decoded)) is None:
-        raise error
+        raise failure or mismatch(layout.flags, patterns, values)
     return found._replace(notes=notes + found.notes)
 
 

@@ -96,7 +96,9 @@ class Signed:
             part, light = rows[span][:, others], whole.ravel()[span]
             light = np.where(np.isnan(light), 2 * row_quantile(part, 0.5), light)
             part = (part - shares * light[:, None]) / (1 - shares)
-            term = row_quantile(part, 0.5)
+            term = (
+                row_quantile(part, 0.25) + row_quantile(part, 0.75)
+            ) / 2  # a point has two levels
             for _ in range(_STEPS):
                 weights = spread.weights(errors := part - term[:, None])
                 total = weights.sum(axis=1) + 1e-100
