@@ -59,9 +59,9 @@ def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array)
         # A thin line rings far below black. But its many patterns share a frequency, and none
         # reads more than the light allows.
         light = _MOST_OF_THE_LIGHT * planes.mean() * operator.pixels**0.5 * operator.flat.max()
-        patterns = (m.any(axis=(0, 1)) for m in (every, taken))
+        patterns, read = (np.asarray(m.any(axis=(0, 1))) for m in (every, taken))
         is_possible = np.abs(problem.values[is_suspect]).max() < light
-        return float(not (is_possible and crowding(operator.peaks, *patterns) > _LINED_UP))
+        return float(not (is_possible and crowding(operator.peaks, patterns, read) > _LINED_UP))
     # The harmonics of an edge or a point sharpen one another, and cancel their negative light.
     # Outliers' signs do not matter.
     rng = np.random.default_rng(0)

@@ -149,7 +149,8 @@ def _version(flags: Flags, values: Values, trial: Trial) -> Version | None:
 def _normalised(version: Version) -> Version:
     """Return readings of unit spread, since other layouts take other parts of the numbers."""
     detail = version.values[..., 1:] - np.nanmedian(version.values)
-    return version._replace(values=version.values / (np.sqrt(np.nanmean(np.square(detail))) or 1))
+    spread = np.sqrt(np.nanmean(np.square(detail))) or 1
+    return Version(version.camera, version.values / spread, keeps_readings=True)
 
 
 def _beats(one: Trial, other: Trial) -> bool:

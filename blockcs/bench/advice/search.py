@@ -57,10 +57,12 @@ def groupings(numbers: Array, stated: Choices) -> set[tuple[int, int]]:
     best = max(periods, key=lambda n: len(sizes) * np.square(folded(n)).mean() - 3 * n)
     divisors = [n for n in periods if best % n == 0]
     divisors.sort(key=lambda n: np.square(folded(n)).mean() / math.sqrt(n - 1))
-    counts = {2, *divisors[-2:]}
-    return found | {
-        (n, at % n) for n in counts for at in (0, len(numbers), int(folded(n).argmax()) + 1)
-    }
+    for count in {2, *divisors[-2:]}:
+        # Unsettled samples make a stated start seem a little early, so its phase is believed.
+        if count != samples or "skip" not in stated:
+            starts = 0, len(numbers), int(folded(count).argmax()) + 1
+            found |= {(count, start % count) for start in starts}
+    return found
 
 
 def splits(

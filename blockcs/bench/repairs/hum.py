@@ -22,7 +22,7 @@ _PLAINLY = 9.0  # nats, beyond the largest that chance gives
 _NARROW = 12.0  # a line's power, over that a few cycles away
 _STRETCH = 64  # readings that share a scale
 _LONGEST = 2**14  # fours of masks that are searched at once, since the mains' frequency wanders
-_CONFIRMED = 3.0  # nats, in the sums and in the differences; sums alone may follow the patterns
+_CONFIRMED = 5.0  # nats
 _WILD = 4.0  # deviations
 
 
@@ -61,7 +61,7 @@ class _Hum:
         self.row, self.times, self.pairs = row, times - times[0], pairs
         self.rates: list[float] = []
         self.waves: list[Array] = []
-        self.is_in_the_sums = False  # whether they and the differences show the last line
+        self.is_in_the_sums = False  # whether they prove the last line
         self._is_done = bool(np.count_nonzero(~np.isnan(row)) < _FEWEST)
 
     def take_out_a_line(self) -> bool:
@@ -74,8 +74,7 @@ class _Hum:
             return False
         self.rates.append(rate)
         self.waves.append(series.wave(rate))
-        gains = series.evidence(self.waves[-1])
-        self.is_in_the_sums = bool(self.pairs) and min(gains) > _CONFIRMED
+        self.is_in_the_sums = series.is_proven(self.waves[-1])
         self.row -= self.waves[-1]
         # Each line was fitted among the others, and at scales that they had raised.
         for at in 2 * list(range(len(self.rates))):
@@ -147,10 +146,15 @@ class _Series:
         fits = {pieces: self._fitted(rate, pieces) for pieces in tried}
         return fits[max(tried, key=lambda pieces: fits[pieces][0] - pieces * math.log(count))][1]
 
-    def evidence(self, wave: Array) -> list[float]:
-        """Return the nats that a wave gains in each part."""
-        waves = (part / scales for part, scales in zip(self._split(wave), self.scales, strict=True))
-        return [float(w @ z - w @ w / 2) for w, z in zip(waves, self.scores, strict=True)]
+    def is_proven(self, wave: Array) -> bool:
+        """Return whether the sums show a wave, and the differences could deny it but do not.
+
+        Sums alone may follow the patterns, if the detector is not linear.
+        """
+        waves = np.array(self._split(wave)) / self.scales
+        due = np.square(waves).sum(axis=1) / 2
+        gains = np.vecdot(waves, self.scores) - due
+        return bool(self.pairs and gains[0] > _CONFIRMED and due[1] > 1 and gains[1] > -1)
 
     def _fitted(self, rate: float, pieces: int = 1) -> tuple[float, Array]:
         """Return the nats that a line gains, and its values, by least squares in each piece."""
