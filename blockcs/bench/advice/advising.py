@@ -96,6 +96,7 @@ def advice_on(found: Imported, values: Values) -> list[str]:
     if is_settled and flags.name != "scan" and predict_one_another(version.camera, version.values):
         return _on_seed(found)
     ranked, stated = ranked_layouts(flags, values, is_thorough=False), flags.stated()
+    ranked = [one for one in ranked if not one.surplus]  # the stated flags use all the numbers
     taken = next((one for one in ranked if _is_stated(one, stated)), None)
     if flags.samples and _has_own_clock(flags, values):
         return [_OWN_CLOCK]

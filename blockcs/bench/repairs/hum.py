@@ -22,7 +22,6 @@ _PLAINLY = 9.0  # nats, beyond the largest that chance gives
 _NARROW = 12.0  # a line's power, over that a few cycles away
 _STRETCH = 64  # readings that share a scale
 _LONGEST = 2**14  # fours of masks that are searched at once, since the mains' frequency wanders
-_CONFIRMED = 5.0  # nats
 _WILD = 4.0  # deviations
 
 
@@ -154,7 +153,8 @@ class _Series:
         waves = np.array(self._split(wave)) / self.scales
         due = np.square(waves).sum(axis=1) / 2
         gains = np.vecdot(waves, self.scores) - due
-        return bool(self.pairs and gains[0] > _CONFIRMED and due[1] > 1 and gains[1] > -1)
+        is_plain = gains[0] > math.log(len(wave)) + _PLAINLY
+        return bool(self.pairs and is_plain and due[1] > 1 and gains[1] > -1)
 
     def _fitted(self, rate: float, pieces: int = 1) -> tuple[float, Array]:
         """Return the nats that a line gains, and its values, by least squares in each piece."""

@@ -129,6 +129,10 @@ def _without_idle_end(layout: Layout, run: Run) -> Iterator[Repair]:
         end = count - idle - (0 if is_counted else (count - idle) % layout.members)
         # A pair's masks read the same mean, which an idle detector need not.
         before, after = np.nanmean(run.masks[0, :end]), np.nanmean(run.masks[0, end:])
-        is_proven = layout.members > 1 and abs(after - before) > abs(before) / 4
+        is_proven = (
+            layout.members > 1
+            and layout.pairs != "halves"
+            and abs(after - before) > abs(before) / 4
+        )
         is_proven |= abs(layout.excess(end)) < abs(layout.excess(count))
         yield Repair("idle end", sentence, run.taken_from(np.arange(end)), is_proven)

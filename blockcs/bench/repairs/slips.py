@@ -148,7 +148,9 @@ def _shifts(layout: Layout, frame: int, rows: Array, due: int | None) -> tuple[A
             if np.array_equal(shifts, earlier) or not shifts.any():
                 break
         moved = (np.arange(count) + shifts)[shifts != 0]
-        is_plain = deviations(predictor.agreement, moved) > SURE / 2
+        # The moved readings must fit their new places plainly, and far better than their old ones.
+        bar = max(SURE / 2 if due else SURE, 2 * deviations(as_they_came, np.flatnonzero(shifts)))
+        is_plain = deviations(predictor.agreement, moved) > bar
         if is_plain and (cost := total(costs, shifts)) < least:
             least, best = cost, (shifts, _are_sure(costs, shifts, predictor.rows))
     return best
