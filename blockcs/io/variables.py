@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -11,17 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blockcs.arrays import Array, real_array
-from blockcs.errors import InputError, UnknownNameError, note, unknown
+from blockcs.errors import InputError, UnknownNameError, note, unknown, unnoted
 from blockcs.io.arrays import npy
 from blockcs.io.arrays.hdf5 import datasets_of, is_hdf5
 from blockcs.io.arrays.leaf import Leaf, split_part
 from blockcs.io.arrays.matlab import advice_on_objects, leaf_at, leaves, matlab_tree
 from blockcs.io.arrays.tdms import TDMS_START, channels_of
 from blockcs.io.files import PathLike, check_input, first_bytes, reading
-from blockcs.io.tables.lines import Line, numbered_lines
-from blockcs.io.tables.log import read_log
-from blockcs.io.tables.matrix import read_grid, read_text_array
-from blockcs.io.tables.spreadsheet import is_spreadsheet, sheets_of
+from blockcs.io.tables.cells import Row
+from blockcs.io.tables.spreadsheet import is_spreadsheet, rows_of_sheet, sheets_of
+from blockcs.io.tables.table import Table, grid_of, rows_of_file
 
 _KIND = "a NumPy, MATLAB, HDF5, TDMS, spreadsheet or text file of numbers"
 _Form = Literal["log", "matrix"] | tuple[int, int]
@@ -110,7 +108,7 @@ def _list(path: Path, wanted: str | None, deep: bool, form: _Form) -> list[Varia
     except UnknownNameError:  # the brackets may belong to its name
         found, index = _arrays(path, wanted, deep), None
     if found is None:
-        return [_table("", numbered_lines(path, wanted or ""), wanted, deep, form)]
+        return [_table("", rows_of_file(path, wanted), wanted, deep, form)]
     if index:
         found = {name + index: leaf.part(index) for name, leaf in found.items()}
     return [Variable(name, *leaf) for name, leaf in found.items()]
@@ -162,7 +160,7 @@ def _sheets(path: Path, wanted: str | None, deep: bool, form: _Form) -> list[Var
     found, errors = [], []
     for name, lines in sheets.items():
         try:
-            found.append(_table(name, lines, wanted, deep, form))
+            found.append(_table(name, rows_of_sheet(lines), wanted, deep, form))
         except InputError as error:
             errors.append(
                 (len(lines), f"sheet {name!r}: {error}", isinstance(error, UnknownNameError))
@@ -175,31 +173,22 @@ def _sheets(path: Path, wanted: str | None, deep: bool, form: _Form) -> list[Var
 
 
 def _table(
-    sheet: str, lines: Iterable[Line], column: str | None, deep: bool, form: _Form
+    sheet: str, rows: Iterable[list[Row]], column: str | None, deep: bool, form: _Form
 ) -> Variable:
     name = ":".join(filter(None, (sheet, column)))
-    if column is None and form != "log":
-        return _loaded(
-            name, read_text_array(lines) if form == "matrix" else _grid(list(lines), form)
-        )
-    log = read_log(lines, column, blanks=deep or column is not None)
-    readings = log.readings if column is None else log.readings.T
+    if column is None and isinstance(form, tuple):
+        return _loaded(name, grid_of(list(rows), form))
+    is_matrix = column is None and form == "matrix"
+    table = Table([column], "matrix" if is_matrix else "log", deep or column is not None)
+    with unnoted() as notes:
+        readings = table.whole(rows) if column is None else table.whole(rows).T
 
     def load() -> Array:
-        for message in log.notes:
+        for message in notes:
             note(message)
         return readings
 
-    return Variable(name, readings.shape, load, tuple(log.columns))
-
-
-def _grid(lines: list[Line], shape: tuple[int, int]) -> Array:
-    """A scan's table, whose empty rows and columns were not visited."""
-    with suppress(InputError):
-        if (table := read_text_array(lines, has_gaps=True)).shape == shape:
-            return table
-    grid = read_grid(lines, shape)
-    return read_text_array(lines, has_gaps=True) if grid is None else grid
+    return Variable(name, readings.shape, load, () if is_matrix else tuple(table.names))
 
 
 def _numeric(headers: dict[str, npy.Header], load: Callable[[str], Any]) -> dict[str, Leaf]:

@@ -7,7 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import blockcs
-from blockcs.io.tables.log import read_log
+from blockcs.errors import unnoted
+from blockcs.io.tables.table import Table
+from blockcs.io.tables.text import TextRows
 
 TITLES = ["Run of 3 March", "Gain{0}20", "# exported", "Samples{0}40{0}", "", "Operator{0}A. B."]
 NOTES = [["Mean", "0.5"], ["Mean"], ["gain", "20"], ["lamp warmed up"], ["Max", "7"]]
@@ -58,8 +60,10 @@ def test_readings_come_back_equal_or_are_refused():
     def check(log):
         lines, column, readings = log
         outcomes.append(False)
-        with suppress(blockcs.InputError):
-            found = read_log(enumerate(lines, 1), column).readings
+        with suppress(blockcs.InputError), unnoted():
+            text = TextRows(column)
+            rows = [*text.read("\n".join([*lines, ""]).encode()), *text.finish()]
+            found = Table([column]).whole(rows)
             np.testing.assert_array_equal(found.squeeze(), readings)
             outcomes[-1] = True
 

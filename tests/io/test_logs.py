@@ -76,7 +76,7 @@ def test_a_failed_first_reading_keeps_its_place(saved, heading, form, cell):
         ("y\n" + lines("{y}", "oops"), ":y", "line 2: 'oops'"),
         ("y\n" + lines("{y}", "5.1o"), "", "line 2: '5.1o'"),
         ("t y\n" + lines("{t} {y}", ""), "", "line 2 has 1 fields"),
-        ("t,y\n" + lines("{t},{y}V"), "", r"line 2: '.*V'"),
+        ("t,y\n" + lines("{t},{y}q"), "", r"line 2: '.*q'"),
         (lines("{t},{y}") + "paused,3\n" + lines("{t},{y}"), "", "line 41: 'paused'"),
         ("x,y\n" + lines("{n},{t},{y}"), ":y", "3 fields, but there are 2 headings"),
         ("t,y\nabout " + lines("{t},{y}"), "", "line 2: 'about 0.0'"),

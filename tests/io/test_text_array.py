@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import blockcs
-from blockcs.io.tables.matrix import read_text_array
+from blockcs.io.variables import variables_in
 
 DIALECTS = [
     (",", "."),
@@ -18,6 +18,10 @@ DIALECTS = [
     (" ", ","),
 ]
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
+
+
+def read_text_array(path):
+    return variables_in(path, form="matrix")[0].load()
 
 
 @settings(max_examples=200)
@@ -70,7 +74,7 @@ def test_what_programs_write(tmp_path, text, expected):
         (b"1,2\n#DIV/0!,4\n5,6\n", "line 2: '#DIV/0!' is not a number"),
         (b"1,2\n3,4\nend of run\n", "line 3: 'end of run' is not a number"),
         (b"1,2o,3\n4,5,6\n", "line 1: '2o' is not a number"),
-        (b"1,2,3\n\n4,5\n", "line 3 has 2 numbers, but line 1 has 3"),
+        (b"1,2,3\n\n4,5\n", "line 3 has 2 fields, but the others have 3"),
         (b"1,250\t3,500\n", "decimals or thousands"),
         (b"1,5;2.5\n", "'2.5' is not a number"),
         (b"Dear all,\nno numbers here\n", "no table"),

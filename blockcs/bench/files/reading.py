@@ -133,7 +133,18 @@ def _variables(flags: Flags, source: Any, deep: bool) -> list[Variable]:
             found = variables_in(source, deep=deep, form=(sides := flags.as_saved(flags.frame)))
             if any(one.shape == sides for one in found):
                 return found
-    return variables_of(source, "values", deep=deep)
+    found = variables_of(source, "values", deep=deep)
+    if (flags.samples or flags.is_trace) and len(found) == 1 and _is_in_chunks(flags, found[0]):
+        chunks = found[0]
+        return [Variable(chunks.name, (math.prod(chunks.shape),), lambda: chunks.load().ravel())]
+    return found
+
+
+def _is_in_chunks(flags: Flags, table: Variable) -> bool:
+    """Return whether the long lines of a text are one detector's trace, as a DAQ printed it."""
+    is_unheaded = len(table.columns) > _FEWEST and table.columns[-1].isdecimal()
+    has_one_lane = len(flags.shape) == 2 and flags.block is None and bool(flags.name)
+    return is_unheaded and has_one_lane and flags.samples not in table.shape
 
 
 def _listing(variables: list[Variable]) -> str:

@@ -1,0 +1,172 @@
+"""Chooses a table's columns of readings: by heading, by number, or by what they hold."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from blockcs.arrays import Array
+from blockcs.errors import InputError, UnknownNameError, note, unknown
+from blockcs.io.tables.cells import text_of
+from blockcs.io.tables.layout import FEWEST_TO_RISE, MISTYPED, Layout, is_monotonic, is_numbering
+
+_CLOCK = re.compile(r"(t|time(stamp)?|zeit|temps|elapsed|index|x_value)(?![^\W_])", re.IGNORECASE)
+_UNIT = re.compile(
+    r"-*|[(\[].*[)\]]|\D{1,2}|(milli|micro)?(volt|amp(ere)?|watt|count|sec(ond)?)s?"
+    r"|lux|cps|a\.u\.|dbm",
+    re.IGNORECASE,
+)
+_WORD_AND_NUMBER = re.compile(r"[^\W\d]\D*\s([-+]?\d+\.?\d*)")
+
+
+def headings_of(layout: Layout) -> list[str]:
+    """Return a heading for each column, or none. A row of units yields to the row above it."""
+    width = layout.numeric[-1] + 1
+    rows = [names for row, names in layout.heading_rows[:2] if len(names) >= width and row.cells]
+    return next(
+        (names for names in rows if not all(map(_UNIT.fullmatch, names))), [*rows, []][-2:][0]
+    )
+
+
+def column_named(layout: Layout, name: str) -> int:
+    """Return the column with this heading, or else with this number from 1."""
+    offered: list[str] = []
+    for spelling in (str.strip, _loosely, _in_ascii):
+        for row, names in layout.heading_rows:
+            places = [at for at, one in enumerate(names) if spelling(one) == spelling(name)]
+            if spelling is _in_ascii:
+                places = [at for at in places if "\ufffd" in names[at]]
+            if name.isdecimal() and names != headings_of(layout):
+                continue
+            if places and not (offered and len(names) <= layout.numeric[-1]):
+                return _under(layout, row.number, names, places)
+            offered = offered or headings_of(layout)
+    if name.isdecimal() and int(name) - 1 in layout.numeric:
+        return int(name) - 1
+    if name.isdecimal():
+        choices = ", ".join(str(column + 1) for column in layout.numeric[:12])
+        raise InputError(f"it has no numbers in column {name}; counting from 1, choose: {choices}")
+    if not offered:
+        raise UnknownNameError(
+            f"it has no table with headings; give a column's number, not ':{name}'"
+        )
+    raise unknown("column", name, filter(None, offered))
+
+
+def _under(layout: Layout, line: int, names: list[str], places: list[int]) -> int:
+    """Return the one column under a heading, if nothing but units stands between them."""
+    if len(places) > 1:
+        raise InputError(
+            f"{len(places)} columns are headed {names[places[0]]!r}; choose one as FILE:NUMBER"
+        )
+    if layout.numeric[-1] >= len(names):
+        raise InputError(
+            f"its rows have {len(layout.kinds)} fields, but there are {len(names)} headings; "
+            "head every column, or choose one as FILE:NUMBER"
+        )
+    for row, below in layout.heading_rows:
+        cell = "".join(below[places[0] :][:1])
+        is_another = len(names) > 1 and row.kind(places[0]) == "word"
+        if row.number > line and row.cells and not _UNIT.fullmatch(cell) and not is_another:
+            raise InputError(
+                f"line {row.number}: {cell[:30]!r} stands between the heading and the readings; "
+                "correct or remove it, or choose the column as FILE:NUMBER"
+            )
+    return places[0]
+
+
+def _loosely(text: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _in_ascii(text: str) -> str:
+    """The other letters of a heading in a code page are unknown, so they match any."""
+    return re.sub(r"[^ -~]+", "?", text.strip())
+
+
+def signals(layout: Layout) -> list[int]:
+    """Return the columns of readings: not the time, a count, a label or a setting."""
+    headings, columns, kinds = headings_of(layout), layout.numeric, layout.kinds
+    _check_first_cell(layout)
+    is_unheaded = headings[:1] == [""] and all(headings[1 : len(kinds)])
+    is_counted = is_numbering([row.cell(0) for row in layout.readings])
+    if columns[0] == 0 and columns[1:] and (is_unheaded or is_counted):
+        columns = columns[1:]
+    is_tall = len(layout.readings) > len(layout.numeric)
+    if layout.is_log and (is_tall or headings):
+        kept = _without_clock(layout, columns, headings)
+        if kept != columns:
+            names = ", ".join(name_of(column, headings) for column in kept[:4])
+            note(
+                f"the readings are taken from column {names}{'...' * bool(kept[4:])}; choose "
+                "another as FILE:HEADING or FILE:NUMBER"
+            )
+        columns = kept
+    if layout.is_log and is_tall and len(columns) <= 2:
+        return columns
+    # In a matrix an empty column keeps its place, unless it only indents or aligns the others.
+    mistyped = [
+        at
+        for at, cell in enumerate(layout.body[0].cells)
+        if kinds[at:][:1] == ["stamp"] and MISTYPED.fullmatch(text_of(cell))
+    ]
+    start, end = columns[0], columns[-1] if layout.is_log else len(kinds)
+    while (
+        start and kinds[start - 1] == "empty" and not headings and "\t" not in layout.body[0].text
+    ):
+        start -= 1
+    spoilt = ("empty",) if layout.is_log and is_tall else ("empty", "word", "stamp")
+    is_spaced = all(kinds[column + 1] == "empty" for column in columns[:-1]) and len(columns) > 1
+    gaps = [] if is_spaced else [at for at in range(start, end) if kinds[at] in spoilt]
+    return sorted({*columns, *gaps, *mistyped})
+
+
+def name_of(column: int, headings: list[str]) -> str:
+    """Return a column's heading, or else its number."""
+    return "".join(headings[column:][:1]) or str(column + 1)
+
+
+def _check_first_cell(layout: Layout) -> None:
+    """In "run 7, 5, 6" the 7 may be a reading, unless the rows are numbered or all alike."""
+    found = [_WORD_AND_NUMBER.fullmatch(text_of(row.cell(0))) for row in layout.readings]
+    numbers = np.array([float(one[1]) for one in found if one])
+    if len(numbers) == len(found) > 0 and len(layout.numeric) >= FEWEST_TO_RISE:
+        is_label = (np.diff(numbers) >= 0).all() if len(found) > 1 else numbers[0] in (0, 1)
+        if not is_label and not headings_of(layout):
+            raise InputError(
+                f"line {layout.first} starts with {layout.readings[0].cell(0)!r}, which may be a "
+                "label or hold a reading; put a colon after the word, or remove the label"
+            )
+
+
+def _without_clock(layout: Layout, columns: list[int], headings: list[str]) -> list[int]:
+    numbers = dict(zip(columns, layout.numbers(layout.readings, columns).T, strict=True))
+    headed = [at for at in columns if _CLOCK.match("".join(headings[at:][:1]))]
+    stamps = [column for column, kind in enumerate(layout.kinds) if kind == "stamp"]
+    if len(columns) == 1 and headed and is_monotonic(numbers[columns[0]]) and not stamps:
+        raise InputError(
+            f"only its column {headings[columns[0]]!r} has numbers, and that is a clock; export "
+            "the readings too, or choose it as FILE:NUMBER"
+        )
+    is_narrow = len(layout.numeric) <= 4
+    clocks = [at for at in headed if is_narrow or is_monotonic(numbers[at])]
+    if len(layout.readings) > len(columns):
+        clocks += [at for at in columns if _only_rises(numbers[at], is_narrow)]
+    others = [column for column in columns if column not in clocks]
+    if not others and stamps and stamps[-1] > columns[0]:
+        return stamps[-1:]  # the readings are misspelt, and will be refused by line
+    varying = [column for column in others if _levels(numbers[column]) > 1]
+    has_settings = len(varying) == 1 and (headings or others != layout.numeric)
+    return varying if has_settings and len(layout.readings) > 2 else others or columns
+
+
+def _only_rises(numbers: Array, may_wrap: bool) -> bool:
+    """A clock may wrap or restart. But in a matrix, so may the brightness of rows of blocks."""
+    steps = np.diff(numbers[~np.isnan(numbers)])
+    against = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0))
+    is_telling = len(steps) + 1 >= FEWEST_TO_RISE and _levels(numbers) >= 4
+    return is_telling and bool(against <= may_wrap * np.count_nonzero(steps) // 30)
+
+
+def _levels(numbers: Array) -> int:
+    return len(np.unique(numbers[~np.isnan(numbers)]))
