@@ -137,9 +137,7 @@ def _arrays(path: Path, wanted: str | None, deep: bool) -> dict[str, Leaf] | Non
             raise InputError(f"{path} holds no array of numbers{advice_on_objects(tree)}")
         return found
     if start.startswith(TDMS_START):
-        found = channels_of(path)
-        by_name = {name: leaf for name, leaf in found.items() if name.partition("/")[2] == wanted}
-        return by_name or _chosen(found, wanted, path)
+        return channels_of(path, wanted) or _chosen(channels_of(path), wanted, path)
     if is_hdf5(path):
         wanted = wanted and wanted.strip("/")
         return _chosen(datasets_of(path, wanted), wanted, path)

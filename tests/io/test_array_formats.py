@@ -103,6 +103,62 @@ def test_tdms(tmp_path):
         read(f"{path}:y")
 
 
+def write_tdms(path, segments, group="run", properties=None, **options):
+    with nptdms.TdmsWriter(str(path), **options) as file:
+        for channels in segments:
+            file.write_segment(
+                [nptdms.ChannelObject(group, *one, properties) for one in channels.items()]
+            )
+
+
+def test_a_stale_tdms_index_hides_no_values(tmp_path):
+    write_tdms(path := tmp_path / "run.tdms", [{"y": SIGNAL[:12]}], index_file=True)
+    write_tdms(path, [{"y": SIGNAL[12:]}], mode="a")
+    assert (tmp_path / "run.tdms_index").exists()
+    np.testing.assert_array_equal(read(path), SIGNAL)
+
+
+def test_a_tdms_group_that_is_named_by_a_date(tmp_path):
+    group = "10/3/2024 12:00:01 PM"
+    write_tdms(path := tmp_path / "run.tdms", [{"Dev1/ai0": -SIGNAL, "ai0": SIGNAL}], group)
+    for part, sign in {"ai0": 1, f"{group}/ai0": 1, "Dev1/ai0": -1}.items():
+        np.testing.assert_array_equal(read(f"{path}:{part}"), sign * SIGNAL)
+
+
+def test_a_tdms_scale_is_applied_or_gets_a_note(tmp_path):
+    scale = {"NI_Scale[0]_Linear_Slope": 2.0, "NI_Scale[0]_Linear_Y_Intercept": 1.0}
+    for kind in ("Linear", "MapRanges"):
+        write_tdms(
+            tmp_path / kind, [{"y": SIGNAL}], "run", scale | {"NI_Scale[0]_Scale_Type": kind}
+        )
+    with pytest.warns(blockcs.BlockcsWarning, match="y is read without its scale.*MapRanges"):
+        np.testing.assert_array_equal(read(tmp_path / "MapRanges"), SIGNAL)
+    np.testing.assert_allclose(read(tmp_path / "Linear"), 2 * SIGNAL + 1)
+
+
+@pytest.mark.parametrize("names", [("y", "clock"), ("clock", "y")])
+def test_a_cut_recording_ends_with_the_shorter_of_its_values_and_its_trigger(tmp_path, names):
+    levels = np.random.default_rng(0).random(64)
+    channels = {"y": levels.repeat(10), "clock": np.tile(np.arange(10) < 5, 64) * 5.0}
+    write_tdms(path := tmp_path / "run.tdms", [{name: channels[name] for name in names}])
+    path.write_bytes(path.read_bytes()[: -8 * 100])
+    with pytest.warns(blockcs.BlockcsWarning) as notes:
+        measured = blockcs.import_measurements(
+            f"{path}:y", "dct", (8, 8), trigger=f"{path}:clock", calibrate=False
+        )
+    assert any("end together, after 540 samples" in str(note.message) for note in notes)
+    np.testing.assert_allclose(measured.values[0], levels[:54])
+
+
+def test_a_trigger_at_another_rate_or_from_another_file_is_refused(tmp_path):
+    clock = np.tile(np.arange(10) < 5, 64) * 5.0
+    write_tdms(path := tmp_path / "run.tdms", [{"y": np.arange(640.0), "slow": clock[::2]}])
+    np.save(tmp_path / "other.npy", clock[:-10])
+    for trigger in (f"{path}:slow", tmp_path / "other.npy"):
+        with pytest.raises(blockcs.InputError, match="the values have 640"):
+            blockcs.import_measurements(f"{path}:y", "dct", (8, 8), trigger=trigger)
+
+
 def test_a_chart_sheet_is_passed_over(tmp_path):
     book = openpyxl.Workbook()
     for reading in SIGNAL:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from blockcs.arrays import real_array, real_if_close, shape_text
+from blockcs.arrays import Array, real_array, real_if_close, shape_text
 from blockcs.bench.files.coefficients import fourier_readings
 from blockcs.bench.files.masks import read_masks
 from blockcs.bench.files.order import resolved_order
@@ -18,14 +18,15 @@ from blockcs.bench.flags import NAMES, Flags
 from blockcs.bench.layout.mismatch import Values, mismatch
 from blockcs.bench.layout.shapes import layouts, misfit, stacks
 from blockcs.bench.layout.table import table_axes
-from blockcs.errors import InputError, unknown
-from blockcs.io.variables import Variable, one_array, variables_in, variables_of
+from blockcs.errors import InputError, note, unknown
+from blockcs.io.variables import Variable, one_array, split_source, variables_in, variables_of
 from blockcs.operators.kinds import kind_of
 from blockcs.operators.orders import ORDER_NAMES
 from blockcs.operators.patterns import RandomKind
 
 _MOST_LISTED = 12
 _FEWEST = 16  # numbers; a smaller array that does not fit is no run
+_SAME_RATE = 2 / 3  # one channel's length over another's, below which it may have another rate
 
 
 def flags_of(patterns: Any, shape: tuple[int, ...], **options: Any) -> Flags:
@@ -46,6 +47,7 @@ def read(flags: Flags, source: Any = None) -> tuple[Flags, Values | None]:
         flags = replace(flags, order=order)
     if flags.dark is not None:
         flags = replace(flags, dark=one_array(flags.dark, "dark level"))
+    is_one_recording = _are_in_one_file(source, flags.trigger)
     if flags.trigger is not None and flags.trigger is not True:
         flags = replace(flags, trigger=one_array(flags.trigger, "trigger").squeeze())
     if (
@@ -62,7 +64,27 @@ def read(flags: Flags, source: Any = None) -> tuple[Flags, Values | None]:
     if not values:
         return flags, None
     array = real_array(values.load(), values.name, gaps=True, overloads=True)
+    if is_one_recording:
+        flags, array = _ended_together(flags, array)
     return flags, Values(np.atleast_1d(array), listed, values.columns)
+
+
+def _are_in_one_file(*sources: Any) -> bool:
+    are_names = all(isinstance(source, str | os.PathLike) for source in sources)
+    return are_names and len({split_source(source)[0].resolve() for source in sources}) == 1
+
+
+def _ended_together(flags: Flags, samples: Array) -> tuple[Flags, Array]:
+    """Cut the trigger and the samples to one length, which a recording that broke off lacks."""
+    count, longer = sorted((flags.trigger.size, samples.size))
+    are_channels = flags.trigger.ndim == samples.squeeze().ndim == 1
+    if not (are_channels and _SAME_RATE * longer < count < longer):
+        return flags, samples
+    note(
+        f"the trigger has {flags.trigger.size} samples and the values have {samples.size}, as when "
+        f"a recording breaks off, so they are taken to end together, after {count} samples"
+    )
+    return replace(flags, trigger=flags.trigger[:count]), samples.ravel()[:count]
 
 
 def _chosen(flags: Flags, source: Any) -> tuple[Variable | None, Variable | None, str]:
