@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 from blockcs.arrays import Array, real_array
 from blockcs.errors import InputError, UnknownNameError, note, unknown, unnoted
 from blockcs.io.arrays import npy
-from blockcs.io.arrays.hdf5 import datasets_of, is_hdf5
 from blockcs.io.arrays.leaf import Leaf, split_part
-from blockcs.io.arrays.matlab import advice_on_objects, leaf_at, leaves, matlab_tree
 from blockcs.io.arrays.tdms import TDMS_START, channels_of
 from blockcs.io.files import PathLike, check_input, first_bytes, reading
 from blockcs.io.tables.cells import Row
@@ -115,7 +113,7 @@ def _list(path: Path, wanted: str | None, deep: bool, form: _Form) -> list[Varia
 
 
 def _arrays(path: Path, wanted: str | None, deep: bool) -> dict[str, Leaf] | None:
-    """Those of a binary file; None for any other."""
+    """Return the arrays of a binary file, or None for any other file."""
     start = first_bytes(path)
     if start.startswith(npy.NPY_START):
         if wanted is not None:
@@ -127,6 +125,11 @@ def _arrays(path: Path, wanted: str | None, deep: bool) -> dict[str, Leaf] | Non
     if start.startswith(npy.NPZ_START + b"\x03\x04"):
         found = _numeric(npy.headers_of_archive(path), partial(npy.read_member, path))
         return _chosen(found, wanted, path)
+    from h5py import is_hdf5  # These are slow to import.
+
+    from blockcs.io.arrays.hdf5 import datasets_of
+    from blockcs.io.arrays.matlab import advice_on_objects, leaf_at, leaves, matlab_tree
+
     is_version_4 = path.suffix.lower() == ".mat" and 0 in start[:4]
     if start.startswith((b"MATLAB 5", b"MATLAB 7.3")) or (is_version_4 and not is_hdf5(path)):
         tree = matlab_tree(path)

@@ -1,5 +1,8 @@
 """HDF5, MATLAB and TDMS files, however they keep their arrays."""
 
+import subprocess
+import sys
+
 import h5py
 import nptdms
 import numpy as np
@@ -36,6 +39,42 @@ def test_links_and_a_user_block(tmp_path):
         np.testing.assert_array_equal(read(f"{path}{part}"), SIGNAL)
     with pytest.raises(blockcs.InputError, match=r"link to gone\.h5"):
         read(f"{path}:lost")
+
+
+WRITER = """
+import sys, h5py
+path, mode = sys.argv[1:]
+with h5py.File(path, "w", libver="earliest" if mode == "plain" else "latest") as file:
+    file.create_dataset("y", data=[3.0, 1.0, 4.0], maxshape=(None,))
+    if mode == "swmr":
+        file.swmr_mode = True
+    file.flush()
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+@pytest.mark.parametrize("mode", ["plain", "latest", "swmr"])
+def test_a_file_that_its_writer_still_holds(tmp_path, mode):
+    command = [sys.executable, "-c", WRITER, path := tmp_path / "run.h5", mode]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        writer.stdout.readline()
+        if mode == "swmr":
+            with pytest.warns(blockcs.BlockcsWarning, match="was not closed"):
+                np.testing.assert_array_equal(read(path), [3, 1, 4])
+        else:
+            with pytest.raises(blockcs.InputError, match="still open in the program that writes"):
+                read(path)
+    np.testing.assert_array_equal(read(path), [3, 1, 4])
+
+
+def test_a_linked_group_is_listed_and_own_names_come_first(tmp_path):
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["run/y"], file["run/back"] = SIGNAL, h5py.ExternalLink("run.h5", "/")
+    with h5py.File(path := tmp_path / "run.h5", "w") as file:
+        file["a"], file["z/own"] = h5py.SoftLink("/z"), SIGNAL
+        file["far"] = h5py.ExternalLink("other.h5", "/run")
+    assert [one.name for one in variables_in(path)] == [f"{path}:far/y", f"{path}:z/own"]
 
 
 def test_complex_arrays(tmp_path):

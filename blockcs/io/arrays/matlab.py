@@ -1,4 +1,4 @@
-"""MATLAB files as a tree of arrays, structs and cells, and MATLAB's spelling of a way into it."""
+"""Reads a MATLAB file as a tree of arrays, structs and cells, and follows a way into it."""
 
 import math
 import re
@@ -7,11 +7,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
 
 from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError, unknown
-from blockcs.io.arrays.hdf5 import holds_numbers, values_of
+from blockcs.io.arrays.hdf5 import holds_numbers, open_hdf5, values_of
 from blockcs.io.arrays.leaf import Leaf
 from blockcs.io.files import first_bytes
 
@@ -38,12 +39,15 @@ Node = Leaf | Cells | Opaque | dict[str, "Node"] | Callable[[], "Node"] | None
 
 
 def matlab_tree(path: Path) -> dict[str, Node]:
-    """The file's variables."""
-    return _hdf5_tree(path) if first_bytes(path).startswith(b"MATLAB 7.3") else _classic_tree(path)
+    """Return the variables of a MATLAB file by name."""
+    if not first_bytes(path).startswith(b"MATLAB 7.3"):
+        return _classic_tree(path)
+    with open_hdf5(path) as file:
+        return _members(file)
 
 
 def leaf_at(tree: dict[str, Node], way: str, file: Path) -> Leaf:
-    """The array at ``csdata.sensmtx``, ``measall{3}`` or ``runs(2).y``."""
+    """Return the array at ``csdata.sensmtx``, ``measall{3}`` or ``runs(2).y``."""
     node: Node = tree
     steps = list(_STEP.finditer(way))
     if "".join(step[0] for step in steps) != way:
@@ -67,7 +71,7 @@ def leaf_at(tree: dict[str, Node], way: str, file: Path) -> Leaf:
 
 
 def leaves(node: Node, name: str = "", depth: int = 0) -> Iterator[tuple[str, Leaf]]:
-    """Every array under a node, by its way. A cell of equal vectors counts as one."""
+    """Yield every array under a node, with its way. A cell of equal vectors counts as one."""
     node = _opened(node)
     if leaf := _as_leaf(node):
         yield name, leaf
@@ -85,7 +89,7 @@ def _opened(node: Node) -> Node:
 
 
 def advice_on_objects(tree: dict[str, Node]) -> str:
-    """What to do if any variable is an object, or else nothing."""
+    """Return advice on the first variable that is an object, if there is one."""
     objects = [(name, node) for name, node in tree.items() if isinstance(node, Opaque)]
     return "".join(f"; {_parts_of(node, name)}" for name, node in objects[:1])
 
@@ -111,7 +115,7 @@ def _place(subscripts: str, shape: tuple[int, ...], here: str) -> int:
 
 
 def _as_leaf(node: Node) -> Leaf | None:
-    """Equal arrays in a cell are stacked, and its empty entries are NaN."""
+    """Return a node as one array. A cell's equal arrays are stacked, and empty ones are NaN."""
     if not isinstance(node, Cells):
         return node if isinstance(node, Leaf) else None
     entries = [entry for entry in node.entries if isinstance(entry, Leaf)]
@@ -158,7 +162,7 @@ def _classic_tree(path: Path) -> dict[str, Node]:
 
 
 def _node_of(array: Any) -> Node:
-    """From what SciPy loads."""
+    """Return the node for a value that SciPy has loaded."""
     if not hasattr(array, "dtype"):
         return None
     if array.dtype.names:
@@ -172,62 +176,58 @@ def _node_of(array: Any) -> Node:
     return Leaf(array.shape, lambda: array) if array.dtype.kind in "buifc" else None
 
 
-def _hdf5_tree(path: Path) -> dict[str, Node]:
-    """MATLAB stores by columns, so HDF5 has the axes in reverse."""
-    import h5py
-
-    def opened(reference: Any) -> Node:
-        with h5py.File(path) as file:
-            return contents(file[reference])
-
-    def contents(node: Any) -> Node:
-        if isinstance(node, h5py.Dataset):
-            file = node.file
-            return Cells(node.shape[::-1], [listed(file[at]) for at in node[()].ravel()])
-        fields = {name: listed(child) for name, child in node.items() if name[0] != "#"}
-        # An array of structs keeps a list without a class for each field.
-        if not fields or node is node.file or any("MATLAB_class" in c.attrs for c in node.values()):
-            return fields
-        lists = {name: _opened(field) for name, field in fields.items()}
-        columns = {name: cells for name, cells in lists.items() if isinstance(cells, Cells)}
-        if len(columns) < len(fields):
-            return fields
-        rows = zip(*(cells.entries for cells in columns.values()), strict=True)
-        shape = next(iter(columns.values())).shape
-        return Cells(shape, [dict(zip(columns, row, strict=True)) for row in rows])
-
-    def listed(node: Any) -> Node:
-        # Not by name: HDF5 searches the whole file for that of a cell's entry.
-        load = partial(_load_hdf5, path, node.ref)
-        if "MATLAB_sparse" in node.attrs:
-            return Leaf((int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1), load)
-        kind = node.attrs.get("MATLAB_class", "object")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-        if "MATLAB_object_decode" in node.attrs:
-            return Opaque(kind)
-        if kind == "char":
-            return None
-        if node.attrs.get("MATLAB_empty"):
-            return Leaf((0, 0), lambda: np.empty((0, 0)))
-        if isinstance(node, h5py.Group) or h5py.check_ref_dtype(node.dtype):
-            return partial(opened, node.ref)
-        return Leaf(node.shape[::-1], load) if holds_numbers(node) and node.shape else None
-
-    with h5py.File(path) as file:
-        return {name: listed(node) for name, node in file.items() if name[0] != "#"}
+def _members(group: Any) -> dict[str, Node]:
+    return {name: _listed(node) for name, node in group.items() if name[0] != "#"}
 
 
-def _load_hdf5(path: Path, reference: Any) -> Any:
-    import h5py
+def _listed(node: Any) -> Node:
+    """Return an HDF5 object's node. MATLAB stores by columns, so HDF5 has the axes in reverse."""
+    # A name would be slow: HDF5 searches the whole file for that of a cell's entry.
+    load = partial(_contents, Path(node.file.filename), node.ref)
+    if "MATLAB_sparse" in node.attrs:
+        return Leaf((int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1), load)
+    kind = node.attrs.get("MATLAB_class", "object")
+    kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+    if "MATLAB_object_decode" in node.attrs:
+        return Opaque(kind)
+    if kind == "char":
+        return None
+    if node.attrs.get("MATLAB_empty"):
+        return Leaf((0, 0), lambda: np.empty((0, 0)))
+    if isinstance(node, h5py.Group) or h5py.check_ref_dtype(node.dtype):
+        return load
+    return Leaf(node.shape[::-1], load) if holds_numbers(node) and node.shape else None
+
+
+def _contents(path: Path, reference: Any) -> Any:
+    """Return the numbers of an array in an HDF5 file, or the node of a struct or a cell."""
+    with open_hdf5(path) as file:
+        node = file[reference]
+        if isinstance(node, h5py.Group):
+            return _sparse(node) if "MATLAB_sparse" in node.attrs else _struct(node)
+        if h5py.check_ref_dtype(node.dtype):
+            return Cells(node.shape[::-1], [_listed(file[at]) for at in node[()].ravel()])
+        return values_of(node).T
+
+
+def _struct(group: Any) -> Node:
+    """Return a struct, or an array of them, which keeps a list without a class for each field."""
+    fields = _members(group)
+    if not fields or any("MATLAB_class" in child.attrs for child in group.values()):
+        return fields
+    lists = [cells for cells in map(_opened, fields.values()) if isinstance(cells, Cells)]
+    if len(lists) < len(fields):
+        return fields
+    rows = zip(*(cells.entries for cells in lists), strict=True)
+    return Cells(lists[0].shape, [dict(zip(fields, row, strict=True)) for row in rows])
+
+
+def _sparse(group: Any) -> Any:
     import scipy.sparse
 
-    with h5py.File(path) as file:
-        node = file[reference]
-        if isinstance(node, h5py.Dataset):
-            return values_of(node).T
-        shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
-        if max(node["data"].size, node["ir"].size) > math.prod(shape):
-            raise ValueError(f"'{node.name[1:]}' declares more entries than its shape has room for")
-        matrix = scipy.sparse.csc_array(tuple(node[p][()] for p in ("data", "ir", "jc")), shape)
-        matrix.check_format()
-        return matrix
+    shape = int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1
+    if max(group["data"].size, group["ir"].size) > math.prod(shape):
+        raise ValueError(f"'{group.name[1:]}' declares more entries than its shape has room for")
+    matrix = scipy.sparse.csc_array(tuple(group[p][()] for p in ("data", "ir", "jc")), shape)
+    matrix.check_format()
+    return matrix
