@@ -1,19 +1,17 @@
-"""Telling a camera's own file from a picture, to point its user to ``blockcs import``."""
+"""Tells a camera's own file from a picture, to point its user to ``blockcs import``."""
 
-import codecs
 import re
 from pathlib import Path
 
 from blockcs.errors import InputError
 from blockcs.io.arrays import npy
-from blockcs.io.arrays.hdf5 import is_hdf5
 from blockcs.io.arrays.tdms import TDMS_START
 from blockcs.io.files import check_input, first_bytes, reading
 
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_WIDE_TEXT_STARTS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_NETPBM_START = re.compile(rb"P[1-7fF]\s+[#\d]")
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"  # It may follow a block of the user's own bytes.
+_CONTROL_BYTE = re.compile(rb"[\x01-\x08\x0e-\x19]")  # NUL is none: it pads logs and UTF-16.
+_NETPBM_OR_TIFF_START = re.compile(rb"P[1-7fF]\s+[#\d]|II[*+]\0|MM\0[*+]")
 
 
 def check_not_raw_readings(path: Path) -> None:
@@ -26,8 +24,15 @@ def check_not_raw_readings(path: Path) -> None:
 
 
 def is_text_of_readings(path: Path) -> bool:
-    """Whether it is a log, or may yet become one."""
-    return not path.is_file() or _is_text(first_bytes(path, 4096), path)
+    """Return whether a file is a log, or may yet become one."""
+    if not path.is_file():
+        return True
+    if _CONTROL_BYTE.search(start := first_bytes(path, 4096)) or _NETPBM_OR_TIFF_START.match(start):
+        return False
+    from PIL import Image
+
+    # Some pictures start as text, and text under a picture's name is a failed download.
+    return path.suffix.lower() not in {".npz", ".npy", *Image.registered_extensions()}
 
 
 def _holds_readings(path: Path) -> bool:
@@ -35,19 +40,7 @@ def _holds_readings(path: Path) -> bool:
     if start.startswith(npy.NPY_START):
         with reading(path, "an image"):
             return len(npy.header_of_file(path).shape) == 1
-    if start.startswith(b"MATLAB"):
-        return False
-    if start.startswith(TDMS_START) or is_hdf5(path) or path.suffix.lower() in _WORKBOOK_SUFFIXES:
+    if start.startswith((b"MATLAB", TDMS_START)) or path.suffix.lower() in _WORKBOOK_SUFFIXES:
         return True
-    return bool(re.search(rb"\d", start)) and _is_text(start, path)
-
-
-def _is_text(start: bytes, path: Path) -> bool:
-    if start.startswith(_WIDE_TEXT_STARTS):
-        start = start.replace(b"\0", b"")
-    if _CONTROL_BYTE.search(start) or _NETPBM_START.match(start):
-        return False
-    from PIL import Image
-
-    # Some pictures start as text, and text under a picture's name is a failed download.
-    return path.suffix.lower() not in {".npz", ".npy", *Image.registered_extensions()}
+    has_digits = bool(re.search(rb"\d", start))
+    return _HDF5_SIGNATURE in start or (has_digits and is_text_of_readings(path))

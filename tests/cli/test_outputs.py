@@ -153,12 +153,15 @@ def test_the_shape_of_a_contact_sheet_is_known_beforehand():
         assert sheet_shape(*shape) == contact_sheet(np.zeros(shape), 1).shape
 
 
-@pytest.mark.parametrize("name", ["y.txt", "y", "wide.csv", "y.npy", "y.h5", "y.xlsx"])
+@pytest.mark.parametrize(
+    "name", ["y.txt", "y", "wide.csv", "padded.log", "y.npy", "y.h5", "y.xlsx"]
+)
 @pytest.mark.parametrize("command", ["reconstruct", "measure"])
 def test_readings_are_sent_to_import(refused, command, name):
     for text in ("y.txt", "y"):
         Path(text).write_bytes(b"power in \xb5W\n0.5\n0.25\n")
     Path("wide.csv").write_text("0,0.5\n1,0.25\n", "utf-16")
+    Path("padded.log").write_bytes(b"0.5\n0.25\n" + bytes(500))
     np.save("y.npy", np.ones(9))
     h5py.File("y.h5", "w").close()
     Path("y.xlsx").write_bytes(b"PK\3\4")
