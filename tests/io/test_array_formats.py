@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import h5py
 import nptdms
@@ -205,6 +206,40 @@ def test_a_chart_sheet_is_passed_over(tmp_path):
     book.create_chartsheet().add_chart(openpyxl.chart.LineChart())
     book.save(path := tmp_path / "run.xlsx")
     np.testing.assert_allclose(read(path)[:, 0], SIGNAL)
+
+
+def write_ome_tiffs(folder, frames):
+    """Write (positions, files, 2, 8, 8) frames. Each file describes all the positions."""
+    images = ""
+    for position, files in enumerate(frames):
+        runs = "".join(
+            f'<TiffData FirstT="{n}" IFD="0" PlaneCount="2">'
+            f'<UUID FileName="{position}_{n}.ome.tif">urn:uuid:{position}_{n}</UUID></TiffData>'
+            for n in reversed(range(len(files)))
+        )
+        images += (
+            f'<Image ID="Image:{position}"><Pixels ID="Pixels:{position}" Type="uint8" SizeX="8" '
+            f'SizeY="8" SizeZ="2" SizeC="1" SizeT="{len(files)}" DimensionOrder="XYZCT">'
+            f"{runs}</Pixels></Image>"
+        )
+    for position, n in np.ndindex(frames.shape[:2]):
+        description = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{position}_{n}">{images}</OME>'
+        )
+        path = folder / f"{position}_{n}.ome.tif"
+        tifffile.imwrite(path, frames[position, n], description=description, metadata=None)
+
+
+@pytest.mark.parametrize("files", [1, 2])
+def test_one_position_of_an_ome_tiff_is_read_without_the_others(tmp_path, files):
+    frames = np.random.default_rng(0).integers(0, 256, (3, files, 2, 8, 8), np.uint8)
+    write_ome_tiffs(tmp_path, frames)
+    (tmp_path / "2_0.ome.tif").unlink()
+    path = (tmp_path / "1_0.ome.tif").rename(tmp_path / "renamed.ome.tif")
+    with pytest.warns(match="2 time x 2 depth") if files > 1 else nullcontext():
+        found = blockcs.read_image(path, page="all")
+    np.testing.assert_array_equal(found, np.dstack(frames[1].reshape(-1, 8, 8)))
 
 
 def test_an_ome_tiff_in_several_files(tmp_path):

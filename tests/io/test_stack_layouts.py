@@ -204,6 +204,11 @@ def test_four_frames_are_not_rgba(tmp_path, stack):
         assert_reads(tmp_path / "a.npy", stack)
 
 
+def test_three_frames_of_an_array_are_not_mixed_into_one(tmp_path):
+    np.save(tmp_path / "a.npy", STACK[..., :3])
+    assert_reads(tmp_path / "a.npy", STACK[..., :3], page="all", grey=True)
+
+
 def test_a_long_stack_of_tiny_frames_is_told_to_use_smaller_blocks():
     with pytest.raises(blockcs.InputError, match=r"32x32x600000, over .* values; .*`block_size`"):
         check_padded_size((5, 5, 600_000), (32, 32))

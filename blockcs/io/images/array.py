@@ -1,6 +1,8 @@
-"""A ``.npy`` array, which does not say what its axes are."""
+"""Decodes a ``.npy`` array, which does not say what its axes are."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -9,19 +11,20 @@ import numpy as np
 from blockcs.arrays import shape_text
 from blockcs.errors import note
 from blockcs.io.arrays import npy
-from blockcs.io.images.decoded import Decoded, page_index
+from blockcs.io.images.decoded import Decoded, Page
 from blockcs.operators.limits import check_image_shape, is_stack
 from blockcs.pixels import is_rgba
 
 _PLAINLY_SQUARER = 1.25
 
 
-def decode_array(path: Path, page: int | Literal["all"] | None) -> Decoded:
-    """All of it, or one page. A stack's pages lie along its last axis."""
+def array_pages(path: Path, page: int | Literal["all"] | None) -> Iterator[Page]:
+    """Yield the whole array, or each plane of a stack's last axis if ``page`` is a number."""
     check_image_shape(shape := npy.header_of_file(path).shape)
     pixels = np.load(path)
     if page is None and is_rgba(pixels):
-        return Decoded(pixels[..., :3], had_alpha=True)
+        yield partial(Decoded, pixels[..., :3], had_alpha=True)
+        return
     if page is None and shape[2:] == (4,):
         note(
             f"{path} is taken for 4 grey frames, as with --page all; if it is RGBA, save it "
@@ -32,14 +35,13 @@ def decode_array(path: Path, page: int | Literal["all"] | None) -> Decoded:
             f"{path} is taken for {shape[2]} frames of {shape_text(shape[:2])}; if it is "
             f"{shape[0]} of {shape_text(shape[1:])}, move them last: numpy.moveaxis(array, 0, -1)"
         )
-    if page is None or page == "all":
-        return Decoded(pixels)
-    index = page_index(page, shape[2] if is_stack(shape) else 1)
-    return Decoded(pixels[..., index] if is_stack(shape) else pixels)
+    is_split = is_stack(shape) and page not in (None, "all")
+    for plane in np.moveaxis(pixels, 2, 0) if is_split else [pixels]:
+        yield partial(Decoded, plane)
 
 
 def _seems_frames_first(shape: tuple[int, ...]) -> bool:
-    """Whether the last two axes make a squarer picture than the first two."""
+    """Return whether the last two axes make a squarer picture than the first two."""
     if len(shape) < 3 or shape[2] <= 4:
         return False
     first, last = (abs(math.log(side / shape[1])) for side in shape[::2])

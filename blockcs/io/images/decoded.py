@@ -1,13 +1,14 @@
-"""What the decoders have in common."""
+"""Holds what the decoders have in common."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.errors import InputError
 
 ORIENTATION_TAG = 274
+TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 class Decoded(NamedTuple):
@@ -25,16 +26,8 @@ class Decoded(NamedTuple):
         return pixels[::-1] if self.orientation in (3, 4, 7, 8) else pixels
 
 
-def page_index(page: int | None, count: int) -> int:
-    """The index of the page that was asked for, which must be named if there are several."""
-    if page is None and count > 1:
-        raise InputError(
-            f"it has {count} pages; choose one with --page, from 1 to {count}, or all of them as "
-            "a stack with --page all"
-        )
-    if page is not None and not 1 <= page <= count:
-        raise InputError(f"it has no page {page}; --page counts from 1 to {count}")
-    return (page or 1) - 1
+Page = Callable[[], Decoded]
+"""A function that decodes a page. It must be called before the next page is taken."""
 
 
 def full_scale(levels: Array, white: int) -> Array:

@@ -1,7 +1,6 @@
-"""Where a TIFF keeps its frames: each under a directory of its own, or all under one."""
+"""Finds the frames of a TIFF, which lie each under a directory of its own or all under one."""
 
 import math
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,12 +20,11 @@ class Frame:
     """A directory's pixels, or those that lie ``place`` frames after them."""
 
     directory: Any
-    number: int  # of the directory, from 1
     place: int = 0
 
     @property
     def page(self) -> Any:
-        """What describes the pixels."""
+        """The page whose tags describe the pixels."""
         return self.directory.keyframe
 
     @property
@@ -37,7 +35,7 @@ class Frame:
         return bool(ends.size and ends.max() <= self.page.parent.filehandle.size)
 
     def samples(self) -> Array:
-        """(depth, height, width, samples)."""
+        """Return the pixels as (depth, height, width, samples)."""
         if not self.is_whole:
             raise EOFError("it is cut short")
         page, tiff = self.page, self.page.parent
@@ -57,97 +55,84 @@ class Frame:
 
 
 def frames_in(tiff: Any) -> tuple[list[Frame], bool]:
-    """In the file's order, without thumbnails; and whether some are missing.
+    """Return the frames in the file's order, without thumbnails, and whether some are missing.
 
     tifffile's series say how many frames a directory stands for. They are not read whole, since
     they sort pages by size, and fill in missing ones with zeros.
     """
-    frames = [Frame(directory, number) for number, directory in enumerate(tiff.pages, 1)]
-    if not frames:
+    if not (directories := list(tiff.pages)):
         raise EOFError("it is cut short")
-    is_cut = _ends_early(tiff)
-    frames = [one for one in frames if not (one.page.is_reduced or one.page.is_mask)] or frames
+    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    points_further = any(tiff.filehandle.read(tiff.tiff.offsetsize))
+    shown = [one for one in directories if not (one.keyframe.is_reduced or one.keyframe.is_mask)]
     counts = {
         series.keyframe.offset: series.size // series.keyframe.size
         for series in (tiff.series if tiff.is_imagej or tiff.is_stk or tiff.is_shaped else ())
         if series.is_truncated
     }
-    found = [
-        frame for first in frames for frame in _run(first, counts.get(first.directory.offset, 1))
-    ]
-    return found, is_cut or not found[-1].is_whole or _lacks_imagej_frames(tiff, found)
+    frames = []
+    for directory in shown or directories:
+        for place in range(counts.get(directory.offset) or 1):
+            frames.append(Frame(directory, place))
+            if place and not frames[-1].is_whole:  # A damaged file may declare any count.
+                break
+    return frames, points_further or not frames[-1].is_whole or _lacks_imagej_frames(tiff, frames)
 
 
 def frames_across_files(tiff: Any, path: Path, opened: ExitStack) -> list[Frame]:
-    """Those of an OME-TIFF that is split over several files; none for any other."""
+    """Return the frames of an OME-TIFF's own images if they go on in other files, or else none."""
     try:
         root = ElementTree.fromstring(tiff.ome_metadata if tiff.is_ome else "")
     except ElementTree.ParseError:
         return []
-    runs = [
-        (pixels, run, uuid)
-        for pixels in root.iterfind(".//{*}Pixels")
-        for run in pixels.iterfind("{*}TiffData")
-        for uuid in run.iterfind("{*}UUID")
-    ]
-    if len({uuid.get("FileName") or uuid.text for *_, uuid in runs}) < 2:
+
+    def file_of(uuid: Any) -> Path:
+        is_own = uuid.text == root.get("UUID")  # The file may have been renamed.
+        return path if is_own else path.with_name(Path(uuid.get("FileName", "?")).name)
+
+    runs: list[tuple[Any, Path]] = []
+    for pixels in root.iterfind(".//{*}Pixels"):  # Each position of a stage has its own.
+        firsts = [f"First{axis}" for axis in pixels.get("DimensionOrder", "XYCZT")[:1:-1]]
+        listed = sorted(
+            pixels.iterfind("{*}TiffData"), key=lambda run: [int(run.get(at, 0)) for at in firsts]
+        )
+        placed = [(run, file_of(uuid)) for run in listed for uuid in run.iterfind("{*}UUID")]
+        runs += placed if any(file == path for _, file in placed) else []
+    if len(files := {file for _, file in runs}) < 2:
         return []
-    files: dict[Path, Any] = {}
-    placed = []
-    for pixels, run, uuid in runs:
-        is_own = uuid.text == root.get("UUID")  # whatever it has been renamed to
-        other = path if is_own else path.with_name(Path(uuid.get("FileName", "?")).name)
-        if not other.is_file():
-            raise InputError(
-                f"its frames go on in {other.name}, which is not there; put that file beside it, "
-                "or choose a page of this one with --page"
-            )
-        if other not in files:
-            files[other] = opened.enter_context(TiffFile(check_input(other), is_ome=False))
-        pages, first = files[other].pages, int(run.get("IFD", 0))
+    if missing := sorted(file.name for file in files if not file.is_file()):
+        raise InputError(
+            f"its frames go on in {missing[0]}, which is not there; put that file beside it, "
+            "or choose a page of this one with --page"
+        )
+    tiffs = {f: opened.enter_context(TiffFile(check_input(f), is_ome=False)) for f in files}
+    frames = []
+    for run, file in runs:
+        pages, first = tiffs[file].pages, int(run.get("IFD", 0))
         count = int(run.get("PlaneCount", 1 if run.get("IFD") else len(pages)))
-        slowest_first = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
-        start = [int(run.get(f"First{axis}", 0)) for axis in slowest_first]
-        image = next(at for at, (one, *_) in enumerate(runs) if one is pixels)
-        placed += [((image, *start, at), pages[at]) for at in range(first, first + count)]
-    return [Frame(page, place[-1] + 1) for place, page in sorted(placed, key=lambda one: one[0])]
+        frames += [Frame(pages[at]) for at in range(first, first + count)]
+    return frames
 
 
 def merged_axes(tiff: Any, count: int) -> str | None:
-    """As "4 time x 2 channel", if the ``count`` planes lie along more than one axis."""
+    """Return a text such as "4 time x 2 channel" if ``count`` planes lie along several axes."""
     try:
         series = [one for one in tiff.series if not one.keyframe.is_reduced]
-    except Exception:  # pixels can be read in spite of any fault in their description
-        return None
-    if not series:
+        series = [one for one in series if any(page and page.parent is tiff for page in one)]
+        named = zip(series[0].shape, series[0].axes, strict=True)
+    except Exception:  # Pixels can be read in spite of any fault in their description.
         return None
     axes = [(len(series), "series")]
-    for size, axis in zip(series[0].shape, series[0].axes, strict=True):
-        if axis not in "YX":
-            axes.append((size, TIFF.AXES_NAMES.get(axis, "other")))
-    for kept in (axes, axes[:-1]):  # the last may be a pixel's colours
+    axes += [(size, TIFF.AXES_NAMES.get(axis, "other")) for size, axis in named if axis not in "YX"]
+    for kept in (axes, axes[:-1]):  # The last may be a pixel's colours.
         kept = [(size, name) for size, name in kept if size > 1]
         if len(kept) > 1 and math.prod(size for size, _ in kept) == count:
             return " x ".join(f"{size} {name}" for size, name in kept)
     return None
 
 
-def _run(first: Frame, count: int) -> Iterator[Frame]:
-    """Up to the first that is cut short, whatever count a damaged file declares."""
-    for place in range(max(count, 1)):
-        yield (frame := Frame(first.directory, first.number, place))
-        if count > 1 and not frame.is_whole:
-            return
-
-
-def _ends_early(tiff: Any) -> bool:
-    """Whether the last directory that can be read points to another."""
-    tiff.filehandle.seek(tiff.pages.next_page_offset)
-    return any(tiff.filehandle.read(tiff.tiff.offsetsize))
-
-
 def _lacks_imagej_frames(tiff: Any, frames: list[Frame]) -> bool:
-    """tifffile takes an ImageJ stack that is cut short for a single picture.
+    """Return whether an ImageJ stack is cut short, which tifffile takes for a single picture.
 
     Programs that save one frame of a stack often keep its description. They put the directory
     after the pixels, or compress them, and ImageJ does neither.
