@@ -1,4 +1,4 @@
-"""Checks on paths before the work starts, and writing a file whole or not at all."""
+"""Checks paths before the work starts, and writes a file whole or not at all."""
 
 import errno
 import io
@@ -9,11 +9,13 @@ import secrets
 import shutil
 import stat
 from collections.abc import Collection, Hashable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import IO
+
+from rich import filesize
 
 from blockcs.errors import BlockcsError, InputError, UnknownNameError
 
@@ -25,25 +27,19 @@ _PROTECTED: ContextVar[set[Hashable] | None] = ContextVar("protected", default=N
 @contextmanager
 def protecting(inputs: Iterable[Path]) -> Iterator[None]:
     """Meanwhile refuse as an output any of these files, and any that `check_input` passes."""
-    token = _PROTECTED.set(set())
+    token = _PROTECTED.set({_identity(path) for path in inputs if os.path.exists(path)})  # noqa: PTH110
     try:
-        for path in inputs:
-            _protect(path)
         yield
     finally:
         _PROTECTED.reset(token)
 
 
-def _protect(path: Path) -> None:
-    if (protected := _PROTECTED.get()) is not None:
-        with suppress(OSError):
-            protected.add(_identity(path))
-
-
 def _identity(path: Path) -> Hashable:
-    """The same for a link or another spelling. Some network drives give all files the inode 0."""
-    status = path.stat()
-    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())
+    """Return a key that a file shares with its links and with other spellings of its name."""
+    with suppress(OSError):
+        if (status := path.stat()).st_ino:  # Some network drives give all files the inode 0.
+            return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(path))
 
 
 def check_input(path: PathLike) -> Path:
@@ -55,12 +51,13 @@ def check_input(path: PathLike) -> Path:
         raise InputError(f"{path} does not exist; check the name and the folder")
     if not path.is_file() or path.stat().st_size == 0:
         raise InputError(f"{path} is empty; copy or export it again")
-    _protect(path)
+    if (protected := _PROTECTED.get()) is not None:
+        protected.add(_identity(path))
     return path
 
 
 def first_bytes(path: Path, count: int = 128) -> bytes:
-    """The start of a file, which says what it is better than its name does."""
+    """Return the start of a file, which says what it is better than its name does."""
     with reading(path, "a file"), path.open("rb") as stream:
         return stream.read(count)
 
@@ -79,7 +76,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"{path} may not be read; check its permissions") from error
     except (BlockcsError, MemoryError, Warning):
         raise
-    except Exception as error:  # decoders have no common error type for a damaged file
+    except Exception as error:  # Decoders have no common error type for a damaged file.
         detail = (str(error).splitlines() or [type(error).__name__])[0][:100]
         raise InputError(
             f"{path} is damaged or is not {kind} ({detail}); copy or export it again"
@@ -111,22 +108,17 @@ def free_name(path: Path) -> Path:
 
 
 def free_space(path: Path) -> float:
-    """In bytes, where this file or folder is or will be."""
+    """Return the free bytes on the disk where a file or folder is or will be."""
     target = path.resolve()
     usage = shutil.disk_usage(next(place for place in (target, *target.parents) if place.is_dir()))
-    return usage.free if usage.total else math.inf  # some network drives report no size
+    return usage.free if usage.total else math.inf  # Some network drives report no size.
 
 
 def check_room(path: Path, size: float, cure: str = "make room or choose another disk") -> None:
     """Refuse so many bytes if they do not fit. An old file stays until the new one is whole."""
     if size > (free := free_space(path)):
-        raise InputError(
-            f"{path} would take {_size_text(size)}, and {_size_text(free)} is free; {cure}"
-        )
-
-
-def _size_text(size: float) -> str:
-    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
+        due, left = filesize.decimal(int(size)), filesize.decimal(int(free))
+        raise InputError(f"{path} would take {due}, and {left} is free; {cure}")
 
 
 def make_folder(path: PathLike) -> Path:
@@ -145,14 +137,11 @@ def make_folder(path: PathLike) -> Path:
 
 def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
     """Refuse an output that is an input or another output, under whatever name."""
-    taken = [(path, "an input") for path in inputs if path]
+    roles = {_identity(path): "an input" for path in inputs if path}
     for output in filter(None, outputs):
-        for other, role in taken:
-            both_exist = output.exists() and other.exists()
-            is_same = os.path.realpath(output) == os.path.realpath(other)
-            if is_same or (both_exist and _identity(output) == _identity(other)):
-                raise InputError(f"{output} would overwrite {role}; choose another name")
-        taken.append((output, "another output"))
+        if role := roles.get(_identity(output)):
+            raise InputError(f"{output} would overwrite {role}; choose another name")
+        roles[_identity(output)] = "another output"
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -163,22 +152,17 @@ def write_text(path: PathLike, text: str) -> None:
 
 @contextmanager
 def writing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A stream that takes the place of ``path`` only once it is complete."""
+    """Give a stream that takes the place of ``path`` only once it is complete."""
     target = _target(Path(path))
-    draft = _draft_in(target.parent)
-    mode = 0o600 if target.exists() else 0o666
-    try:
-        with _Draft(io.FileIO(draft, "x+", opener=partial(os.open, mode=mode))) as stream:
+    opener = partial(os.open, mode=0o600 if target.exists() else 0o666)
+    with _drafting(path, target.parent) as draft:
+        with _Draft(io.FileIO(draft, "x+", opener=opener)) as stream:
             yield stream
             stream.flush()
             os.fsync(stream.raw.fileno())
         if target.exists():
             _copy_access(target, draft)
         draft.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def check_new_folder(path: Path) -> None:
@@ -189,52 +173,54 @@ def check_new_folder(path: Path) -> None:
 
 @contextmanager
 def writing_folder(path: Path) -> Iterator[Path]:
-    """A folder whose files appear in ``path`` only once all are complete.
+    """Give a folder whose files appear in ``path`` only once all are complete.
 
     A folder that is there is filled, not replaced: it has its own rights, and may be a shell's.
     """
     check_new_folder(path)
     target = path.resolve()
     is_there = target.exists()
-    draft = _draft_in(make_folder(path if is_there else target.parent))
-    try:
+    with _drafting(path, make_folder(path if is_there else target.parent)) as draft:
         draft.mkdir()
         yield draft
         if is_there:
-            check_new_folder(path)  # another run may have filled it meanwhile
+            check_new_folder(path)  # Another run may have filled it meanwhile.
             _move_all(draft, target)
         else:
             draft.rename(target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
 
 
 def _move_all(source: Path, target: Path) -> None:
-    files = list(source.iterdir())
-    try:
-        for file in files:
+    with ExitStack() as undoing:
+        for file in list(source.iterdir()):
+            undoing.callback((target / file.name).unlink, missing_ok=True)
             file.rename(target / file.name)
-    except BaseException:
-        for file in files:
-            (target / file.name).unlink(missing_ok=True)
-        raise
+        undoing.pop_all()
 
 
-def _draft_in(folder: Path) -> Path:
-    return folder / f".blockcs-{secrets.token_hex(6)}.part"
+@contextmanager
+def _drafting(output: PathLike, folder: Path) -> Iterator[Path]:
+    """Give a hidden name in a folder, and at the end remove whatever still has it."""
+    draft = folder / f".blockcs-{secrets.token_hex(6)}.part"
+    try:
+        yield draft
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror or error}") from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 class _Draft(io.BufferedRandom):
-    """Hides its descriptor, since libraries that write to one can miss a short write."""
+    """A stream that hides its descriptor, since libraries that use one can miss a short write."""
 
     def fileno(self) -> int:
         raise io.UnsupportedOperation("fileno")
 
 
 def _target(path: Path) -> Path:
-    """Where a path leads: to an ordinary file that is no input, or to none yet."""
+    """Return where a path leads, which must be free or an ordinary file that is no input."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -257,6 +243,6 @@ def _copy_access(old: Path, new: Path) -> None:
     if new.stat().st_gid != status.st_gid:
         try:
             shutil.chown(new, group=status.st_gid)
-        except OSError:  # another group must not get this one's rights
+        except OSError:  # Another group must not get this one's rights.
             mode &= ~stat.S_IRWXG
     new.chmod(mode)
