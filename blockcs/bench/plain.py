@@ -9,7 +9,7 @@ from blockcs.bench.decoding.decoder import Decoded, Decoder
 from blockcs.bench.layout.layout import Layout
 from blockcs.bench.layout.members import signed_readings
 from blockcs.errors import InputError
-from blockcs.io.stored_patterns import unpaired
+from blockcs.io.measurement_file import unpaired
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import block_grid, to_blocks
 from blockcs.operators.kinds import kind_of, some_of
