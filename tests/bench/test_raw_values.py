@@ -36,6 +36,26 @@ def test_integers_that_wrap_round(kind, level):
     np.testing.assert_array_equal(values, imported(counts).values)
 
 
+@pytest.mark.parametrize(
+    ("kind", "gain", "level"),
+    [("i2", 30, 0), ("u2", 500, 0), ("i2", 100, -6500), ("i4", 1e5, 0), ("i4", 1e5, -65e5)],
+)
+def test_integers_whose_bytes_are_swapped(kind, gain, level):
+    counts = np.rint(PAIRS * gain + level).astype(kind)
+    for saved in (counts.byteswap(), counts.byteswap().astype(float)):
+        with pytest.warns(match="swapped"):
+            values = imported(saved).values
+        np.testing.assert_array_equal(values[0], 1.0 * counts[::2] - counts[1::2])
+
+
+@pytest.mark.parametrize("low_byte", [0, 128, "noise", "high byte"])
+def test_sound_readings_with_a_quiet_low_byte_keep_their_order(low_byte):
+    high = np.rint(250 * PAIRS / PAIRS.max()) + 1
+    noise = np.random.default_rng(0).integers(0, 2, len(high))
+    counts = 256 * high + {"noise": noise, "high byte": high}.get(low_byte, low_byte)
+    np.testing.assert_array_equal(imported(counts).values[0], counts[::2] - counts[1::2])
+
+
 def test_bit_planes_are_all_averaged():
     rng = np.random.default_rng(0)
     planes = rng.normal(0, 1, (len(PAIRS), 4)).repeat([1, 2, 4, 8], axis=1)

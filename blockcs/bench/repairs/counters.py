@@ -1,4 +1,4 @@
-"""Faults of a counter or a converter: a count that is never reset, and numbers that wrap round."""
+"""Proposes repairs of a counter that is never reset, of swapped bytes and of wrapped numbers."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,8 @@ _FEWEST = 32  # readings; so many do not rise by chance
 _BITS = (8, 16, 24, 32)
 _TIGHTER = 0.5  # the spread of the readings once they are unwrapped, over that before
 _FULL = 0.6  # of the range of an integer type
+_SMOOTHER = 0.75  # the usual step between readings once their bytes are swapped, over that before
+_RESCALED = 0.99  # Readings that correlate so well with the swapped ones show the same picture.
 
 
 def recounted(samples: Array, missing: float | None) -> Iterator[tuple[str, str, Array]]:
@@ -29,6 +31,9 @@ def recounted(samples: Array, missing: float | None) -> Iterator[tuple[str, str,
                 f"{sentence}, so their steps are taken",
                 steps.reshape(samples.shape),
             )
+    if (swapped := _swapped(samples)) is not None:
+        sentence = "the bytes of each reading are swapped"
+        yield "swapped", f"{sentence}, so they are put back in order", swapped
     if period and _spread(counts := _unwrapped(samples, period)) < _TIGHTER * _spread(samples):
         moved, bits = np.count_nonzero(np.abs(counts - samples) > 0), period.bit_length() - 1
         sentence = f"{moved} of the {samples.size} readings have wrapped round at {bits} bits"
@@ -41,13 +46,46 @@ def _spread(rows: Array) -> float:
 
 def _period(rows: Array) -> int:
     """Return the range of the integer type that the numbers fill from end to end, or 0."""
+    period = 2 ** _bits(rows)
+    span = float(np.nanmax(rows)) - float(np.nanmin(rows))
+    return period if period > 1 and span > _FULL * period else 0
+
+
+def _bits(rows: Array) -> int:
+    """Return the width of the smallest integer type that holds the numbers, or 0."""
     low, high = float(np.nanmin(rows)), float(np.nanmax(rows))
-    for period in (2**bits for bits in _BITS):
-        start = -period // 2 if low < 0 else 0
-        if start <= low and high < start + period:
-            is_whole = not np.nansum(rows[:, :4096].astype(float) % 1)
-            return period if is_whole and high - low > _FULL * period else 0
+    for bits in _BITS:
+        start = -(2 ** (bits - 1)) if low < 0 else 0
+        if start <= low and high < start + 2**bits:
+            return 0 if np.nansum(rows[:, :4096].astype(float) % 1) else bits
     return 0
+
+
+def _swapped(rows: Array) -> Array | None:
+    """Return the numbers with their bytes in reverse, if they then follow one another more closely.
+
+    In the wrong order the lowest byte, which is mostly noise, makes the largest steps.
+    """
+    if (bits := _bits(rows)) <= 8:
+        return None
+    middle = rows.ravel()[max(rows.size // 2 - 2048, 0) :][:4096].astype(np.float64)
+    given = middle[np.isfinite(middle)]
+    if len(np.unique(given)) < _FEWEST:  # A chart's few levels may be smoother either way.
+        return None
+    unsigned, signed = (_reversed(given, bits, is_signed) for is_signed in (False, True))
+    is_signed = _spread(signed) < _spread(unsigned)
+    trial = signed if is_signed else unsigned
+    before, after = (np.median(np.abs(np.diff(row))) for row in (given, trial))
+    if after >= _SMOOTHER * before or np.corrcoef(given, trial)[0, 1] > _RESCALED:
+        return None
+    return _reversed(rows, bits, is_signed)
+
+
+def _reversed(numbers: Array, bits: int, is_signed: bool) -> Array:
+    """Return whole numbers of so many bits with their bytes in reverse. NaN stays as it is."""
+    stored = np.nan_to_num(numbers).astype(np.int64).astype(np.uint32).byteswap()
+    counts = stored.view(np.int32 if is_signed else np.uint32) >> (32 - bits)
+    return np.where(np.isnan(numbers), np.nan, counts)
 
 
 def _steps(rows: Array, period: int) -> Array | None:
