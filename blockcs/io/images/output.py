@@ -1,8 +1,8 @@
-"""Writing a reconstruction as a picture or as an array."""
+"""Writes a reconstruction as a picture or as an array."""
 
 import math
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from PIL import Image
@@ -11,21 +11,18 @@ from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError, note
 from blockcs.intensity import PRESUMED_RANGE, DataRange, range_to_write, to_unit
 from blockcs.io.files import PathLike, check_output, check_room, free_space, writing
-from blockcs.io.images.stack_output import (
-    ANIMATION_SUFFIXES,
-    contact_sheet,
-    sheet_shape,
-    write_pages,
-)
+from blockcs.io.images.stack_output import contact_sheet, sheet_shape
 from blockcs.io.images.video import VIDEO_CODECS, check_video_extra
 from blockcs.operators.limits import check_image_shape, is_stack
 from blockcs.pixels import image_array
 
-_EIGHT_BIT_FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP"}
 _TIFF = (".tif", ".tiff")
-OUTPUT_SUFFIXES = (".png", *_TIFF, ".npy", ".pgm", ".ppm", *_EIGHT_BIT_FORMATS, *ANIMATION_SUFFIXES)
+_ANIMATIONS = (".gif", ".webp", *VIDEO_CODECS)
+_WITH_PAGES = (".npy", *_TIFF, *_ANIMATIONS)
+_EIGHT_BIT = (".jpg", ".jpeg", ".bmp", *_ANIMATIONS)
+OUTPUT_SUFFIXES = (".png", *_TIFF, ".npy", ".pgm", ".ppm", *_EIGHT_BIT)
 
-# The limits of the formats, or of their encoders. Those of videos are even, as their frames are.
+# The formats or their encoders set these limits. A video's are even, as its frames' sides are.
 _LONGEST_SIDES = {
     ".png": 1_000_000,
     ".jpg": 65_500,
@@ -39,6 +36,7 @@ _LONGEST_SIDES = {
     ".webm": 65_536,
 }
 _UNCOMPRESSED = (".npy", ".pgm", ".ppm", ".bmp")
+_FRAMES_PER_SECOND = 10
 
 
 def check_image_output(path: PathLike) -> Path:
@@ -52,7 +50,7 @@ def check_image_output(path: PathLike) -> Path:
 def check_image_fits(path: Path, shape: tuple[int, ...], bit_depth: int) -> None:
     """Refuse an image that the format or the disk cannot hold, from its shape alone."""
     suffix = path.suffix.lower()
-    is_sheet = is_stack(shape) and suffix not in (".npy", *_TIFF, *ANIMATION_SUFFIXES)
+    is_sheet = is_stack(shape) and suffix not in _WITH_PAGES
     sides = sheet_shape(*shape) if is_sheet else shape[:2]
     if max(sides) > (longest := _LONGEST_SIDES.get(suffix, math.inf)):
         raise InputError(
@@ -70,7 +68,7 @@ def check_image_fits(path: Path, shape: tuple[int, ...], bit_depth: int) -> None
 def _stored_bits(suffix: str, bit_depth: int) -> int:
     if suffix == ".npy" or (suffix in _TIFF and bit_depth == 32):
         return 32
-    return 8 if bit_depth <= 8 or suffix in (*_EIGHT_BIT_FORMATS, *ANIMATION_SUFFIXES) else 16
+    return 8 if bit_depth <= 8 or suffix in _EIGHT_BIT else 16
 
 
 def write_image(
@@ -103,44 +101,56 @@ def write_image(
     with writing(path) as stream:
         if suffix == ".npy":
             np.save(stream, image)
-        elif bits == 32:
-            _write_picture(stream, suffix, image.astype(np.float32))
-        else:
-            if bits == 8 < bit_depth:
-                note(f"{suffix} holds 8 bits; write .png or .tif to keep more")
-            pixels = _quantised(image, data_range, np.uint16 if bits == 16 else np.uint8)
-            _write_picture(stream, suffix, pixels)
+            return
+        if bits == 8 < bit_depth:
+            note(f"{suffix} holds 8 bits; write .png or .tif to keep more")
+        pixels = image.astype(np.float32) if bits == 32 else _quantised(image, data_range, bits)
+        if is_stack(pixels.shape) and suffix not in _WITH_PAGES:
+            pixels = contact_sheet(pixels, 2**bits - 1)
+        pages = np.moveaxis(pixels, 2, 0) if is_stack(pixels.shape) else pixels[None]
+        _write_pages(stream, suffix, pages)
 
 
-def _quantised(
-    image: Array, data_range: float | DataRange | None, dtype: type[np.uint8 | np.uint16]
-) -> Array:
+def _quantised(image: Array, data_range: float | DataRange | None, bits: int) -> Array:
     levels = to_unit(image, range_to_write(image, data_range))
     np.clip(levels, 0, 1, out=levels)
-    levels *= np.iinfo(dtype).max
-    return np.rint(levels, out=levels).astype(dtype)
+    levels *= 2**bits - 1
+    return np.rint(levels, out=levels).astype(f"uint{bits}")
 
 
-def _write_picture(stream: IO[bytes], suffix: str, pixels: Array) -> None:
-    has_pages = is_stack(pixels.shape)
-    if suffix in ANIMATION_SUFFIXES or (has_pages and suffix in _TIFF):
-        write_pages(stream, suffix, list(np.moveaxis(pixels, 2, 0)) if has_pages else [pixels])
-        return
-    if has_pages:
-        pixels = contact_sheet(pixels, np.iinfo(pixels.dtype).max)
-    is_colour = pixels.ndim == 3
-    if suffix == ".png":  # Pillow cannot write 16-bit colour
+def _write_pages(stream: IO[bytes], suffix: str, pages: Array) -> None:
+    """Write grey or RGB pages, which lie along the first axis. A still has only one."""
+    first, is_colour = pages[0], pages.ndim == 4
+    if suffix == ".png":  # Pillow cannot write 16-bit colour, here or as PPM.
         import imagecodecs
 
-        stream.write(imagecodecs.png_encode(np.ascontiguousarray(pixels), level=3))
+        stream.write(imagecodecs.png_encode(np.ascontiguousarray(first), level=3))
+    elif suffix in (".pgm", ".ppm"):
+        height, width = first.shape[:2]
+        header = f"P{6 if is_colour else 5}\n{width} {height}\n{np.iinfo(first.dtype).max}\n"
+        stream.write(header.encode() + first.astype(first.dtype.newbyteorder(">")).tobytes())
     elif suffix in _TIFF:
         import tifffile
 
-        photometric = "rgb" if is_colour else "minisblack"
-        tifffile.imwrite(stream, pixels, photometric=photometric, compression="zlib")
-    elif suffix in _EIGHT_BIT_FORMATS:
-        Image.fromarray(pixels).save(stream, _EIGHT_BIT_FORMATS[suffix], quality=95)
+        settings = {"photometric": "rgb" if is_colour else "minisblack", "compression": "zlib"}
+        tifffile.imwrite(stream, pages if len(pages) > 1 else first, **settings)
+    elif suffix in VIDEO_CODECS:
+        stream.write(_video(pages if is_colour else pages[..., None].repeat(3, 3), suffix))
     else:
-        height, width = pixels.shape[:2]
-        header = f"P{6 if is_colour else 5}\n{width} {height}\n{np.iinfo(pixels.dtype).max}\n"
-        stream.write(header.encode() + pixels.astype(pixels.dtype.newbyteorder(">")).tobytes())
+        picture, *further = map(Image.fromarray, pages)
+        options: dict[str, Any] = {"quality": 95}
+        if suffix in _ANIMATIONS:
+            options = {"save_all": True, "append_images": further, "lossless": True, "kmax": 1}
+            options |= {"duration": 1000 // _FRAMES_PER_SECOND, "loop": 0}
+        picture.save(stream, Image.registered_extensions()[suffix], **options)
+
+
+def _video(frames: Array, suffix: str) -> bytes:
+    """Encode RGB frames, padded to the even sides that the encoders want."""
+    import imageio.v3 as iio  # It is slow to import.
+
+    _, height, width, _ = frames.shape
+    frames = np.pad(frames, [(0, 0), (0, height % 2), (0, width % 2), (0, 0)], "edge")
+    settings: dict[str, Any] = {"codec": VIDEO_CODECS[suffix], "fps": _FRAMES_PER_SECOND}
+    settings["out_pixel_format"] = "bgr0" if settings["codec"] == "ffv1" else "yuv420p"
+    return bytes(iio.imwrite("<bytes>", frames, plugin="pyav", extension=suffix, **settings))
