@@ -1,4 +1,4 @@
-"""Writing a matplotlib figure."""
+"""Writes a matplotlib figure."""
 
 import warnings
 from typing import TYPE_CHECKING
@@ -15,5 +15,5 @@ def write_figure(path: PathLike, figure: "Figure") -> None:
     """Write a figure in the format that the name's ending asks for."""
     suffix = check_output(path, FIGURE_SUFFIXES).suffix.lower()
     with writing(path) as stream, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # one for each letter of a name
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # Each letter would warn.
         figure.savefig(stream, format=suffix[1:])

@@ -1,4 +1,4 @@
-"""Lists of flat records as JSON and CSV."""
+"""Writes lists of flat records as JSON and CSV."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def without_infinities(record: Record) -> dict[str, Any]:
-    """Strict JSON has no NaN or infinity, so they become None."""
+    """Return a record with None for NaN and infinity, which strict JSON lacks."""
     return {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in record.items()
@@ -21,12 +21,12 @@ def without_infinities(record: Record) -> dict[str, Any]:
 
 
 def as_json(records: Sequence[Record]) -> str:
-    """A list of objects."""
+    """Return the records as a JSON list of objects."""
     return json.dumps([without_infinities(record) for record in records], indent=1) + "\n"
 
 
 def as_csv(records: Sequence[Record]) -> str:
-    """A header and a row for each record. What is unknown is left empty."""
+    """Return a header and a row for each record. What is unknown is left empty."""
     text = io.StringIO()
     writer = csv.writer(text)
     names = list(dict.fromkeys(name for record in records for name in record))
@@ -37,5 +37,5 @@ def as_csv(records: Sequence[Record]) -> str:
 
 def _field(value: Any) -> Any:
     if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
-        return "'" + value  # or a spreadsheet would run it
+        return "'" + value  # A spreadsheet would run it otherwise.
     return None if isinstance(value, float) and math.isnan(value) else value

@@ -1,4 +1,4 @@
-"""What each format of arrays gives, and how a part of one is chosen."""
+"""Defines what each format of arrays gives, and how a part of one is chosen."""
 
 import re
 from collections.abc import Callable
@@ -20,7 +20,7 @@ class Leaf(NamedTuple):
     load: Callable[[], Any]
 
     def part(self, index: str) -> "Leaf":
-        """``[2]`` or ``[:,:,2]`` counts from 0, as NumPy does, and ``(:,:,3)`` from 1."""
+        """Return a part. ``[:,:,2]`` counts from 0, as NumPy does, and ``(:,:,3)`` from 1."""
         first, places = int(index[0] == "("), [place.strip() for place in index[1:-1].split(",")]
         chosen = tuple(slice(None) if at == ":" else int(at) - first for at in places)
         try:
@@ -40,6 +40,6 @@ class Leaf(NamedTuple):
 
 
 def split_part(wanted: str | None) -> tuple[str | None, str | None]:
-    """A variable's name, and any index after it."""
+    """Return a variable's name, and any index after it."""
     found = _PART.fullmatch(wanted or "")
     return (found[1] or None, found[2]) if found else (wanted, None)

@@ -1,4 +1,4 @@
-"""NumPy's files, whose headers are read and judged before their data."""
+"""Reads NumPy's files, whose headers are judged before their data."""
 
 import io
 import math
@@ -18,7 +18,7 @@ _LONGEST_HEADER = 2**14
 
 
 class Header(NamedTuple):
-    """What an array would be."""
+    """The shape and the type that a file declares for an array."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -29,13 +29,13 @@ class Header(NamedTuple):
 
 
 def header_of_file(path: Path) -> Header:
-    """The header of a ``.npy`` file."""
+    """Return the header of a ``.npy`` file."""
     with path.open("rb") as stream:
         return _read_header(stream, path.stat().st_size)
 
 
 def headers_of_archive(path: Path) -> dict[str, Header]:
-    """The headers of the arrays in a ``.npz`` file."""
+    """Return the headers of the arrays in a ``.npz`` file."""
     headers = {}
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
@@ -46,7 +46,7 @@ def headers_of_archive(path: Path) -> dict[str, Header]:
 
 
 def read_member(path: Path, name: str) -> Array:
-    """One array of a ``.npz`` file."""
+    """Read one array of a ``.npz`` file."""
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as stream:
         return npy_format.read_array(stream, allow_pickle=False)
 

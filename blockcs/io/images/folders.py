@@ -1,4 +1,4 @@
-"""Finding the images that a user names, and naming them."""
+"""Finds the images that a user names."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,7 +10,7 @@ _IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".p
 
 
 def find_images(sources: Iterable[Path]) -> dict[str, Path]:
-    """Files, and the images directly inside folders, by the shortest names that tell them apart."""
+    """Return files, and the images in folders, by the shortest names that tell them apart."""
     found: dict[Path, Path] = {}
     for source in sources:
         for path in images_in(source) if source.is_dir() else [check_input(source)]:
@@ -23,7 +23,7 @@ def find_images(sources: Iterable[Path]) -> dict[str, Path]:
 
 
 def inputs_in(folder: Path) -> list[Path]:
-    """Its measurement files; or, if it has none, its images."""
+    """Return a folder's measurement files or, if it has none, its images."""
     return _files_in(folder, (".npz",)) or images_in(folder)
 
 
@@ -36,7 +36,7 @@ def _files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 
 
 def images_in(folder: Path) -> list[Path]:
-    """Those directly inside it, by name."""
+    """Return the images directly inside a folder, sorted by name."""
     paths = _files_in(folder, _IMAGE_SUFFIXES)
     if not paths:
         raise InputError(
