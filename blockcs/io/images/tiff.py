@@ -12,9 +12,10 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError, note
+from blockcs.io.images import tiff_layout as layout
 from blockcs.io.images.decoded import ORIENTATION_TAG, Decoded, Page, full_scale
 from blockcs.io.images.pillow import decode_page, open_picture
-from blockcs.io.images.tiff_layout import Frame, frames_across_files, frames_in, merged_axes
+from blockcs.io.images.tiff_layout import Frame, is_whole, samples_of
 from blockcs.operators.limits import check_image_shape
 from blockcs.pixels import grey_if_colourless
 
@@ -34,21 +35,22 @@ def tiff_pages(path: Path, *, as_stack: bool) -> Iterator[Page]:
     Only a stack goes on in other files, and splits a colour picture that has a further band.
     """
     with tifffile.TiffFile(path) as tiff, ExitStack() as others:
-        frames, is_cut = frames_in(tiff)
+        frames, is_cut = layout.frames_in(tiff)
         if as_stack and not is_cut:
-            frames = frames_across_files(tiff, path, others) or frames
-        is_split, count = as_stack and len(frames) == 1 and _has_further_band(frames[0].page), 0
+            frames = layout.frames_across_files(tiff, path, others) or frames
+        is_split = as_stack and len(frames) == 1 and _has_further_band(frames[0].keyframe)
+        count = 0
         for frame in frames:
-            if is_cut and (as_stack or not frame.is_whole):
+            if is_cut and (as_stack or not is_whole(frame)):
                 break
-            has_planes = is_split or _holds_planes(frame.page)
+            has_planes = is_split or _holds_planes(frame.keyframe)
             pages = _planes(frame) if has_planes else [partial(_picture, path, frame)]
             count += len(pages)
             yield from pages
         if is_cut:
-            salvage = ", or choose a page that is left with --page, from 1" * frames[0].is_whole
+            salvage = ", or choose a page that is left with --page, from 1" * is_whole(frames[0])
             raise InputError(f"it is damaged: its end is missing; copy or export it again{salvage}")
-        if as_stack and count > 1 and (axes := merged_axes(tiff, count)):
+        if as_stack and count > 1 and (axes := layout.merged_axes(tiff, count)):
             note(
                 f"the axes of {path} ({axes}) are merged into {count} frames, the last changing "
                 "fastest; to keep them apart, save each as a file"
@@ -71,7 +73,7 @@ def _holds_planes(page: Any) -> bool:
 
 
 def _planes(frame: Frame) -> list[Page]:
-    page, samples = frame.page, cache(frame.samples)
+    page, samples = frame.keyframe, cache(partial(samples_of, frame))
     check_image_shape((page.imagelength, page.imagewidth, page.imagedepth * page.samplesperpixel))
     photometric = page.photometric if page.photometric in _GREYS else PHOTOMETRIC.MINISBLACK
 
@@ -83,21 +85,21 @@ def _planes(frame: Frame) -> list[Page]:
 
 
 def _picture(path: Path, frame: Frame) -> Decoded:
-    page = frame.page
+    page = frame.keyframe
     check_image_shape((page.imagelength, page.imagewidth))
     photometric = page.photometric
     if photometric == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG:
         photometric = PHOTOMETRIC.RGB  # The codec converts it.
     if photometric not in _CHANNELS:
-        if frame.place or not frame.is_whole:
+        if frame.is_virtual or not is_whole(frame):
             raise EOFError("a frame is cut short or has no directory")
         with open_picture(path) as picture:
-            return decode_page(path, picture, frame.directory.index)
+            return decode_page(path, picture, frame.index)
     channels = _CHANNELS[photometric]
     if has_band := _has_further_band(page):
         note(f"{path} has a band beyond its colours, which is dropped")
     return Decoded(
-        _colours(frame.samples()[0, ..., :channels], photometric, page),
+        _colours(samples_of(frame)[0, ..., :channels], photometric, page),
         page.samplesperpixel > channels and not has_band,
         page.tags.valueof(ORIENTATION_TAG, 1),
     )

@@ -2,56 +2,33 @@
 
 import math
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-from tifffile import TIFF, TiffFile
+from tifffile import TIFF, TiffFile, TiffFrame
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.io.files import check_input
 
+Frame = Any
+"""A page or a frame of tifffile. Its ``keyframe`` has the tags that describe its pixels."""
 
-@dataclass(frozen=True)
-class Frame:
-    """A directory's pixels, or those that lie ``place`` frames after them."""
 
-    directory: Any
-    place: int = 0
+def is_whole(frame: Frame) -> bool:
+    """Return whether all of a frame's pixels lie within its file."""
+    ends = np.add(frame.dataoffsets, frame.databytecounts)
+    return bool(ends.size and ends.max() <= frame.parent.filehandle.size)
 
-    @property
-    def page(self) -> Any:
-        """The page whose tags describe the pixels."""
-        return self.directory.keyframe
 
-    @property
-    def is_whole(self) -> bool:
-        ends = np.add(self.directory.dataoffsets, self.directory.databytecounts)
-        if self.place:
-            ends = np.array([self._start + self.page.nbytes])
-        return bool(ends.size and ends.max() <= self.page.parent.filehandle.size)
-
-    def samples(self) -> Array:
-        """Return the pixels as (depth, height, width, samples)."""
-        if not self.is_whole:
-            raise EOFError("it is cut short")
-        page, tiff = self.page, self.page.parent
-        if not self.place:
-            stored = self.directory.asarray()
-        elif page.is_final:
-            tiff.filehandle.seek(self._start)
-            stored = tiff.filehandle.read_array(tiff.byteorder + page.dtype.char, page.size)
-        else:
-            raise ValueError("its frames are compressed, and have no directories")
-        samples: Array = np.moveaxis(stored.reshape(page.shaped), 0, 3)
-        return samples.reshape(*page.shaped[1:4], -1)
-
-    @property
-    def _start(self) -> int:
-        return int(self.page.dataoffsets[0] + self.place * self.page.nbytes)
+def samples_of(frame: Frame) -> Array:
+    """Return a frame's pixels as (depth, height, width, samples)."""
+    if not is_whole(frame):
+        raise EOFError("it is cut short")
+    shape = frame.keyframe.shaped
+    return np.moveaxis(frame.asarray().reshape(shape), 0, 3).reshape(*shape[1:4], -1)
 
 
 def frames_in(tiff: Any) -> tuple[list[Frame], bool]:
@@ -71,12 +48,17 @@ def frames_in(tiff: Any) -> tuple[list[Frame], bool]:
         if series.is_truncated
     }
     frames = []
-    for directory in shown or directories:
-        for place in range(counts.get(directory.offset) or 1):
-            frames.append(Frame(directory, place))
-            if place and not frames[-1].is_whole:  # A damaged file may declare any count.
+    for page in shown or directories:
+        frames.append(page)
+        for place in range(1, counts.get(page.offset, 1)):
+            if not page.is_final:
+                raise ValueError("its frames are compressed, and have no directories")
+            start = page.dataoffsets[0] + place * page.nbytes
+            extent = {"dataoffsets": (start,), "databytecounts": (page.nbytes,)}
+            frames.append(TiffFrame(tiff, place, keyframe=page, **extent))
+            if not is_whole(frames[-1]):  # A damaged file may declare any count.
                 break
-    return frames, points_further or not frames[-1].is_whole or _lacks_imagej_frames(tiff, frames)
+    return frames, points_further or not is_whole(frames[-1]) or _lacks_imagej_frames(tiff, frames)
 
 
 def frames_across_files(tiff: Any, path: Path, opened: ExitStack) -> list[Frame]:
@@ -110,7 +92,7 @@ def frames_across_files(tiff: Any, path: Path, opened: ExitStack) -> list[Frame]
     for run, file in runs:
         pages, first = tiffs[file].pages, int(run.get("IFD", 0))
         count = int(run.get("PlaneCount", 1 if run.get("IFD") else len(pages)))
-        frames += [Frame(pages[at]) for at in range(first, first + count)]
+        frames += [pages[at] for at in range(first, first + count)]
     return frames
 
 
@@ -137,7 +119,7 @@ def _lacks_imagej_frames(tiff: Any, frames: list[Frame]) -> bool:
     Programs that save one frame of a stack often keep its description. They put the directory
     after the pixels, or compress them, and ImageJ does neither.
     """
-    page = frames[0].page
+    page = frames[0].keyframe
     if not (tiff.is_imagej and page.is_final and page.offset < page.dataoffsets[0]):
         return False
     return bool(tiff.imagej_metadata.get("images", 1) > len(frames) * page.samplesperpixel)
