@@ -28,10 +28,9 @@ def as_json(records: Sequence[Record]) -> str:
 def as_csv(records: Sequence[Record]) -> str:
     """Return a header and a row for each record. What is unknown is left empty."""
     text = io.StringIO()
-    writer = csv.writer(text)
-    names = list(dict.fromkeys(name for record in records for name in record))
-    writer.writerow(names)
-    writer.writerows((_field(record.get(name)) for name in names) for record in records)
+    writer = csv.DictWriter(text, dict.fromkeys(name for record in records for name in record))
+    writer.writeheader()
+    writer.writerows({name: _field(record[name]) for name in record} for record in records)
     return text.getvalue()
 
 

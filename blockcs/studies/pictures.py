@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
 from blockcs.intensity import DataRange, checked_range, ranges_to_compare, robust_range, to_unit
-from blockcs.io.images.stack_output import contact_sheet
+from blockcs.io.images.output import contact_sheet
 from blockcs.operators.blocks import block_view, to_planes
 from blockcs.operators.limits import is_stack
 from blockcs.pipeline.image import Reconstruction

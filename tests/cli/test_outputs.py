@@ -12,7 +12,7 @@ from PIL import Image
 
 import blockcs
 from blockcs.io.files import writing_folder
-from blockcs.io.images.stack_output import contact_sheet, sheet_shape
+from blockcs.io.images.output import contact_sheet, sheet_shape
 
 MASKS = ["patterns", "walsh", "--shape", "8x8", "-o"]
 ORDERED = "scene.png --patterns dct --block-size 8 --order"

@@ -11,7 +11,6 @@ from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError, note
 from blockcs.intensity import PRESUMED_RANGE, DataRange, range_to_write, to_unit
 from blockcs.io.files import PathLike, check_output, check_room, free_space, writing
-from blockcs.io.images.stack_output import contact_sheet, sheet_shape
 from blockcs.io.images.video import VIDEO_CODECS, check_video_extra
 from blockcs.operators.limits import check_image_shape, is_stack
 from blockcs.pixels import image_array
@@ -109,6 +108,25 @@ def write_image(
             pixels = contact_sheet(pixels, 2**bits - 1)
         pages = np.moveaxis(pixels, 2, 0) if is_stack(pixels.shape) else pixels[None]
         _write_pages(stream, suffix, pages)
+
+
+def contact_sheet(stack: Array, gap: float) -> Array:
+    """Return the frames by rows, with a line of the shade ``gap`` between them."""
+    height, width, count = stack.shape
+    columns = _sheet_columns(height, width, count)
+    padding = [(0, 1), (0, 1), (0, -count % columns)]
+    cells = np.pad(stack, padding, constant_values=gap).reshape(height + 1, width + 1, -1, columns)
+    return cells.transpose(2, 0, 3, 1).reshape(-1, columns * (width + 1))[:-1, :-1]
+
+
+def sheet_shape(height: int, width: int, count: int) -> tuple[int, int]:
+    """Return the shape of the contact sheet of such a stack."""
+    columns = _sheet_columns(height, width, count)
+    return math.ceil(count / columns) * (height + 1) - 1, columns * (width + 1) - 1
+
+
+def _sheet_columns(height: int, width: int, count: int) -> int:
+    return min(math.ceil(math.sqrt(count * height / width)), count)
 
 
 def _quantised(image: Array, data_range: float | DataRange | None, bits: int) -> Array:
