@@ -10,6 +10,7 @@ _FEWEST = 32  # readings; so many do not rise by chance
 _BITS = (8, 16, 24, 32)
 _TIGHTER = 0.5  # the spread of the readings once they are unwrapped, over that before
 _FULL = 0.6  # of the range of an integer type
+_FEWEST_LEVELS = 8  # The few levels of a chart without noise may be smoother either way.
 _SMOOTHER = 0.75  # the usual step between readings once their bytes are swapped, over that before
 _RESCALED = 0.99  # Readings that correlate so well with the swapped ones show the same picture.
 
@@ -70,7 +71,7 @@ def _swapped(rows: Array) -> Array | None:
         return None
     middle = rows.ravel()[max(rows.size // 2 - 2048, 0) :][:4096].astype(np.float64)
     given = middle[np.isfinite(middle)]
-    if len(np.unique(given)) < _FEWEST:  # A chart's few levels may be smoother either way.
+    if len(np.unique(given)) < _FEWEST_LEVELS:
         return None
     unsigned, signed = (_reversed(given, bits, is_signed) for is_signed in (False, True))
     is_signed = _spread(signed) < _spread(unsigned)
