@@ -15,7 +15,6 @@ from blockcs.errors import InputError, note
 from blockcs.io.images import tiff_layout as layout
 from blockcs.io.images.decoded import ORIENTATION_TAG, Decoded, Page, full_scale
 from blockcs.io.images.pillow import decode_page, open_picture
-from blockcs.io.images.tiff_layout import Frame, is_whole, samples_of
 from blockcs.operators.limits import check_image_shape
 from blockcs.pixels import grey_if_colourless
 
@@ -41,14 +40,14 @@ def tiff_pages(path: Path, *, as_stack: bool) -> Iterator[Page]:
         is_split = as_stack and len(frames) == 1 and _has_further_band(frames[0].keyframe)
         count = 0
         for frame in frames:
-            if is_cut and (as_stack or not is_whole(frame)):
+            if is_cut and (as_stack or not layout.is_whole(frame)):
                 break
             has_planes = is_split or _holds_planes(frame.keyframe)
             pages = _planes(frame) if has_planes else [partial(_picture, path, frame)]
             count += len(pages)
             yield from pages
         if is_cut:
-            salvage = ", or choose a page that is left with --page, from 1" * is_whole(frames[0])
+            salvage = ", or choose a page that is left with --page" * layout.is_whole(frames[0])
             raise InputError(f"it is damaged: its end is missing; copy or export it again{salvage}")
         if as_stack and count > 1 and (axes := layout.merged_axes(tiff, count)):
             note(
@@ -72,8 +71,8 @@ def _holds_planes(page: Any) -> bool:
     )
 
 
-def _planes(frame: Frame) -> list[Page]:
-    page, samples = frame.keyframe, cache(partial(samples_of, frame))
+def _planes(frame: layout.Frame) -> list[Page]:
+    page, samples = frame.keyframe, cache(partial(layout.samples_of, frame))
     check_image_shape((page.imagelength, page.imagewidth, page.imagedepth * page.samplesperpixel))
     photometric = page.photometric if page.photometric in _GREYS else PHOTOMETRIC.MINISBLACK
 
@@ -84,14 +83,14 @@ def _planes(frame: Frame) -> list[Page]:
     return [partial(plane, *at) for at in np.ndindex(page.imagedepth, page.samplesperpixel)]
 
 
-def _picture(path: Path, frame: Frame) -> Decoded:
+def _picture(path: Path, frame: layout.Frame) -> Decoded:
     page = frame.keyframe
     check_image_shape((page.imagelength, page.imagewidth))
     photometric = page.photometric
     if photometric == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG:
         photometric = PHOTOMETRIC.RGB  # The codec converts it.
     if photometric not in _CHANNELS:
-        if frame.is_virtual or not is_whole(frame):
+        if frame.is_virtual or not layout.is_whole(frame):
             raise EOFError("a frame is cut short or has no directory")
         with open_picture(path) as picture:
             return decode_page(path, picture, frame.index)
@@ -99,7 +98,7 @@ def _picture(path: Path, frame: Frame) -> Decoded:
     if has_band := _has_further_band(page):
         note(f"{path} has a band beyond its colours, which is dropped")
     return Decoded(
-        _colours(samples_of(frame)[0, ..., :channels], photometric, page),
+        _colours(layout.samples_of(frame)[0, ..., :channels], photometric, page),
         page.samplesperpixel > channels and not has_band,
         page.tags.valueof(ORIENTATION_TAG, 1),
     )

@@ -28,7 +28,7 @@ def samples_of(frame: Frame) -> Array:
     if not is_whole(frame):
         raise EOFError("it is cut short")
     shape = frame.keyframe.shaped
-    return np.moveaxis(frame.asarray().reshape(shape), 0, 3).reshape(*shape[1:4], -1)
+    return np.asarray(np.moveaxis(frame.asarray().reshape(shape), 0, 3)).reshape(*shape[1:4], -1)
 
 
 def frames_in(tiff: Any) -> tuple[list[Frame], bool]:
