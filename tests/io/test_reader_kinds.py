@@ -88,6 +88,7 @@ TEXTS = {
         "".join(listed(at, at + 20) + ",\n" for at in range(0, 96, 20)),
         None,
     ),
+    "an empty cell under a title": ('Report\n""\ny\n' + each("{y}"), None),
     "a total": ("y\n" + each("{y}") + f"{Y.sum():.0f}\n", None),
 }
 
@@ -134,6 +135,8 @@ def test_any_pieces_give_the_values_of_the_whole_file(
     [
         (each("ref={z}\npd={y}"), None, "take turns with the labels pd, ref"),
         (f"data {listed()}\n", None, "may be a label or hold a reading"),
+        ("809\n1.140\n2.315\n", None, "decimals or thousands"),
+        (f"about {listed(0, 8)}\n{listed(8, 16)}\n{listed(16, 24)}\n", None, "line 1: 'about"),
         (f"1o{listed()}\n", None, "is not a number"),
         (each("{y} V") + "3 A\n4 V\n", None, "line 97 has the unit 'A'"),
         ("t,y\ns,V\n" + each("{t},{y}") + "t,y\ns,mV\n" + each("{t},{y}"), "y", "changes to mV"),

@@ -132,16 +132,16 @@ class Body:
         """A label after a reading may only be a note, unless the row is the sum or the mean."""
         labels, value = self._labels(row), row.cell(self._columns[0])
         if not labels or isinstance(value, str) or labels[0] < self._columns[0]:
-            return bool(labels)
+            return bool(labels) and labels[0] <= self._columns[0]
         totals = self._sum, self._sum / max(self._count, 1)
         return any(math.isclose(value, total, rel_tol=1e-6) for total in totals)
 
     def _is_the_sum(self, row: Row) -> bool:
-        """Small whole numbers may add up by chance."""
+        """Small numbers with few digits may add up by chance."""
         value = row.cell(self._columns[0])
         if isinstance(value, str) or not math.isclose(value, self._sum, rel_tol=1e-4):
             return False
-        is_telling = abs(value) > self._largest or value % 1 > 0
+        is_telling = abs(value) > self._largest or len(repr(abs(value))) > 6
         return is_telling and self._nonzero >= _FEWEST_IN_A_TOTAL and self._layout.is_log
 
     def _take(self, row: Row) -> bool:

@@ -17,6 +17,10 @@ _QUOTED_OR_TIME = re.compile(r'"[^"]*"|:\d\d,\d{3}(?=\s)')
 _SPACED_NUMBERS = re.compile(r"(^|\t) *[-+\d.,eE]*\d +(?!\d{3}\b)[-+.,\deE]+(\s|$)")
 _TWO_PARTS = re.compile(r"\s*[-+]?(0|[1-9]\d*)(?:,(\d+)(?:\.\d+)?(?:[eE][-+]?\d+)?)?\s*")
 _NOTE_BESIDE = re.compile(r"\s*[-+]?\d[-+\d.,eE]*?([,;\t])\1*\"?[^\W\d_]{2}")
+# No format of decimals writes both 809 and 1.140.
+_POINTED_THOUSANDS = re.compile(
+    r"(?=.*\.\d\d0 )(?=(.* )?-?\d{2,3} )((-?[1-9]\d{0,2}(\.\d{3})?|0) )+"
+)
 _RARE = 0.1  # of the numbers; so few may have been typed as text among true ones
 # By the decimal mark, this is a whole part whose thousands are set off.
 _GROUPED = {
@@ -38,8 +42,11 @@ class Dialect:
     def sniffed(cls, body: list[str], every: list[str]) -> "Dialect":
         """Return the dialect of the lines of readings, which are among ``every`` line."""
         delimiter = _delimiter(body, every) or _mark_before_notes(body, every)
-        fields = [field for line in body for field in cls(delimiter).split(line[: 2**16])]
-        return cls.of_fields(fields, delimiter)
+        rows = [cls(delimiter).split(line[: 2**16]) for line in body]
+        for column in map(" ".join, zip(*rows, strict=False)):
+            if _POINTED_THOUSANDS.fullmatch(f"{column} "):
+                raise InputError(_unclear_mark(re.findall(r"\S+\.\S+", column)[0]))
+        return cls.of_fields([field for row in rows for field in row], delimiter)
 
     @classmethod
     def of_fields(cls, fields: list[str], delimiter: str | None) -> "Dialect":
@@ -152,7 +159,11 @@ def _decimal_mark(numbers: list[str], delimiter: str | None) -> str:
         return "."
     if delimiter == ";":
         return ","
-    raise InputError(
-        f"the comma in {with_comma[0]!r} may mark decimals or thousands; save the file with "
-        "decimal points and no thousands separator"
+    raise InputError(_unclear_mark(with_comma[0]))
+
+
+def _unclear_mark(number: str) -> str:
+    return (
+        f"the mark in {number!r} may set off decimals or thousands; save the file with decimal "
+        "points and no thousands separator"
     )

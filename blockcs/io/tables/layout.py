@@ -106,9 +106,10 @@ class Layout:
     def _start(self) -> int:
         """Return the place of the first reading, even if it is mistyped."""
         rows = self._rows
-        start = next(
-            (at for at, row in enumerate(rows) if self.fits(row)), rows.index(self.body[0])
+        firsts = (
+            at for at, row in enumerate(rows) if re.search(r"\d", row.text) and self.fits(row)
         )
+        start = next(firsts, rows.index(self.body[0]))
         first, *others = [row for row in rows[start:] if self.fits(row)][:20] or [rows[start]]
         if others and (is_numbering(first.cells) or is_numbering(first.cells[1:], first.cell(0))):
             return start + 1
@@ -132,8 +133,13 @@ class Layout:
     def _is_spoilt(self, place: int) -> bool:
         """Return whether a row above the first sound reading is a reading too."""
         row, is_whole = self._rows[place], len(self._rows[place].cells) >= len(self.kinds)
+        if self.fits(row):  # it has failed
+            return True
         if self.is_labelled(row):
-            return is_whole and len(self.kinds) > 1 and _has_fraction(row.cell(self.lead))
+            steps = np.diff(self.numbers([row], self.numeric)[0])
+            is_uneven = (steps > 0).any() and (steps < 0).any()
+            has_a_reading = is_uneven or _has_fraction(row.cell(self.lead))
+            return bool(is_whole and len(self.kinds) > 1 and has_a_reading)
         if is_whole and any(
             MISTYPED.fullmatch(text_of(row.cell(at)))
             for at in self.numeric
