@@ -7,8 +7,8 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError, UnknownNameError, note, unknown
-from blockcs.io.tables.cells import text_of
-from blockcs.io.tables.layout import FEWEST_TO_RISE, MISTYPED, Layout, is_monotonic, is_numbering
+from blockcs.io.tables.cells import Kind, text_of
+from blockcs.io.tables.layout import FEWEST_TO_RISE, Layout, is_mistyped, is_monotonic, is_numbering
 
 _CLOCK = re.compile(r"(t|time(stamp)?|zeit|temps|elapsed|index|x_value)(?![^\W_])", re.IGNORECASE)
 _UNIT = re.compile(
@@ -23,9 +23,8 @@ def headings_of(layout: Layout) -> list[str]:
     """Return a heading for each column, or none. A row of units yields to the row above it."""
     width = layout.numeric[-1] + 1
     rows = [names for row, names in layout.heading_rows[:2] if len(names) >= width and row.cells]
-    return next(
-        (names for names in rows if not all(map(_UNIT.fullmatch, names))), [*rows, []][-2:][0]
-    )
+    named = [names for names in rows if not all(map(_UNIT.fullmatch, names))]
+    return (named or rows[-1:] or [[]])[0]
 
 
 def column_named(layout: Layout, name: str) -> int:
@@ -102,23 +101,21 @@ def signals(layout: Layout) -> list[int]:
                 "another as FILE:HEADING or FILE:NUMBER"
             )
         columns = kept
-    if layout.is_log and is_tall and len(columns) <= 2:
+    if not (layout.is_log and is_tall):
+        return _with_gaps(layout, columns, ("empty", "word", "stamp"))
+    return _with_gaps(layout, columns, ("empty",)) if len(columns) > 2 else columns
+
+
+def _with_gaps(layout: Layout, columns: list[int], kept: tuple[Kind, ...]) -> list[int]:
+    """In a matrix an empty or spoilt column keeps its place, unless tabs only space the others."""
+    kinds, first, has_tabs = layout.kinds, layout.body[0], "\t" in layout.body[0].text
+    if has_tabs and min(np.diff(columns), default=0) > 1:
         return columns
-    # In a matrix an empty column keeps its place, unless it only indents or aligns the others.
-    mistyped = [
-        at
-        for at, cell in enumerate(layout.body[0].cells)
-        if kinds[at:][:1] == ["stamp"] and MISTYPED.fullmatch(text_of(cell))
-    ]
     start, end = columns[0], columns[-1] if layout.is_log else len(kinds)
-    while (
-        start and kinds[start - 1] == "empty" and not headings and "\t" not in layout.body[0].text
-    ):
+    while start and kinds[start - 1] == "empty" and not (has_tabs or headings_of(layout)):
         start -= 1
-    spoilt = ("empty",) if layout.is_log and is_tall else ("empty", "word", "stamp")
-    is_spaced = all(kinds[column + 1] == "empty" for column in columns[:-1]) and len(columns) > 1
-    gaps = [] if is_spaced else [at for at in range(start, end) if kinds[at] in spoilt]
-    return sorted({*columns, *gaps, *mistyped})
+    spoilt = [at for at, kind in enumerate(kinds) if kind in kept]
+    return sorted({*columns, *(at for at in spoilt if start <= at < end or is_mistyped(first, at))})
 
 
 def name_of(column: int, headings: list[str]) -> str:

@@ -21,7 +21,7 @@ Form = Literal["log", "matrix", "picture"]
 NO_TABLE = "it holds no table of numbers; save the array as text, .npy or .mat"
 FEWEST_TO_RISE = 16  # readings do not rise so many times by chance
 _FRACTION = re.compile(r"\d[.,]\d")
-MISTYPED = re.compile(r"[<>~].*\d.*|[-+]?\d+[.,]?\d*[^\s.,:/-]+[\d.]*")
+_MISTYPED = re.compile(r"[<>~].*\d.*|[-+]?\d+[.,]?\d*[^\s.,:/-]+[\d.]*")
 
 
 class Layout:
@@ -37,7 +37,10 @@ class Layout:
         self.kinds = self._kinds()
         self.numeric = [column for column, kind in enumerate(self.kinds) if kind == "number"]
         if not self.numeric:
-            self._refuse()
+            last = self.body[-1]
+            raise InputError(
+                NO_TABLE.replace(";", f", up to line {last.number}: {last.text[:40]!r};")
+            )
         # The first column that is always filled is where a title or a total has its label.
         self.lead = next(filter(self._is_filled, range(len(self.kinds))), self.numeric[0])
         start = self._start()
@@ -91,15 +94,6 @@ class Layout:
             kinds.pop()
         return kinds
 
-    def _refuse(self) -> None:
-        row = self.body[-1]
-        if "stamp" in self.kinds:
-            raise InputError(
-                f"no column is filled with numbers, as line {row.number} shows: {row.text[:40]!r}; "
-                "keep only the readings there"
-            )
-        raise InputError(NO_TABLE)
-
     def _is_filled(self, column: int) -> bool:
         return sum(row.cell(column) == "" for row in self.body) <= len(self.body) / 10
 
@@ -119,11 +113,8 @@ class Layout:
             start -= 1
         title = rows[start - 1]
         has_numbers = title.kind(self.numeric[-1]) == "number" and not _is_rule(title)
-        if (
-            start
-            and self.is_log
-            and (has_numbers or (len(self.kinds) == 1 and _has_fraction(title.text)))
-        ):
+        has_numbers |= len(self.kinds) == 1 and _has_fraction(title.text)
+        if start and self.is_log and has_numbers:
             note(
                 f"line {title.number} is taken for headings; if it is a reading, correct it or "
                 "write NaN"
@@ -140,21 +131,15 @@ class Layout:
             is_uneven = (steps > 0).any() and (steps < 0).any()
             has_a_reading = is_uneven or _has_fraction(row.cell(self.lead))
             return bool(is_whole and len(self.kinds) > 1 and has_a_reading)
-        if is_whole and any(
-            MISTYPED.fullmatch(text_of(row.cell(at)))
-            for at in self.numeric
-            if row.kind(at) == "stamp"
-        ):
+        if is_whole and any(is_mistyped(row, at) for at in self.numeric):
             return True
         # Under headings it has lost its reading. Without them it is a banner with a time.
         is_led = row.kind(self.lead) == self.kinds[self.lead] != "word" and len(self.kinds) > 1
         above = self._rows[place - 1] if place else None
         is_headed = bool(above and len(above.cells) >= len(self.kinds) and self.is_labelled(above))
         numbers = sum(row.kind(at) == "number" for at in self.numeric)
-        is_below = (
-            is_headed or (is_whole and numbers > 1) or (place > 0 and self._is_spoilt(place - 1))
-        )
-        return is_led and is_below and not _is_rule(row)
+        is_below = is_headed or (place > 0 and self._is_spoilt(place - 1))
+        return is_led and (is_below or (is_whole and numbers > 1)) and not _is_rule(row)
 
     def _is_a_scale(self, first: Row, others: list[Row]) -> bool:
         """Return whether the first row is a scale, such as wavelengths, and the others are not."""
@@ -178,6 +163,11 @@ def is_numbering(cells: list[Cell], corner: Cell | None = None) -> bool:
     """Return whether cells count from 0 or 1, for long or else after an empty corner."""
     is_telling = len(cells) >= 4 if corner is None else corner == "" and len(cells) > 1
     return is_telling and any(cells == [*range(start, start + len(cells))] for start in (0, 1))
+
+
+def is_mistyped(row: Row, column: int) -> bool:
+    """Return whether a cell is nearly a number, and no date."""
+    return row.kind(column) == "stamp" and bool(_MISTYPED.fullmatch(text_of(row.cell(column))))
 
 
 def is_monotonic(numbers: Array) -> bool:
