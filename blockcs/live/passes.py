@@ -41,6 +41,7 @@ class Passes:
         self._layout = replace(layout, flags=flags)
         self.spans: list[tuple[int, int]] = []  # in samples
         self.latest = np.empty((layout.lanes, 0))  # the last whole pass's masks
+        self._head = np.empty(0)  # the first pass's first masks
 
     def follow(self, decoder: Decoder) -> None:
         """Find the passes that have become whole, each where it starts as the last one did."""
@@ -50,9 +51,12 @@ class Passes:
         last = int(np.abs(starts - self.spans[-1][0]).argmin()) if self.spans else None
         while (at := 0 if last is None else last + self._each) + self._each <= masks.shape[1]:
             if last is not None and self._may_slip and self._each >= HEAD:
-                at = frame_start(masks[0], last, at, REACH) or at
+                # The first pass is tried first, since a dark one can mislead all that follow it.
+                found = frame_start(np.r_[self._head, masks[0]], 0, HEAD + at, REACH)
+                at = found - HEAD if found else frame_start(masks[0], last, at, REACH) or at
             if at + self._each > masks.shape[1]:
                 break
+            self._head = self._head if self.spans else masks[0, :HEAD].copy()
             self.spans.append((int(starts[at]), int(starts[at + self._each])))
             self.latest, last = masks[:, at : at + self._each], at
 

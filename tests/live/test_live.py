@@ -133,6 +133,13 @@ def test_a_lost_mask_does_not_spoil_the_later_frames():
         assert live.measurements().shape == (*SHAPE, 4)
 
 
+def test_dark_frames_do_not_put_the_later_ones_out_of_step():
+    lit, live = light(SCENE)[::2], blockcs.Live("walsh", SHAPE, repeat=256)
+    dark = np.random.default_rng(0).normal(0, 0.02, 512)
+    live.add(np.concatenate([lit, lit, dark, lit, lit, lit]))
+    assert blockcs.psnr(SCENE, live.preview().image) > 24
+
+
 @pytest.mark.parametrize("repeat", [None, 240, 512])
 def test_a_wrong_or_forgotten_repeat_gets_the_right_one_named(repeat):
     live = blockcs.Live("walsh", SHAPE, repeat=repeat, calibrate=False, **PAIRS)
