@@ -5,7 +5,8 @@ import math
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,13 +17,15 @@ from blockcs.cli.bench_flags import PATTERNS_HELP, source_option, with_bench_fla
 from blockcs.cli.console import say, show, undisturbed
 from blockcs.cli.flags import parse_shape
 from blockcs.cli.measure import check_measurement_output, saved_line
-from blockcs.errors import InputError
+from blockcs.errors import BlockcsError, InputError
 
 if TYPE_CHECKING:
     from blockcs.bench.flags import Flags
     from blockcs.live.run import Run
-    from blockcs.live.sources import Source
+    from blockcs.measurements import Measurements
 
+_Opened = tuple[Callable[["Run"], None], "Flags", dict[str, Any]]
+_LOG_SUFFIXES = (".txt", ".csv", ".tsv", ".log", ".lvm")  # whatever bytes they start with
 _BETWEEN_LINES = 1.0  # seconds, where they cannot overwrite one another
 
 
@@ -70,52 +73,85 @@ def command(
     """
     from blockcs.io.files import free_name
     from blockcs.live.board import Board
+    from blockcs.live.keeper import Keeper
     from blockcs.live.recording import Recording
     from blockcs.live.run import Run
     from blockcs.live.session import Session
 
     if until is not None and not math.isfinite(until):
         raise InputError(f"--until is a PSNR in dB, such as 30, not {until}")
-    check_measurement_output(output := output or free_name(Path("live.npz")))
+    check_measurement_output(output or free_name(Path("live.npz")))
     flags = {**bench, "patterns": patterns, "shape": shape and parse_shape(shape)}
-    feeder, stated, labels = _opened(source, repeat, flags)
+    feed, stated, labels = _opened(source, repeat, flags)
     session = Session(Recording(stated, repeat))
-    facts = {"source": "standard input" if source == "-" else source, "output": str(output)}
-    total = repeat or session.recording.total
-    board = Board(until, labels.get("data_range"), **facts, shape=stated.shape, total=total)
+    name = "standard input" if source == "-" else source
+    facts = {"source": name, "shape": stated.shape, "repeat": repeat}
+    board = Board(until, labels.get("data_range"), **facts, total=session.recording.total)
     progress = _Progress(as_json)
-    run = Run(session, feeder, output, board, progress, labels)
-    with ExitStack() as stack:
+    with closing(Keeper(output)) as keeper, ExitStack() as stack:
+        board.facts["output"] = str(first := keeper.output)
+        run = Run(session, feed, keeper, board, progress, labels)
         try:
-            run.start()
-            if no_page and not as_json:
-                say("waiting for readings; Ctrl-C stops and saves")
-            if not no_page:
-                _serve(stack, run, port)
-            run.watch()
-        finally:
-            with undisturbed():
-                progress.end()
-                measured = run.finish()
-            if run.is_long:
-                say(f"note: {output} has all the readings; Ctrl-C skips their search for faults")
-                measured = run.save()
-            board.say_notes(is_final=True)
-            (say if as_json else show)(saved_line(output, measured))
-        run.show_the_rest()
-        board.say_notes()
-    if run.failure:
-        raise run.failure
-    if progress.line and not as_json:
-        say(progress.line + "; the target is reached" * run.has_reached)
-    if until is not None and not run.has_reached:
-        say(f"note: the run ended before the expected PSNR reached {until:g} dB")
+            try:
+                if no_page and not as_json:
+                    say("waiting for readings; Ctrl-C stops and saves")
+                if not no_page:
+                    _serve(stack, run, port)
+                run.watch()
+            finally:
+                measured = _saved(run, progress)
+                short = output or Path(first.name)
+                line = saved_line(short if keeper.output == first else keeper.output, measured)
+                (say if as_json else show)(line)
+            run.show_the_rest()
+            board.say_notes()
+            if run.failure:
+                raise run.failure
+        except Exception as error:
+            board.facts["failure"] = message = "; ".join([str(error), *_kept(run)])
+            if isinstance(error, BlockcsError):
+                raise InputError(message) from None
+            error.add_note(message)
+            raise
+    _say_the_ending(board.facts, "" if as_json else progress.line)
 
 
-def _opened(
-    source: str, repeat: int | None, flags: dict[str, Any]
-) -> tuple["Source", "Flags", dict[str, Any]]:
-    """With the bench that it stands for, and what it knows of the picture's units."""
+def _saved(run: "Run", progress: "_Progress") -> "Measurements":
+    """Save for the last time, however the run has ended."""
+    try:
+        with undisturbed():
+            progress.end()
+            measured = run.finish()
+        if run.is_long:
+            output = run.keeper.output
+            say(f"note: {output} has all the readings; Ctrl-C skips their search for faults")
+            measured = run.save()
+    finally:
+        run.board.say_notes(is_final=True)
+    return measured
+
+
+def _kept(run: "Run") -> list[str]:
+    """Return a sentence on where a pipe's text is, if there is any."""
+    with suppress(OSError):
+        if run.keeper.text.stat().st_size:
+            return [f"the text that came is kept in {run.keeper.text}"]
+    return []
+
+
+def _say_the_ending(facts: dict[str, Any], line: str) -> None:
+    """Give the last preview's line, and a note for each way in which the run fell short."""
+    has_reached = facts.get("has_reached", False)
+    if line:
+        say(line + "; the target is reached" * has_reached)
+    if facts["status"] == "ended" and not facts["repeat"] and facts["read"] < facts["total"]:
+        say("note: the source ended after {read} of {total} patterns".format(**facts))
+    if facts["target"] is not None and not has_reached:
+        say(f"note: the run ended before the expected PSNR reached {facts['target']:g} dB")
+
+
+def _opened(source: str, repeat: int | None, flags: dict[str, Any]) -> _Opened:
+    """Return the source, the bench that it stands for, and what it knows of the picture's units."""
     from blockcs.bench.files.reading import flags_of
     from blockcs.io.raw_readings import is_text_of_readings
     from blockcs.io.variables import split_source
@@ -123,9 +159,11 @@ def _opened(
 
     is_piped = source.partition(":")[0] == "-"
     path, column = (None, source[2:] or None) if is_piped else split_source(source)
+    if path and not path.exists() and Path(source.rpartition(":")[0]).is_fifo():
+        path, column = Path(source.rpartition(":")[0]), source.rpartition(":")[2]
     if path and (path.is_dir() or not path.exists()):
         raise InputError(f"{path} is no file; start the program that writes it first, or give -")
-    if path and not is_text_of_readings(path):
+    if path and not (is_text_of_readings(path) or path.suffix.lower() in _LOG_SUFFIXES):
         return _simulated(path, repeat, flags)
     if not (flags["patterns"] and flags["shape"]):
         raise InputError("readings need --patterns and --shape, as for 'blockcs import'")
@@ -135,12 +173,10 @@ def _opened(
         if file not in ("", "-") and Path(file) != path:
             raise InputError("the trigger must be a column of SOURCE: --trigger COLUMN")
         flags = {**flags, "trigger": True}
-    return TextSource(path, column, trigger), flags_of(**flags), {}
+    return TextSource(path, column, trigger).feed, flags_of(**flags), {}
 
 
-def _simulated(
-    path: Path, repeat: int | None, flags: dict[str, Any]
-) -> tuple["Source", "Flags", dict[str, Any]]:
+def _simulated(path: Path, repeat: int | None, flags: dict[str, Any]) -> _Opened:
     from blockcs.io.raw_readings import check_not_raw_readings
     from blockcs.live.simulated import SimulatedSource
 
@@ -149,18 +185,18 @@ def _simulated(
     bench = SimulatedSource(scenes, repeat, flags)
     depth = 8 * scenes.itemsize if scenes.dtype.kind == "u" and scenes.itemsize <= 2 else 32
     data_range = bench.data_range if depth == 32 else (0.0, 1.0)
-    return bench, bench.flags, {"data_range": data_range, "bit_depth": depth}
+    return bench.feed, bench.flags, {"data_range": data_range, "bit_depth": depth}
 
 
 def _serve(stack: ExitStack, run: "Run", port: int | None) -> None:
-    from blockcs.live.server import Page
+    from blockcs.live.server import served
 
-    page = Page(run.board, {"stop": run.stop, "save": run.ask_to_save})
-    if address := stack.enter_context(page.served(port)):
+    actions = {"stop": run.stop, "save": run.try_to_save, "reset": run.board.reset_peak}
+    if address := stack.enter_context(served(run.board, actions, port)):
         say(f"the run is shown at {address}")
         # In a process of its own, since a browser may print, or read our input.
         quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        opening = [sys.executable, "-m", "webbrowser", "-t", address]
+        opening = [sys.executable, "-I", "-m", "webbrowser", "-t", address]  # no user's modules
         with suppress(OSError):
             browser = subprocess.Popen(opening, start_new_session=True, **quiet)
             threading.Thread(target=browser.wait, daemon=True).start()

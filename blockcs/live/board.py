@@ -3,10 +3,8 @@
 import base64
 import io
 import math
-import threading
 import time
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,7 +19,9 @@ from blockcs.studies.metrics import expected_psnr, sharpness
 from blockcs.wording import gist
 
 _HISTORY = 600  # previews
+_HELD = 3  # frames in a row that make a peak, since a fault spoils one or two
 _LATEST = 256  # readings
+_BLANK = "the values show no picture; is the shutter closed, or the lamp off?"
 _PLOTTED = ("readings", "expected_psnr", "sharpness")
 
 
@@ -30,24 +30,18 @@ class Board:
 
     def __init__(self, target: float | None, data_range: DataRange | None, **facts: Any) -> None:
         self.target, self._range, self._started = target, data_range, time.monotonic()
-        self._lock = threading.Lock()
-        self._facts = {"status": "running", "values": 0, "saved": 0, "target": target, **facts}
-        self._preview: Preview | None = None
-        self._report: dict[str, Any] = {}
-        self._history: deque[list[Any]] = deque(maxlen=_HISTORY)
-        self._notes: dict[str, list[str]] = {}
+        self.facts = {"run": time.time(), "status": "running", "target": target, **facts}
+        self.notes: dict[str, list[str]] = {}  # by their origin, whose new ones replace the old
+        self.heard: float | None = None  # when the last value came
+        self._shown: tuple[int, Preview | None, dict[str, Any]] = 0, None, {}
+        self._history: list[list[Any]] = []
         self._said: set[str] = set()
-        self._count = 0
+        self.reset_peak()
 
-    def update(self, **facts: Any) -> None:
-        """Set plain values."""
-        with self._lock:
-            self._facts |= facts
-
-    def set_notes(self, origin: str, notes: list[str]) -> None:
-        """They replace the last ones from there, which may have been of a run half done."""
-        with self._lock:
-            self._notes[origin] = notes
+    def reset_peak(self) -> None:
+        """Forget the highest sharpness so far."""
+        self._held = deque([0.0] * _HELD, _HELD)
+        self.facts["peak"] = 0.0
 
     def say_notes(self, *, is_final: bool = False) -> None:
         """Warn of each kind once while the run goes on, and at its end as it then stands."""
@@ -56,49 +50,49 @@ class Board:
                 self._said |= {message, gist(message)}
                 note(message)
 
-    def show(self, preview: Preview) -> dict[str, Any]:
-        """Returns its figures."""
-        result = preview.result
-        error = result.expected_error or 0.0
-        report = {
+    def show(self, preview: Preview, *, is_blank: bool) -> dict[str, Any]:
+        """Put up a preview, and return its figures. Those of a blank one are 0."""
+        result, error = preview.result, preview.result.expected_error or 0.0
+        report: dict[str, Any] = {
             "readings": preview.readings,
             "values": preview.values,
             "frame": preview.frame,
             "expected_error": error,
-            "expected_psnr": expected_psnr(error, result.image, self._range),
-            "sharpness": sharpness(result.image),
+            "expected_psnr": 0.0 if is_blank else expected_psnr(error, result.image, self._range),
+            "sharpness": 0.0 if is_blank else sharpness(result.image),
             "outlier_rate": result.outlier_rate,
             "seconds": result.seconds,
             "elapsed": time.monotonic() - self._started,
         }
-        with self._lock:
-            self._preview, self._report = preview, without_infinities(report)
-            if len(self._history) == _HISTORY and preview.frame is None:  # keep the curve's start
-                self._history = deque(list(self._history)[::2], _HISTORY)
-            self._history.append([self._report[name] for name in _PLOTTED])
-            self._count += 1
-        self.set_notes("preview", preview.notes)
+        plain, history = without_infinities(report), self._history
+        if len(history) == _HISTORY:  # a single picture's curve keeps its start
+            history = history[1:] if preview.frame else history[::2]
+        self._history = [*history, [plain[name] for name in _PLOTTED]]
+        if preview.frame:
+            self._held.append(report["sharpness"])
+            self.facts["peak"] = max(self.facts["peak"], min(self._held))
+        self._shown = self._shown[0] + 1, preview, {**plain, "history": self._history}
+        self.notes["preview"] = [_BLANK] if is_blank else preview.notes
         return report
 
-    def state(self, seen: int, with_errors: bool) -> dict[str, Any]:
-        """In plain JSON types. A preview is left out if its number is the one ``seen``."""
-        notes = self._all_notes()
-        with self._lock:
-            state = {**self._facts, "notes": notes, "number": self._count}
-            preview, report, history = self._preview, self._report, list(self._history)
-        if preview is None or state["number"] == seen:
+    def state(self, seen: str, with_errors: bool) -> dict[str, Any]:
+        """Return all in plain JSON types, less a preview whose number is the one ``seen``."""
+        state = {**self.facts, "age": self.heard and time.monotonic() - self.heard}
+        number, preview, report = self._shown
+        state |= {"notes": self._all_notes(), "number": number}
+        if preview is None or (seen == str(number) and not state.get("is_over")):
             return state
         result, errors = preview.result, preview.result.error_std
         picture = _as_png(result.image, self._range or robust_range(result.image))
-        shown = {**report, **_latest(preview), "history": history, "picture": picture}
-        if with_errors and errors is not None:
+        shown = {**report, **_latest(preview), "picture": picture}
+        if errors is not None and (with_errors or state.get("is_over")):
             white = float(np.percentile(errors, 99.8)) or 1.0
-            shown |= {"errors": _as_png(_grey(errors), (0, white), _heat), "error_scale": white}
+            heat = 3 * _grey(errors)[..., None] / white - [0, 1, 2]  # black, red, yellow, white
+            shown |= {"errors": _as_png(heat, (0, 1)), "error_scale": white}
         return {**state, "preview": shown}
 
     def _all_notes(self) -> list[str]:
-        with self._lock:
-            return list(dict.fromkeys(line for notes in self._notes.values() for line in notes))
+        return list(dict.fromkeys(line for notes in self.notes.copy().values() for line in notes))
 
 
 def _latest(preview: Preview) -> dict[str, Any]:
@@ -116,17 +110,10 @@ def _grey(image: Array) -> Array:
     return np.asarray(np.atleast_3d(image).mean(axis=2))
 
 
-def _heat(levels: Array) -> Array:
-    """Black, red, yellow, white."""
-    return np.asarray((3 * levels[..., None] - [0, 1, 2]).clip(0, 1))
-
-
-def _as_png(
-    image: Array, data_range: DataRange, coloured: Callable[[Array], Array] = np.asarray
-) -> str:
+def _as_png(image: Array, data_range: DataRange) -> str:
     """A stack is shown as its mean."""
     (black, white), stream = data_range, io.BytesIO()
     image = image if image.shape[2:] == (3,) else _grey(image)
-    levels = coloured(np.nan_to_num((image - black) / (white - black)).clip(0, 1))
+    levels = np.nan_to_num((image - black) / (white - black)).clip(0, 1)
     Image.fromarray(np.rint(255 * levels).astype(np.uint8)).save(stream, "PNG", compress_level=1)
     return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()

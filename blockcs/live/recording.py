@@ -3,7 +3,6 @@
 import math
 import threading
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,20 +19,13 @@ from blockcs.bench.stages import Imported, judged
 from blockcs.errors import InputError, note
 from blockcs.live.passes import Passes
 from blockcs.live.period import check_period
-from blockcs.live.store import MOST_VALUES, Store
+from blockcs.live.store import Store
 from blockcs.measurements import Measurements
 from blockcs.operators.limits import MAX_PIXELS
 from blockcs.operators.structure import FEWEST_FOR_WHITE
 
+MOST_VALUES = 2**26
 _FEWEST_TO_JUDGE = 256  # patterns
-
-
-class Frame(NamedTuple):
-    """The last whole pass."""
-
-    number: int  # from 1
-    values: int  # raw ones up to its end
-    measured: Measurements
 
 
 class Recording:
@@ -45,10 +37,11 @@ class Recording:
         self.layout, _, notes = described(flags, None)
         for message in notes:
             note(message)
+        self.total = self.layout.due or self.layout.length  # patterns of a whole run
         self.passes = None if repeat is None else Passes(self.layout, repeat)
         if repeat and not flags.is_trace:  # the file must stay one that can be opened
             most = min(most, self.values_of(repeat * (3 * MAX_PIXELS // math.prod(flags.shape))))
-        self._values, self._pulses = Store(most), Store(most)
+        self._values, self._pulses, self.room = Store(most), Store(most), most  # in values
         if isinstance(flags.trigger, np.ndarray):
             self._pulses.add(flags.trigger.ravel())
         self._decoder, self._decoded = decoder_of(self.layout), 0  # samples
@@ -59,21 +52,6 @@ class Recording:
     def values(self) -> Array:
         """All the values so far."""
         return self._values.values
-
-    @property
-    def room(self) -> int:
-        """The number of values that can still be added."""
-        return self._values.most - len(self.values)
-
-    @property
-    def pulses(self) -> Array | None:
-        """The trigger's samples so far."""
-        return None if self.layout.flags.trigger is None else self._pulses.values
-
-    @property
-    def total(self) -> int:
-        """The number of patterns in a whole run."""
-        return self.layout.due or self.layout.length
 
     @property
     def fewest_to_judge(self) -> int:
@@ -91,6 +69,15 @@ class Recording:
         samples: int = 1 if layout.flags.is_trace else layout.flags.samples or 1
         return layout.lanes * ((layout.skip or 0) + samples * layout.masks_of(patterns))
 
+    def patterns_read(self) -> int:
+        """Return the number of patterns that a save would hold, in all whole passes."""
+        with self._decoding:
+            self._catch_up()
+            if self.passes and self.passes.spans:
+                return len(self.passes.spans) * self.passes.repeat
+            masks = self._decoder.decoded().masks.shape[1]
+        return min(2 * masks // self.layout.masks_of(2), self.total)
+
     def add(self, values: ArrayLike, trigger: ArrayLike | None = None) -> None:
         """See `Live.add`."""
         if getattr(values, "size", 1) == 0 or (isinstance(values, list | tuple) and not values):
@@ -107,22 +94,17 @@ class Recording:
         with self._adding:
             if pulses is not None:
                 self._pulses.add(pulses)
-            if self._values.add(array.ravel()) < array.size:
-                raise InputError(
-                    f"a live run holds {self._values.most} values, and this one is full; "
-                    "start another"
-                )
+            self.room -= (added := self._values.add(array.ravel()))
+            if added < array.size:
+                raise InputError(f"a run holds {self._values.most} values; start another")
 
-    def frame(self, shown: int | None) -> Frame | None:
-        """Return the last whole pass, unless there is none after the one that has been shown."""
+    def frame(self, shown: int | None) -> tuple[int, Measurements] | None:
+        """Return the last whole pass and its number from 1, unless it has been shown."""
         assert self.passes
         with self._decoding:
             self._catch_up()
-            spans, masks = self.passes.spans[-1:], self.passes.latest
-            number = len(self.passes.spans)
-        if number in (0, shown):
-            return None
-        return Frame(number, spans[0][1] * self.layout.lanes, self.passes.frame(masks, number - 1))
+            number, masks = len(self.passes.spans), self.passes.latest
+        return None if number in (0, shown) else (number, self.passes.frame(masks, number - 1))
 
     def measurements(self, *, repairs: bool = True) -> Measurements:
         """Return all that has been read, with its notes. Repairs and advice take most time."""
@@ -155,29 +137,24 @@ class Recording:
             check_period(layout, decoded.masks, self.passes.repeat if self.passes else None)
             if self.passes and self.passes.spans:
                 layout, decoded = self.passes.film(decoded, repairs=repairs)
-        flags = replace(
-            layout.flags, trigger=pulses, values_by="row", calibrate=flags.calibrate and repairs
-        )
-        found = judged(
-            replace(layout, flags=flags),
-            layout.by_rows(samples[:, : None if with_samples else 0]),
-            decoded,
-        )
-        if found is None:
+        calibrate = flags.calibrate and repairs
+        flags = replace(layout.flags, trigger=pulses, values_by="row", calibrate=calibrate)
+        raw = layout.by_rows(samples[:, : None if with_samples else 0])
+        if (found := judged(replace(layout, flags=flags), raw, decoded)) is None:
             raise InputError("no pattern has been read yet")
         return found, Values(samples, "the values")
 
     def _catch_up(self) -> tuple[Array, Array | None]:
         """Decode what is new. Return the whole samples as (lanes, samples), and their pulses."""
-        layout, values, pulses, lanes = self.layout, self.values, self.pulses, self.layout.lanes
+        layout, values, lanes = self.layout, self.values, self.layout.lanes
+        pulses = None if layout.flags.trigger is None else self._pulses.values
         count = min(len(values) // lanes, len(values if pulses is None else pulses))
         if not (self.passes or layout.flags.is_trace) and (each := layout.flags.samples or 1) > 1:
             count = max(count - (count - (layout.skip or 0)) % (each * layout.members), 0)
         samples, new = values[: count * lanes].reshape(-1, lanes).T, slice(self._decoded, count)
         if count > self._decoded:
-            self._decoder.add(
-                self.layout.by_rows(samples[:, new]), None if pulses is None else pulses[new]
-            )
+            fresh = layout.by_rows(samples[:, new])
+            self._decoder.add(fresh, None if pulses is None else pulses[new])
             self._decoded = count
         if self.passes and count:
             self.passes.follow(self._decoder)

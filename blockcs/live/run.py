@@ -6,18 +6,14 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from blockcs.arrays import Array
-from blockcs.errors import BlockcsError, InputError, unnoted
-from blockcs.io.files import free_name, writing
-from blockcs.io.measurement_file import save_measurements
+from blockcs.errors import InputError, unnoted
+from blockcs.live.blank import is_blank
 from blockcs.live.board import Board
+from blockcs.live.keeper import Keeper
 from blockcs.live.session import Preview, Session
-from blockcs.live.sources import Source
 from blockcs.measurements import Measurements
 from blockcs.pipeline.image import reconstruct
 from blockcs.studies.metrics import expected_psnr
@@ -34,86 +30,70 @@ _LAST_READ = 2.0  # seconds that a source is given to hand over what it has
 
 @dataclass
 class Run:
-    """``labels`` are fields of `Measurements` that the source knows, such as the data range."""
+    """Starts at once. ``labels`` are fields of `Measurements` that the source, ``feed``, knows."""
 
     session: Session
-    source: Source
-    output: Path
+    feed: Callable[["Run"], None]
+    keeper: Keeper
     board: Board
     on_preview: Callable[[dict[str, Any]], None]
     labels: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._recording = self.session.recording
-        self._is_over, self._wants_save = threading.Event(), threading.Event()
-        self._reader = threading.Thread(target=self._guarded, args=[self._read], daemon=True)
-        self._solver = threading.Thread(target=self._guarded, args=[self._solve], daemon=True)
+        self.is_over, self._saving = threading.Event(), threading.RLock()
         self._shown = self._saved = 0  # values
+        self.board.notes["files"] = self.keeper.notes
         self._last: Preview | None = None
-        self._psnr, self.has_reached = -math.inf, False
+        self._psnr = -math.inf
         self.failure: BaseException | None = None
-
-    def start(self) -> None:
-        """Begin to read and to solve."""
-        self._reader.start()
-        self._solver.start()
+        self._reader, self._solver = self._started(self._read), self._started(self._solve)
 
     def watch(self) -> None:
         """Save now and then, until the source ends, the target is reached, or `stop` is called."""
         due = time.monotonic() + _BETWEEN_SAVES
-        while not self._is_over.wait(_TICK):
+        while not self.is_over.wait(_TICK):
             self.board.say_notes()
-            is_asked, started = self._wants_save.is_set(), time.monotonic()
-            if is_asked or (started > due and len(self._recording.values) > self._saved):
-                self._wants_save.clear()
-                try:
-                    self.save(repairs=not self.is_long)
-                except BlockcsError as error:
-                    if is_asked or self._last:
-                        self.board.set_notes("saving", [f"not saved: {error}"])
+            if (started := time.monotonic()) > due and len(self._recording.values) > self._saved:
+                if (reason := self.try_to_save()) and self._last:
+                    self.board.notes["saving"] = [f"not saved: {reason}"]
                 gc.collect()  # an import's large arrays hang in cycles, which are seldom collected
                 spent = time.monotonic() - started
                 due = time.monotonic() + max(_BETWEEN_SAVES, spent / _SAVING_SHARE)
 
     def stop(self, reason: str = "stopped") -> None:
-        """From any thread. The first reason stands."""
-        if not self._is_over.is_set():
-            self.board.update(status=reason)
-            self._is_over.set()
+        """End the run, from any thread. The first reason stands."""
+        if not self.is_over.is_set():
+            self.board.facts["status"] = reason
+            self.is_over.set()
 
-    def ask_to_save(self) -> None:
-        """From any thread."""
-        self._wants_save.set()
+    def try_to_save(self) -> str | None:
+        """Save while the run goes on, from any thread. Return the reason if that fails."""
+        try:
+            with self._saving:
+                if not self.is_over.is_set():
+                    self.save(repairs=not self.is_long)
+        except Exception as error:  # whatever it is, more values may mend it
+            return str(error)
+        return None
 
     def finish(self) -> Measurements:
-        """Save all that was read. Values that cannot be imported are kept as they came."""
+        """Stop, and save all that was read."""
         self.stop()
-        if self._reader.is_alive():
-            self._reader.join(_LAST_READ)
-        try:
-            return self.save(repairs=not self.is_long)
-        except Exception as error:  # whatever it is, the values must not be lost
-            if not len(values := self._recording.values):
-                raise self.failure or InputError("no value came, so nothing is saved") from None
-            pulses, raw = self._recording.pulses, free_name(self.output.with_suffix(".values.npy"))
-            with writing(raw) as stream:
-                is_paired = pulses is not None and len(pulses) == len(values)
-                np.save(stream, np.c_[values, pulses] if is_paired else values)
-            kept = f"the {len(values)} values are kept in {raw}"
-            if not isinstance(error, BlockcsError):
-                error.add_note(kept)
-                raise
-            raise InputError(f"{error}; {kept}") from None
+        self._reader.join(_LAST_READ)
+        if not len(self._recording.values):
+            raise self.failure or InputError("no value came, so nothing is saved")
+        return self.save(repairs=not self.is_long)
 
     def show_the_rest(self) -> None:
-        """The preview of the last values."""
+        """Show the preview of the last values."""
         self._solver.join()
         if self.failure is None:
             self._show()
         last, count = self._last, len(self._recording.values)
         if last and last.frame and count > last.values:
-            lost = f"the last {count - last.values} values are no whole pass, and are not saved"
-            self.board.set_notes("end", [lost])
+            lost = f"the last {count - last.values} values are no whole pass, and are left out"
+            self.board.notes["end"] = [lost]
 
     @property
     def is_long(self) -> bool:
@@ -121,36 +101,37 @@ class Run:
         return bool(self._recording.passes) and len(self._recording.values) > _MOST_REPAIRED
 
     def save(self, *, repairs: bool = True) -> Measurements:
-        """Whole or not at all."""
-        count = len(self._recording.values)
-        with unnoted() as notes:
+        """Write the measurements so far, whole or not at all."""
+        with self._saving, unnoted() as notes:
+            count, read = len(self._recording.values), self._recording.patterns_read()
+            self.board.facts["read"] = read
             measured = self._recording.measurements(repairs=repairs)
-        measured = replace(measured, **self.labels) if self.labels else measured
-        save_measurements(self.output, measured)
-        self._saved = count
-        self.board.set_notes("saving", [])
+            measured = replace(measured, **self.labels) if self.labels else measured
+            self.keeper.save(measured)
+            self._saved, output = count, str(self.keeper.output)
+            self.board.facts |= {"saved": read, "saved_at": time.time(), "output": output}
+        self.board.notes["saving"] = []
         if repairs:
-            self.board.set_notes("import", notes)
-        self.board.update(saved=count)
+            self.board.notes["import"] = notes
         return measured
 
     def add(self, values: Array, trigger: Array | None = None) -> None:
-        """See `Sink`."""
-        flags, room = self._recording.layout.flags, self._recording.room
-        if is_counted := bool(flags.measurements) and self.lacks() <= len(values):
-            room = int(self.lacks())
-        self._recording.add(values[:room], None if trigger is None else trigger[:room])
-        if is_counted:
-            self.stop("complete")
-        elif not self._recording.room:
-            count = len(self._recording.values)
-            self.board.set_notes("limit", [f"a run holds {count} values, so this one ends here"])
+        """Take the source's values, up to the end that ``--measurements`` sets."""
+        recording = self._recording
+        is_last = recording.layout.flags.measurements and self.lacks() <= len(values)
+        kept = slice(int(min(recording.room, self.lacks() if is_last else math.inf)))
+        recording.add(values[kept], None if trigger is None else trigger[kept])
+        self.board.facts["values"], self.board.heard = len(recording.values), time.monotonic()
+        if is_last:
+            self.stop("ended")
+        elif not recording.room:
+            self.board.notes["limit"] = [f"a run holds {len(recording.values)} values, so it ends"]
             self.stop("full")
 
     def lacks(self) -> float:
-        """See `Sink`."""
+        """Return how many more values the sequence has, which is infinite if it has no end."""
         recording = self._recording
-        if self._recording.passes:
+        if recording.passes:
             return math.inf
         if recording.layout.flags.is_trace:  # only its import can count its masks
             count = self._last.measured.n_measurements if self._last else 0
@@ -158,42 +139,37 @@ class Run:
         return max(recording.values_of(recording.total) - len(recording.values), 0)
 
     def wait_for_preview(self, seconds: float) -> bool:
-        """See `Sink`."""
-        while not self._is_over.wait(seconds) and self._shown < len(self._recording.values):
+        """Wait so long, and until all values are shown. Return whether the run goes on."""
+        while not self.is_over.wait(seconds) and self._shown < len(self._recording.values):
             seconds = _TICK
-        return not self._is_over.is_set()
+        return not self.is_over.is_set()
 
     def _read(self) -> None:
         with unnoted() as notes:
-            self.board.set_notes("source", notes)  # the same list, so its notes show as they come
-            self.source.feed(self, self._is_over.is_set)
-        self.stop("complete")
+            self.board.notes["source"] = notes  # the same list, so its notes show as they come
+            self.feed(self)
+        self.stop("ended")
 
     def _solve(self) -> None:
         """A large picture is hurried while values keep coming, unless it is near the target."""
         is_large = math.prod(self._recording.layout.flags.shape) > _LARGE
         last_news, near = time.monotonic(), (self.board.target or math.inf) - _NEAR
-        while not self._is_over.is_set():
-            if (count := len(self._recording.values)) > self._shown:
-                last_news = time.monotonic()
-            is_hurried = is_large and time.monotonic() - last_news < _IDLE and self._psnr < near
-            self._show(is_hurried)
-            if is_hurried and self._psnr >= near:
-                continue
-            if count == self._shown:
-                self._is_over.wait(_TICK / 4)
-            else:
+        while not self.is_over.wait(_TICK / 4):
+            count = len(self._recording.values)
+            is_busy = count > self._shown or time.monotonic() - last_news < _IDLE
+            self._show(is_hurried := is_large and is_busy and self._psnr < near)
+            if count > self._shown and not (is_hurried and self._psnr >= near):
                 self._shown, last_news = count, time.monotonic()
 
     def _show(self, is_hurried: bool = False) -> None:
         preview = self.session.preview(is_hurried=is_hurried)
-        self.board.update(values=len(self._recording.values), obstacle=self.session.obstacle)
+        self.board.facts["obstacle"] = self.session.obstacle
         if preview and preview is not self._last:
-            self._last, report = preview, self.board.show(preview)
-            can_tell = preview.readings >= self._recording.fewest_to_judge
+            self._last, can_tell = preview, preview.readings >= self._recording.fewest_to_judge
+            report = self.board.show(preview, is_blank=is_blank(preview, can_tell=can_tell))
             self._psnr = report["expected_psnr"] if can_tell else -math.inf
             if not is_hurried and self._reaches_the_target(preview):
-                self.has_reached = True
+                self.board.facts["has_reached"] = True
                 self.stop("reached")
             self.on_preview(report)
 
@@ -206,10 +182,15 @@ class Run:
         error, data_range = result.expected_error or 0.0, self.labels.get("data_range")
         return expected_psnr(error, result.image, data_range) >= target
 
-    def _guarded(self, work: Callable[[], Any]) -> None:
-        """Whatever goes wrong in a thread ends the run, which is then saved."""
-        try:
-            work()
-        except BaseException as error:
-            self.failure = self.failure or error
-            self.stop("failed")
+    def _started(self, work: Callable[[], None]) -> threading.Thread:
+        """Return a running thread. Whatever goes wrong in it ends the run, which is then saved."""
+
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:
+                self.failure = self.failure or error
+                self.stop("failed")
+
+        (thread := threading.Thread(target=guarded, daemon=True)).start()
+        return thread

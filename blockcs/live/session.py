@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blockcs.bench.files.reading import flags_of
-from blockcs.errors import InputError, note, unnoted
+from blockcs.errors import BlockcsError, note, unnoted
 from blockcs.io.files import PathLike
 from blockcs.live.recording import Recording
 from blockcs.measurements import Measurements
@@ -57,7 +57,7 @@ class Session:
                 try:
                     self._last = self._solved(count, started) or self._last
                     self.obstacle = None
-                except InputError as error:
+                except BlockcsError as error:
                     self.obstacle = str(error)
                 self._seen = count
             return self._last
@@ -69,7 +69,8 @@ class Session:
                 repairs = bool(recording.faults) or not self._solver.is_hurried
                 measured = recording.so_far(repairs=repairs)
             elif latest := recording.frame(self._last.frame if self._last else None):
-                frame, used, measured = latest
+                frame, measured = latest
+                used = recording.passes.spans[frame - 1][1] * recording.layout.lanes
             else:
                 return None
         taken = int(np.count_nonzero(~np.isnan(measured.values).all(axis=0)))

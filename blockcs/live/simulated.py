@@ -1,7 +1,6 @@
 """A picture as a source: a simulated bench shows it the masks, at a pace that can be watched."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from blockcs.bench.layout.members import step_weights
 from blockcs.bench.layout.named import sequence_of
 from blockcs.errors import InputError, note
 from blockcs.intensity import range_to_measure, to_unit
-from blockcs.live.sources import Sink
+from blockcs.live.run import Run
 from blockcs.operators.bases import NAMED_KINDS
 from blockcs.operators.limits import MAX_FRAME_SIZE
 from blockcs.operators.varied import VariedMultiscale
@@ -54,20 +53,20 @@ class SimulatedSource:
             note("only the first frame is measured; --repeat M measures one in each pass")
         self._patterns = sequence_of(read(self.flags)[0])
 
-    def feed(self, sink: Sink, is_over: Callable[[], bool]) -> None:
+    def feed(self, run: Run) -> None:
         """Ever larger steps, so that the picture gains about as much in each."""
         if self._repeat:
             count = self._scenes.shape[2]
             for frame in range(count if count > 1 else _STILL_FRAMES):
-                sink.add(self._values(frame, self._repeat))
-                if not sink.wait_for_preview(_FRAME):
+                run.add(self._values(frame, self._repeat))
+                if not run.wait_for_preview(_FRAME):
                     return
             return
         values, done = self._values(0, self.flags.measurements), 0
         while done < len(values):
             upto = math.ceil(max(_GROWTH * done, _FIRST * len(values), done + 8))
-            sink.add(values[done:upto])
-            if (done := upto) < len(values) and not sink.wait_for_preview(_STEP):
+            run.add(values[done:upto])
+            if (done := upto) < len(values) and not run.wait_for_preview(_STEP):
                 return
 
     def _values(self, frame: int, count: int | None) -> Array:

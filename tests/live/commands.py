@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -24,13 +25,21 @@ def imported(count):
     return blockcs.import_measurements(VALUES[:count], "walsh", SCENE.shape, pairs="interleaved")
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
 @contextmanager
-def running(folder, *arguments):
-    """With a browser that does nothing."""
-    command = [sys.executable, "-m", "blockcs", "live", *arguments, *FLAGS]
+def running(folder, *arguments, flags=FLAGS, **variables):
+    """With a browser that does nothing, and spare folders that belong to the test."""
+    command = [sys.executable, "-P", "-m", "blockcs", "live", *arguments, *flags]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    environment = os.environ | {"BROWSER": "true"}
-    with subprocess.Popen(command, cwd=folder, env=environment, text=True, **pipes) as process:
+    environment = os.environ | {"BROWSER": "true", "HOME": str(folder), "TMPDIR": str(folder)}
+    options = {"cwd": folder, "env": environment | variables, "text": True}
+    with subprocess.Popen(command, **options, **pipes) as process:
         try:
             yield process
         finally:

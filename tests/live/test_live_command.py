@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import threading
 import time
@@ -9,17 +10,10 @@ import pytest
 from PIL import Image
 
 import blockcs
-from blockcs.live import recording, run, simulated, sources
+from blockcs.live import keeper, recording, run
 from blockcs.simulation.bench import SimulatedBench
 from tests.helpers import camera
 from tests.live.commands import FLAGS, VALUES, imported, lines, running, send
-
-
-@pytest.fixture(autouse=True)
-def no_waiting(monkeypatch):
-    monkeypatch.setattr(simulated, "_STEP", 0)
-    monkeypatch.setattr(simulated, "_FRAME", 0)
-    monkeypatch.setattr(sources, "_QUIET", 0.05)
 
 
 def saved(path="live.npz"):
@@ -98,20 +92,55 @@ def test_a_long_film_is_saved_before_it_is_repaired(cli, monkeypatch):
     monkeypatch.setattr(run, "_MOST_REPAIRED", 0)
     monkeypatch.setattr(recording, "MOST_VALUES", 1024)
     files = []
-    monkeypatch.setattr(run, "save_measurements", lambda _, measured: files.append(measured))
+    monkeypatch.setattr(keeper, "save_measurements", lambda _, measured: files.append(measured))
     Path("log.txt").write_text(lines(VALUES[:512]) * 2)
     assert cli("live", "log.txt", *FLAGS, "--no-page", "--repeat", "256").status == 0
     assert [file.record.get("calibrate") for file in files[-2:]] == [False, None]
     np.testing.assert_array_equal(files[-2].values, np.tile(imported(512).values, (2, 1)))
 
 
-def test_values_that_cannot_be_imported_are_kept(cli):
-    Path("log.txt").write_text("nan\n" * 20 + "1\n" * 44)
-    flags = "--patterns walsh --shape 8x8 --missing 1 --no-page"
-    result = cli("live", "log.txt", *flags.split())
-    assert result.status == 1
-    assert "the 64 values are kept in live.values.npy" in result.err
-    assert np.nansum(np.load("live.values.npy")) == 44
+def test_previews_and_the_target_work_before_the_stated_count(cli):
+    Image.fromarray(camera(32, 32)).save("small.png")
+    flags = "--measurements 1000 --until 24 --json --no-page"
+    reports = [
+        json.loads(line) for line in cli("live", "small.png", *flags.split()).out.splitlines()
+    ]
+    assert reports[0]["readings"] < reports[-1]["readings"] == saved().n_measurements < 1000
+
+
+def test_a_run_that_ends_before_its_count_is_saved_as_far_as_it_got(cli, piped):
+    piped(lines(VALUES[:1024]).encode())
+    result = cli("live", "-", *FLAGS, "--no-page", "--measurements", "900")
+    assert result.status == 0
+    assert "the source ended after 512 of 900 patterns" in result.err
+    np.testing.assert_array_equal(saved().values, imported(1024).values)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.zeros(600),
+        12 + (np.random.default_rng(0).random(2048) < 0.02),
+        np.random.default_rng(0).normal(5, 0.02, 2048),
+    ],
+    ids=["zeros", "a converter's last bit", "noise"],
+)
+def test_a_closed_shutter_reaches_no_target(cli, piped, values):
+    piped(lines(values).encode())
+    result = cli("live", "-", *FLAGS, "--no-page", "--json", "--until", "10")
+    assert json.loads(result.out.splitlines()[-1])["expected_psnr"] == 0
+    assert "is the shutter closed" in result.err
+    assert "ended before the expected PSNR reached" in result.err
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_named_pipe_takes_a_column(cli):
+    os.mkfifo("bench")
+    text = "other,volts\n" + "".join(f"{value / 3:.4f},{value}\n" for value in VALUES[:200])
+    threading.Thread(target=Path("bench").write_text, args=[text], daemon=True).start()
+    assert cli("live", "bench:volts", *FLAGS, "--no-page").status == 0
+    np.testing.assert_array_equal(saved().values, imported(200).values)
+    assert Path("live.values.txt").read_text() == text
 
 
 @pytest.mark.parametrize("end", [signal.SIGINT, signal.SIGTERM, "the source dies"])
