@@ -159,8 +159,6 @@ def _opened(source: str, repeat: int | None, flags: dict[str, Any]) -> _Opened:
 
     is_piped = source.partition(":")[0] == "-"
     path, column = (None, source[2:] or None) if is_piped else split_source(source)
-    if path and not path.exists() and Path(source.rpartition(":")[0]).is_fifo():
-        path, column = Path(source.rpartition(":")[0]), source.rpartition(":")[2]
     if path and (path.is_dir() or not path.exists()):
         raise InputError(f"{path} is no file; start the program that writes it first, or give -")
     if path and not (is_text_of_readings(path) or path.suffix.lower() in _LOG_SUFFIXES):

@@ -82,7 +82,7 @@ def split_source(source: PathLike) -> tuple[Path, str | None]:
     file = text = str(source)
     while not os.path.exists(file) and ":" in file:  # noqa: PTH110  (a long name must not raise)
         file = file.rpartition(":")[0]
-    if file == text or not Path(file).is_file():
+    if file == text or not Path(file).exists() or Path(file).is_dir():
         return Path(source), None
     return Path(file), text[len(file) + 1 :]
 

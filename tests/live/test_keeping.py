@@ -98,7 +98,7 @@ def test_text_that_cannot_be_imported_is_kept(cli, piped, data):
     assert Path("live.values.txt").read_bytes() == data
 
 
-@pytest.mark.parametrize("odd", ["1e308", "-inf"])
+@pytest.mark.parametrize("odd", ["1e308", "-inf", "1.2.3"])
 def test_an_odd_value_does_not_end_a_run(cli, piped, odd):
     piped(f"{lines(VALUES[:100])}{odd}\n{lines(VALUES[101:400])}".encode())
     assert cli("live", "-", *FLAGS, "--no-page").status == 0
