@@ -89,6 +89,8 @@ TEXTS = {
         None,
     ),
     "an empty cell under a title": ('Report\n""\ny\n' + each("{y}"), None),
+    "empty reads": (f"[{listed(0, 50)}]\n[]\n[{listed(50)}]\n", None),
+    "a port that timed out": (each("b'{y}'", 0, 9) + "b''\n" + each("b'{y}'", 9), None),
     "a total": ("y\n" + each("{y}") + f"{Y.sum():.0f}\n", None),
 }
 

@@ -41,6 +41,8 @@ def unwrapped(line: str) -> str:
     '2.62, 3'
     """
     line = _UNSEEN.sub("", _HOLE.sub("?", line).replace("\0", ""))
+    if line.strip() in ("[]", "b''", "''"):  # a read that found nothing is no failed reading
+        return "#"
     for wrapping in _WRAPPINGS:
         line = wrapping.sub(r"\1", line)
     return line
