@@ -7,7 +7,6 @@ with a worker, and it waits for ever on a task that Dask has given up.
 import asyncio
 import itertools
 import pickle
-import sys
 import threading
 import warnings
 from collections import deque
@@ -19,7 +18,6 @@ from typing import Any
 import joblib
 
 from blockcs.errors import BlockcsError, InputError
-from blockcs.runtime.own_code import LOADED
 
 _SECONDS_TO_CONNECT = 4
 _SECONDS_TO_ANSWER = 15
@@ -70,11 +68,6 @@ def run_on_cluster(
 ) -> Generator[Any, None, None]:
     """Yield ``work(task)`` in order. ``work`` holds the matrix, and each worker fetches it once."""
     import cloudpickle
-
-    for name, loaded in LOADED.items():  # the workers lack the user's files
-        for module in (sys.modules[name], *loaded.neighbours):
-            if module.__name__ in sys.modules:
-                cloudpickle.register_pickle_by_value(module)
 
     def submit(function: Callable[..., Any], thing: Any, *more: Any) -> Any:
         # As bytes, which Dask neither takes apart nor hands back read-only.

@@ -1,6 +1,5 @@
 """A user's own class or function, named as FILE.py:NAME or MODULE:NAME."""
 
-import hashlib
 import importlib
 import sys
 import traceback
@@ -8,26 +7,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from blockcs.errors import BlockcsError, InputError, unknown
+from blockcs.runtime.own_files import sources_of
+from blockcs.runtime.own_package import OwnPackage
 
 _PACKAGE = str(Path(__file__).parents[1])
-
-
-class Loaded(NamedTuple):
-    """A file that was run: its text at the time, and the modules beside it that it imports."""
-
-    source: bytes
-    neighbours: list[ModuleType]
-
-
-LOADED: dict[str, Loaded] = {}
-"""By the name of its module."""
+_IMPORTERS = str(Path(__file__).with_name("own_package.py")), "<frozen importlib"
 
 
 def named_object(reference: str) -> Any:
-    """A file is run again only if it has changed."""
+    """Return what a reference names. A file is run again if it or a helper has changed."""
     place, _, name = reference.rpartition(":")
     is_file = place.lower().endswith(".py")
     module = _module_of_file(Path(place).expanduser()) if is_file else _imported(place)
@@ -38,8 +29,9 @@ def named_object(reference: str) -> Any:
 
 
 def own_traceback(error: BaseException) -> str:
-    """From the last call that this package made into other code, which leaves the user's part."""
+    """Return the user's part of a traceback, from the last call that this package made into it."""
     report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_IMPORTERS)]
     ours = [at for at, frame in enumerate(report.stack) if frame.filename.startswith(_PACKAGE)]
     entries = [at + 1 for at in ours if at + 1 not in ours and at + 1 < len(report.stack)]
     del report.stack[
@@ -61,16 +53,16 @@ def running(what: str) -> Iterator[None]:
 
 def _imported(name: str) -> ModuleType:
     """A module in the current folder is found too, as under ``python -m``."""
-    if name.isidentifier() and name not in sys.modules and (file := Path(f"{name}.py")).is_file():
-        return _module_of_file(file)
-    _look_also_in(Path.cwd())
-    with running(f"importing {name}"):
-        try:
-            if all(part.isidentifier() for part in name.split(".")):
-                return importlib.import_module(name)
-        except ModuleNotFoundError as error:
-            if not f"{name}.".startswith(f"{error.name}."):
-                raise
+    if all(part.isidentifier() for part in name.split(".")):
+        top = name.partition(".")[0]
+        package = _package(Path.cwd() / "__init__.py", [], name.split("."))
+        is_own = top not in sys.modules and package.holds(top)
+        with running(f"importing {name}"):
+            try:
+                return package.module(name) if is_own else importlib.import_module(name)
+            except ModuleNotFoundError as error:
+                if not f"{name}.".startswith(f"{error.name}.".removeprefix(f"{package.name}.")):
+                    raise
     raise InputError(f"there is no module {name!r}; install it, or name a file as FILE.py:NAME")
 
 
@@ -78,36 +70,14 @@ def _module_of_file(given: Path) -> ModuleType:
     if not given.is_file():
         raise InputError(f"{given} does not exist; check the name and the folder")
     path = given.resolve()
-    # Not its plain name, which may be that of another module.
-    name = f"_own_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    source = path.read_bytes()
-    if name in LOADED and LOADED[name].source == source:
-        return sys.modules[name]
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(path)
-    _look_also_in(path.parent)
-    LOADED.pop(name, None)
     with running(f"running {given}"):
-        exec(compile(source, str(path), "exec"), vars(module))
-    LOADED[name] = Loaded(source, _neighbours(module, path.parent))
-    return module
+        return _package(path, [path], []).module(path.stem.replace(".", "_"))
 
 
-def _look_also_in(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
+def _package(entry: Path, files: list[Path], names: list[str]) -> OwnPackage:
+    """Read the files as they are now. Code that extends ``sys.path`` may use the folder above."""
     importlib.invalidate_caches()
-
-
-def _neighbours(module: ModuleType, folder: Path) -> list[ModuleType]:
-    """Those that are imported by their names in that folder, and not installed."""
-    found = []
-    for name, other in sorted(sys.modules.copy().items()):
-        file, top = getattr(other, "__dict__", {}).get("__file__"), name.partition(".")[0]
-        if isinstance(file, str) and file.endswith(".py") and top != "blockcs":
-            places = Path(file).parents
-            if other is not module and (
-                folder / top in places or Path(file) == folder / f"{top}.py"
-            ):
-                found.append(other)
-    return found
+    sources = sources_of(files, [entry.parent], names)
+    if any(b"sys.path" in text for text in sources.values()):
+        sources = sources_of(files, entry.parents[:2], names)
+    return OwnPackage(entry, sources)

@@ -52,8 +52,7 @@ SMALL = ["scene.png", "--block-size", "16", "--noise", "gaussian"]
 
 
 @pytest.fixture(autouse=True)
-def own_file(cli, monkeypatch):
-    monkeypatch.syspath_prepend(Path.cwd())  # which also undoes what loading adds
+def own_file(cli):
     Path("mine.py").write_text(SOLVERS)
 
 
@@ -110,10 +109,10 @@ def test_the_cache_redoes_only_what_changed_or_was_damaged(cli):
     first, figure = records(), Path("f.png").read_bytes()
     assert (solved(), records(), Path("f.png").read_bytes()) == ("", first, figure)
     del command[-2:]
-    Path("mine.py").write_text(
-        "# a remark\n" + SOLVERS.replace("values @ matrix", "values @ matrix / 2")
-    )
-    assert solved() == "AA"
+    Path("unrelated.py").write_text("x = 1")
+    assert solved() == ""
+    Path("mine.py").write_text(SOLVERS.replace("values @ matrix", "values @ matrix / 2"))
+    assert solved() == "AARR"
     Path("mine.py").write_text(SOLVERS.replace("log.write(name)", "log.write(name[:1])"))
     assert solved() == "AARR"
     assert solved("--set", "weight=2") == "RR"

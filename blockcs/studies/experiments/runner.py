@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,16 @@ from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, PAPER_SOLVERS, Solve
 from blockcs.studies.experiments.cases import Case, Sweep, expand
 from blockcs.studies.experiments.point import Point
 from blockcs.studies.experiments.problem import SparseProblem
-from blockcs.studies.experiments.store import Outcome, Store
+from blockcs.studies.store import Store
 
 COMPARED_SOLVERS = (*PAPER_SOLVERS, DEFAULT_SPARSE_SOLVER)
+
+
+class Outcome(NamedTuple):
+    """The squared deviations of some runs; see `Point`."""
+
+    deviations: Array
+    curves: Array | None = None
 
 
 def monte_carlo(
@@ -81,9 +89,9 @@ def run_cases(
 ) -> list[Point]:
     """As `monte_carlo`, for a sweep that has been expanded."""
     check_runs(runs, seed, n_jobs)
-    store = Store(cache, runs, seed)
-    places = [store.place(case) for case in cases]
-    kept = [store.load(place) for place in places]
+    store = Store(cache)
+    keys = [store.key((runs, seed, case.problem, case.solver), case.label) for case in cases]
+    kept = [Outcome(**entry) if entry else None for entry in map(store.load, keys)]
     batches = [spans(runs, case.problem.runs_per_matrix) for case in cases]
     tasks = [
         (case, number, batch.stop - batch.start)
@@ -94,10 +102,10 @@ def run_cases(
 
     points: list[Point] = []
     with closing(run_tasks(partial(_run_batch, seed), tasks, n_jobs)) as results:
-        for case, place, outcome, listed in zip(cases, places, kept, batches, strict=True):
+        for case, key, outcome, listed in zip(cases, keys, kept, batches, strict=True):
             if outcome is None:
                 outcome = _joined(next(results) for _ in listed)
-                store.save(place, outcome)
+                store.save(key, outcome._asdict())
             record_every = getattr(case.solver, "record_every", None) or 1
             points.append(Point(case.label, case.settings, *outcome, record_every))
             if progress:

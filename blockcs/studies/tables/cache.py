@@ -1,84 +1,61 @@
-"""Keeps finished cells on disk, each under a digest of everything that its figures depend on."""
+"""Puts a table's finished cells into the store, and finds them there."""
 
 import dataclasses
-import hashlib
 from collections.abc import Callable, Mapping
 from functools import cache
 
-import joblib
-import numpy as np
-
 from blockcs.arrays import Array
-from blockcs.errors import note
-from blockcs.io.files import PathLike, make_folder, writing
+from blockcs.io.files import PathLike
 from blockcs.pipeline.image import Reconstruction
 from blockcs.solvers.protocols import Solver
-from blockcs.studies.fingerprint import fingerprint
+from blockcs.studies.store import Store, joint_key
 from blockcs.studies.tables.cells import Cell
-
-_FIGURES = ("psnr", "ssim", "seconds")
 
 
 class CellCache:
-    """With no folder, it keeps nothing. Cells that are ``pictured`` keep their picture too."""
+    """Keeps the figures of each cell, and the whole result of those that are ``pictured``."""
 
     def __init__(
-        self, folder: PathLike | None, pictured: Callable[[Cell], bool] = lambda cell: False
+        self, folder: PathLike | None, pictured: Callable[[Cell], bool] = lambda cell: True
     ) -> None:
-        self._folder, self._pictured = None if folder is None else make_folder(folder), pictured
+        self._store, self._pictured = Store(folder), pictured
 
     def keys_for(
         self, solvers: Mapping[str, Solver]
     ) -> Callable[[Cell, Callable[[], Array]], str | None]:
-        """A function from a cell and the reader of its image to its key, if it can have one.
+        """Return a function from a cell and the reader of its image to its key, if it has one.
 
         An image and a scenario fix the measurements, so those need not be made to find a cell.
         """
-        if self._folder is None:
-            return lambda cell, read: None
-        # Now, before a solver has changed its own state.
-        codes = {label: _digest(fingerprint, solver, label) for label, solver in solvers.items()}
-        of_scenario = cache(lambda scenario: _digest(joblib.hash, scenario, "an operator"))
-        images: dict[str, str] = {}
+        # This is done now, before a solver has changed its own state.
+        codes = {label: self._store.key(solver, label) for label, solver in solvers.items()}
+        of_scenario = cache(lambda scenario: self._store.key(scenario, "an operator"))
+        images: dict[str, str | None] = {}
 
         def key(cell: Cell, read: Callable[[], Array]) -> str | None:
+            if not codes[cell.solver]:
+                return None
             if cell.image not in images:
-                images[cell.image] = joblib.hash(read())
-            parts = codes[cell.solver], of_scenario(cell.scenario), images[cell.image]
-            return hashlib.sha256(repr(parts).encode()).hexdigest()[:32] if all(parts) else None
+                images[cell.image] = self._store.key(read(), cell.image)
+            return joint_key(codes[cell.solver], of_scenario(cell.scenario), images[cell.image])
 
         return key
 
     def load(self, key: str | None, cell: Cell) -> Cell | None:
-        """The cell with its figures; None if they are missing or damaged."""
-        if not (key and self._folder):
+        """Return the finished cell, or None if a part that is wanted is missing or damaged."""
+        entry, is_pictured = self._store.load(key), self._pictured(cell)
+        if ("image" if is_pictured else "psnr") not in entry:
             return None
-        try:
-            with (self._folder / f"{key}.npz").open("rb") as stream, np.load(stream) as entry:
-                psnr, ssim, seconds = entry[key].tolist()
-                image = entry["image"] if self._pictured(cell) else None
-        except Exception:  # a damaged archive has no one error type; the cell is solved again
-            return None
-        result = (
-            None if image is None else Reconstruction(image, seconds=seconds, solver=cell.solver)
-        )
-        return dataclasses.replace(cell, psnr=psnr, ssim=ssim, seconds=seconds, result=result)
+        figures = {
+            "psnr": entry.pop("psnr"),
+            "ssim": entry.pop("ssim"),
+            "seconds": entry["seconds"],
+        }
+        result = Reconstruction(**entry) if is_pictured else None
+        return dataclasses.replace(cell, **figures, result=result)
 
     def save(self, key: str | None, cell: Cell) -> None:
-        """One that has just been solved."""
-        if key and self._folder and cell.result:
-            arrays = {key: np.array([getattr(cell, name) for name in _FIGURES])}
-            arrays |= {"image": cell.result.image} if self._pictured(cell) else {}
-            with writing(self._folder / f"{key}.npz") as stream:
-                np.savez(stream, **arrays)  # type: ignore[arg-type]
-
-
-def _digest(digest_of: Callable[[object], str], thing: object, label: str) -> str | None:
-    try:
-        return digest_of(thing)
-    except Exception:  # pickling a user's object may raise anything
-        note(
-            f"the cells of {label} are not kept in the cache; define it at the top level of a "
-            "file, with fields that can be pickled"
-        )
-        return None
+        """Keep a cell that has just been solved."""
+        if cell.result:
+            figures = {"psnr": cell.psnr, "ssim": cell.ssim, "seconds": cell.seconds}
+            self._store.save(key, figures | (vars(cell.result) if self._pictured(cell) else {}))

@@ -61,7 +61,7 @@ def compare(
         512x512 pixels or more, each in turn gets all the cores.
     cache : folder, optional
         Finished cells are kept there, and are not solved again while the image, the scenario and
-        the solver's code and options stay the same. Those from the cache have no ``result``.
+        the solver's code and options stay the same. Each keeps its ``result``.
 
     Examples
     --------
