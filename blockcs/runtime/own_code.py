@@ -1,6 +1,7 @@
 """A user's own class or function, named as FILE.py:NAME or MODULE:NAME."""
 
 import importlib
+import re
 import sys
 import traceback
 from collections.abc import Iterator
@@ -52,7 +53,7 @@ def running(what: str) -> Iterator[None]:
 
 
 def _imported(name: str) -> ModuleType:
-    """A module in the current folder is found too, as under ``python -m``."""
+    """Import a module, which may also lie in the current folder, as under ``python -m``."""
     if all(part.isidentifier() for part in name.split(".")):
         top = name.partition(".")[0]
         package = _package(Path.cwd() / "__init__.py", [], name.split("."))
@@ -75,9 +76,13 @@ def _module_of_file(given: Path) -> ModuleType:
 
 
 def _package(entry: Path, files: list[Path], names: list[str]) -> OwnPackage:
-    """Read the files as they are now. Code that extends ``sys.path`` may use the folder above."""
+    """Read the files as they are now.
+
+    Code that extends ``sys.path``, or imports its own folder by name, may use the folder above.
+    """
     importlib.invalidate_caches()
     sources = sources_of(files, [entry.parent], names)
-    if any(b"sys.path" in text for text in sources.values()):
+    looks_up = re.compile(rf"sys\.path|\b(from|import) {re.escape(entry.parent.name)}\b")
+    if any(looks_up.search(text.decode(errors="replace")) for text in sources.values()):
         sources = sources_of(files, entry.parents[:2], names)
     return OwnPackage(entry, sources)

@@ -96,11 +96,13 @@ def test_an_edited_helper_is_used_and_solved_anew(helper):
     np.testing.assert_allclose(cell_of(name).result.image, 2 * first.result.image)
 
 
-def test_a_package_in_the_current_folder_is_read_anew():
+@pytest.mark.parametrize("name", ["own_kit.solver:Mine", "own_kit/solver.py:Mine"])
+def test_a_package_in_the_current_folder_is_read_anew(name):
+    sys.path.insert(0, "")  # as in a notebook
     write("own_kit/solver.py", SOLVER.format("from own_kit.gains import GAIN"))
     for gain in (2, 3):
         write("own_kit/gains.py", f"GAIN = {gain}")
-        assert gain_of("own_kit.solver:Mine") == gain
+        assert gain_of(name) == gain
 
 
 def test_solver_files_run_in_other_processes():
