@@ -1,12 +1,14 @@
-"""A picture that a caller hands over, as an array of grey or RGB pixels."""
+"""Converts between the pictures that a caller sees and arrays of grey or RGB pixels."""
 
+import io
 import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blockcs.arrays import Array, real_array
-from blockcs.errors import note
+from blockcs.arrays import Array, real_array, shape_text
+from blockcs.errors import InputError, note
+from blockcs.intensity import UNIT_RANGE, robust_range, to_unit
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -15,7 +17,12 @@ _SOFT_EDGES = 0.25  # a cut-out's pixels between clear and opaque, over a pictur
 
 
 def image_array(image: Any, name: str) -> Array:
-    """As `real_array`, but without alpha, and a Pillow image gives its colours in any mode."""
+    """As `real_array`, but without alpha, and a Pillow image gives its colours in any mode.
+
+    A list of pictures is a stack, whose frames go along the last axis.
+    """
+    if isinstance(image, list | tuple) and image and all(map(_is_picture, image)):
+        return _stacked([image_array(frame, name) for frame in image], name)
     pillow = sys.modules.get("PIL.Image")  # if it is not loaded, this is not one of its images
     if pillow and isinstance(image, pillow.Image):
         if image.has_transparency_data:
@@ -26,6 +33,41 @@ def image_array(image: Any, name: str) -> Array:
         note(f"{name} is taken for RGBA, and its alpha channel is dropped")
         return pixels[..., :3]
     return pixels
+
+
+def _is_picture(part: Any) -> bool:
+    """Return whether an item of a list is a whole picture, and not a row of one."""
+    return not isinstance(part, list | tuple) and np.ndim(part) >= 2
+
+
+def _stacked(frames: list[Array], name: str) -> Array:
+    if colour := [frame for frame in frames if frame.ndim > 2]:
+        raise InputError(
+            f"the frames of {name} must be grey, not {shape_text(colour[0].shape)}; make them "
+            "grey, or take them one at a time"
+        )
+    kinds = {
+        f"{shape_text(frame.shape)} {'float' if frame.dtype.kind == 'f' else frame.dtype.name}"
+        for frame in frames
+    }
+    if len(kinds) > 1:
+        raise InputError(
+            f"the frames of {name} differ ({', '.join(sorted(kinds))}); give them one size and type"
+        )
+    return np.stack(frames, axis=-1)
+
+
+def preview_png(image: Array) -> bytes:
+    """Return a PNG of an image or of a stack's middle frame, stretched if it is not in 0..1."""
+    from PIL import Image  # slow to import
+
+    if image.shape[2:] not in ((), (3,)):
+        image = image[..., image.shape[2] // 2]
+    black, white = robust_range(image)
+    is_unit = black > -0.5 and 0.02 < white < 1.5
+    levels = to_unit(image, UNIT_RANGE if is_unit else (black, white)).clip(0, 1)
+    Image.fromarray(np.rint(255 * levels).astype(np.uint8)).save(stream := io.BytesIO(), "PNG")
+    return stream.getvalue()
 
 
 def is_rgba(pixels: Array) -> bool:

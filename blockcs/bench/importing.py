@@ -1,5 +1,7 @@
 """Measurements from other programs' arrays."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike

@@ -1,7 +1,9 @@
 """From measurements to an image."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +25,9 @@ from blockcs.pipeline.blockwise import solve_blockwise
 from blockcs.pipeline.channels import Solve, solve_by_channel
 from blockcs.pipeline.cost import check_cost, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
+from blockcs.pipeline.progress import as_progress
 from blockcs.pipeline.tiles import VariedSolver, solve_in_tiles
+from blockcs.pixels import preview_png
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.solvers.protocols import ImageSolution, ImageSolver, Solver
@@ -32,9 +36,9 @@ from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
 _LARGE_SHARE = 0.15  # of the readings; to leave out more is a guess about the scene
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction:
-    """A reconstructed image.
+    """A reconstructed image, which converts to an array and shows itself in a notebook.
 
     Attributes
     ----------
@@ -87,13 +91,23 @@ class Reconstruction:
         probability = self.outlier_probability
         return None if probability is None else float(np.nanmean(probability, dtype=np.float64))
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.image, dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        shown = (f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if f.repr)
+        return f"Reconstruction(shape={self.image.shape}, {', '.join(shown)})"
+
+    def _repr_png_(self) -> bytes:
+        return preview_png(self.image)
+
 
 def reconstruct(
     measured: Measurements,
     solver: str | Solver = DEFAULT_IMAGE_SOLVER,
     *,
     n_jobs: int = -1,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     calibrate: bool = True,
 ) -> Reconstruction:
     """Reconstruct an image from its measurements.
@@ -105,8 +119,8 @@ def reconstruct(
         See `solver_names` and `get_solver`.
     n_jobs : int
         Parallel jobs, as in joblib; -1 uses every core. The result does not depend on it.
-    progress : function, optional
-        Called with the work done and the work in all.
+    progress : True or function, optional
+        True shows a bar. A function is called with the work done and the work in all.
     calibrate : bool
         Whether to look for an offset, a drift and light that wanders, and take them out.
 
@@ -124,6 +138,7 @@ def reconstruct(
     started, block = STOPWATCH.now(), as_block(measured.block_size)
     check_padded_size(measured.shape, block)
     chosen = as_solver(solver)
+    progress = as_progress(progress, name_of(chosen))
     camera = operator_of(measured.patterns, block)
     check_cost(chosen, camera.count, block, is_matrix_free=not camera.entries)
     # The plain inverse stands for what the camera's owner would compute.

@@ -1,5 +1,7 @@
 """The plain sparse problem, y = Phi x + v."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +9,7 @@ from blockcs.arrays import Array, float_array, shape_text
 from blockcs.errors import InputError, note
 from blockcs.pipeline.chunks import joined, solve_in_chunks
 from blockcs.pipeline.parallel import Progress
+from blockcs.pipeline.progress import as_progress
 from blockcs.solvers.protocols import BlockSolver, Solution
 from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, as_block_solver, name_of
 
@@ -17,7 +20,7 @@ def solve(
     solver: str | BlockSolver = DEFAULT_SPARSE_SOLVER,
     *,
     n_jobs: int = -1,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Solution:
     """Find a sparse x with ``values = matrix @ x + noise``, where the noise may have outliers.
 
@@ -30,8 +33,8 @@ def solve(
     solver : name or `BlockSolver`
     n_jobs : int
         Parallel jobs, as in joblib; -1 uses every core. The result does not depend on it.
-    progress : function, optional
-        Called with the work done and the work in all.
+    progress : True or function, optional
+        True shows a bar. A function is called with the work done and the work in all.
 
     Examples
     --------
@@ -42,6 +45,7 @@ def solve(
     3.0
     """
     chosen = as_block_solver(solver)
+    progress = as_progress(progress, name_of(chosen))
     matrix = float_array(matrix, "the matrix")
     values = float_array(values, "the values", gaps=True)
     if matrix.ndim != 2:

@@ -1,5 +1,7 @@
 """The masks of a kind of patterns, for the owner's own script or device."""
 
+from __future__ import annotations
+
 import typing
 from collections.abc import Iterator
 from contextlib import contextmanager

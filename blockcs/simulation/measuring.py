@@ -1,5 +1,7 @@
 """`measure`: a simulated camera in one call."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -36,9 +38,9 @@ def measure(
     Parameters
     ----------
     image : (height, width) or (height, width, count) array
-        Or a Pillow image. 8- and 16-bit integers are scaled to 0..1 by their type's range (signed
-        ones if they span over half of it). Any other image that runs outside 0..1 is scaled by
-        its extremes, with a warning.
+        Or a Pillow image, or a list of grey frames. 8- and 16-bit integers are scaled to 0..1 by
+        their type's range (signed ones if they span over half of it). Any other image that runs
+        outside 0..1 is scaled by its extremes, with a warning.
     block_size, n_measurements, ratio, sparsity, patterns, order, adaptive, vary, padding, seed
         How the image is measured; see `Acquisition`. ``patterns`` may be your own matrix, stack
         of masks or operator. An operator on the whole frame is not made dense.

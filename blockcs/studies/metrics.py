@@ -1,5 +1,7 @@
 """Picture quality. Both measures work strip by strip, so a large image needs little memory."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 

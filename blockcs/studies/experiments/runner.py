@@ -1,5 +1,7 @@
 """The Monte Carlo runner."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
@@ -11,6 +13,7 @@ from blockcs.arrays import Array, spans
 from blockcs.errors import DivergenceError, InputError
 from blockcs.io.files import PathLike
 from blockcs.pipeline.parallel import Progress, check_jobs, run_tasks
+from blockcs.pipeline.progress import as_progress
 from blockcs.pipeline.sparse import solve
 from blockcs.solvers.protocols import BlockSolver
 from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, PAPER_SOLVERS, Solvers
@@ -38,7 +41,7 @@ def monte_carlo(
     seed: int = 0,
     cache: PathLike | None = None,
     n_jobs: int = -1,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> list[Point]:
     """Run each solver on the same random problems, at each setting of a sweep.
 
@@ -57,8 +60,8 @@ def monte_carlo(
         Keeps each finished point, for a later call with the same settings and the same code.
     n_jobs : int
         Parallel jobs, as in joblib; -1 uses every core. The result does not depend on it.
-    progress : function, optional
-        Called with the work done and the work in all.
+    progress : True or function, optional
+        True shows a bar. A function is called with the work done and the work in all.
 
     Examples
     --------
@@ -66,6 +69,7 @@ def monte_carlo(
     >>> [(point.settings, point.probability.value) for point in points]
     [({'sparsity': 20}, 1.0), ({'sparsity': 200}, 0.0)]
     """
+    progress = as_progress(progress, "monte_carlo")
     cases = expand(sweep, solvers, problem or SparseProblem())
     return run_cases(cases, runs=runs, seed=seed, cache=cache, n_jobs=n_jobs, progress=progress)
 

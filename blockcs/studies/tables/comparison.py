@@ -1,5 +1,7 @@
 """Every solver on every image in every scenario."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
 import math
@@ -42,7 +44,7 @@ class _Task(NamedTuple):
 def compare(
     images: Images,
     solvers: Solvers = TABLE_SOLVERS,
-    scenarios: Iterable[Acquisition] = PAPER_SCENARIOS,
+    scenarios: Iterable[Acquisition] | None = None,
     *,
     n_jobs: int = -1,
     cache: PathLike | None = None,
@@ -70,7 +72,8 @@ def compare(
     >>> [(cell.scenario.noise, cell.psnr > 40) for cell in cells]
     [('gaussian', True), ('gmm', True), ('gmm', True)]
     """
-    yield from cells_of(images, labelled(solvers), list(scenarios), n_jobs, CellCache(cache))
+    listed = list(PAPER_SCENARIOS if scenarios is None else scenarios)
+    yield from cells_of(images, labelled(solvers), listed, n_jobs, CellCache(cache))
 
 
 def cells_of(
