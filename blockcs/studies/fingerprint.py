@@ -68,7 +68,8 @@ class _Hasher(NumpyHasher):  # type: ignore[misc]
 
     def _stand_in(self, thing: Any) -> Any:
         """Return what is hashed in place of a thing whose pickle is missing, vague or unsteady."""
-        if isinstance(thing, getattr(sys.modules.get("torch"), "Tensor", ())):
+        tensor: Any = getattr(sys.modules.get("torch"), "Tensor", ())
+        if isinstance(thing, tensor):
             dense = thing.detach().cpu().to_dense()  # its own pickle holds an address
             return str(thing.dtype), (
                 dense.cdouble() if dense.is_complex() else dense.double()
