@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from importlib import import_module
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 from blockcs.errors import InputError, unknown
 from blockcs.options import option_names, parsed_settings, replace_options
@@ -60,9 +60,9 @@ def get_solver(name: str, /, **options: Any) -> Solver:
     >>> get_solver("mb-l0-mcc", batch_size=20) == get_solver("mb-l0-mcc,batch_size=20")
     True
     """
-    kind, options = solver_class(name), options | _name_and_options(name)[1]
+    kind, options = solver_class(name), options | _parsed(name).options
     if is_built_in(kind):
-        return as_solver(replace_options(kind(), options, _name_and_options(name)[0]))
+        return as_solver(replace_options(kind(), options, _parsed(name).head))
     for option in options.keys() - (known := options_of(name)):
         if not any(given.kind == given.VAR_KEYWORD for given in _parameters(kind)):
             raise unknown(f"option of {kind.__name__}:", option, known)
@@ -77,7 +77,7 @@ def get_solver(name: str, /, **options: Any) -> Solver:
 
 def solver_class(name: str) -> type:
     """That of a name, which may have options."""
-    name = _name_and_options(name)[0]
+    name = _parsed(name).head
     if name in _SOLVERS:
         module, class_name = _SOLVERS[name].split(":")
         return cast(type, getattr(import_module(f"blockcs.solvers.{module}"), class_name))
@@ -106,23 +106,43 @@ def options_of(name: str) -> list[str]:
 
 
 def labels_of(names: Iterable[str]) -> dict[str, str]:
-    """Distinct names by their labels, which lack the file or module unless it tells them apart.
+    """Return distinct names by their labels.
 
-    >>> list(labels_of(["omp", "a.py:Mine,steps=3", "a.py:Own", "b.py:Own"]))
-    ['omp', 'Mine,steps=3', 'a.py:Own', 'b.py:Own']
+    A name's ``label=`` gives its label. Otherwise that is the name without its file or module,
+    unless those tell it from another.
+
+    >>> list(labels_of(["omp,label=Ours", "a.py:Mine,steps=3", "a.py:Own", "b.py:Own"]))
+    ['Ours', 'Mine,steps=3', 'a.py:Own', 'b.py:Own']
     """
-    heads = {name: _name_and_options(name)[0] for name in names}
-    short = {name: name[head.rfind(":") + 1 :] for name, head in heads.items()}
-    counts = Counter(short.values())
-    return {label if counts[label] == 1 else name: name for name, label in short.items()}
+    specs = {name: _parsed(name) for name in names}
+    short = {name: spec.label or name[spec.head.rfind(":") + 1 :] for name, spec in specs.items()}
+    counts, found = Counter(short.values()), dict[str, str]()
+    for name, spec in specs.items():
+        label = spec.label or (short[name] if counts[short[name]] == 1 else name)
+        if found.setdefault(label, name) != name:
+            raise InputError(f"two solvers have the label {label!r}; give each its own label=")
+    return found
 
 
-def _name_and_options(text: str) -> tuple[str, dict[str, Any]]:
+class _Spec(NamedTuple):
+    """The parts of ``NAME,OPTION=VALUE,label=TEXT``."""
+
+    head: str
+    options: dict[str, Any]
+    label: str | None
+
+
+def _parsed(text: str) -> _Spec:
     if not isinstance(text, str):
         raise unknown("solver", text, _SOLVERS)
-    # A comma that starts no option may be part of a file's name.
-    name, *settings = re.split(r",\s*(?=[\w-]+\s*=)", text)
-    return name, parsed_settings(settings)
+    # A comma in brackets, or one that starts no option, is part of a label or a file's name.
+    head, *settings = re.split(r",\s*(?=[\w-]+\s*=)(?![^(\[{]*[)\]}])", text)
+    options, label = parsed_settings(settings), None
+    for name, _, value in (setting.partition("=") for setting in settings):
+        if name.strip() == "label":
+            label = value.strip()
+    options.pop("label", None)
+    return _Spec(head, options, label)
 
 
 def _parameters(kind: type) -> list[inspect.Parameter]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.runtime.jit import kernel
+from blockcs.solvers.adaptive.weights import DROPPED_BITS
 
 SQUARED, CORRENTROPY, SIGN = range(3)
 
@@ -31,6 +32,7 @@ class Stretch(NamedTuple):
     kernel_floor: Array  # (blocks,) sigma_min
     attraction: np.float32  # beta
     overlaps: Array  # (M, chain) of each row with the rows 0, 1, 2... before it
+    table: Array  # the weights that replace the Gaussian kernel, or none
 
 
 @kernel
@@ -47,6 +49,12 @@ def _influence(loss: int, error: np.float32, width: np.float32) -> np.float32:
     for _ in range(6):
         weight *= weight
     return error * weight if ratio < 10 else np.float32(0)
+
+
+@kernel
+def _entry(error: np.float32, width: np.float32) -> int:
+    """Return the place of an error's weight in the table."""
+    return int(np.float32(error / width).view(np.uint32) >> DROPPED_BITS)
 
 
 @kernel
@@ -78,7 +86,11 @@ def single_row_steps(
                 errors[block, k] = error
                 width = stretch.kernel_start[block] * stretch.decay[step]
                 width += stretch.kernel_floor[block]
-                gain = stretch.step_size[block] * _influence(stretch.loss, error, width)
+                if len(stretch.table):
+                    influence = error * stretch.table[_entry(error, width)]
+                else:
+                    influence = _influence(stretch.loss, error, width)
+                gain = stretch.step_size[block] * influence
                 pull = stretch.step_size[block] * stretch.regularization[block] * stretch.attraction
                 slope = pull * stretch.attraction
                 output = np.float32(0)
@@ -140,9 +152,14 @@ def _batch_step(
             for block in range(blocks):
                 missed[block] -= overlap * gains[earlier, block]
         share = stretch.row_weights[0 if is_chain else s]
-        for block in range(blocks):
-            influence = _influence(stretch.loss, missed[block], widths[block])
-            gains[s, block] = stretch.step_size[block] * share * influence
+        if len(stretch.table):  # A loop of its own leaves the other one vectorised.
+            for block in range(blocks):
+                influence = missed[block] * stretch.table[_entry(missed[block], widths[block])]
+                gains[s, block] = stretch.step_size[block] * share * influence
+        else:
+            for block in range(blocks):
+                influence = _influence(stretch.loss, missed[block], widths[block])
+                gains[s, block] = stretch.step_size[block] * share * influence
         for block in range(blocks):
             errors[block, rows[s]] = missed[block]
     gradient = np.dot(gains.T, batch)

@@ -73,6 +73,7 @@ class Loop:
                     floor,
                     attraction,
                     self._overlaps,
+                    given.table,
                 )
                 take_steps(self.matrix, values[running], moved, missed, stretch)
                 weights[running], errors[running] = moved, missed
@@ -121,5 +122,5 @@ class Loop:
 
 
 def single(array: Array) -> Array:
-    """In single precision, as the kernels take it."""
+    """Return an array in single precision, as the kernels take it."""
     return np.ascontiguousarray(np.clip(array, -_LARGEST_FLOAT, _LARGEST_FLOAT), np.float32)

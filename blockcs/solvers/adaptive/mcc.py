@@ -4,19 +4,22 @@ Y. He, F. Wang, S. Wang, J. Cao and B. Chen, "Maximum Correntropy Adaptive Filte
 Robust Compressive Sensing Reconstruction", sections III and V.
 """
 
-from typing import ClassVar, Literal
+from functools import partial
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.errors import InputError, note
+from blockcs.errors import InputError, note, unknown
 from blockcs.options import option, options
+from blockcs.runtime.own_code import named_object
 from blockcs.solvers.adaptive.bounds import step_bound_gaussian_noise, step_bound_rademacher
 from blockcs.solvers.adaptive.filter import AdaptiveFilter
 from blockcs.solvers.adaptive.kernels import CORRENTROPY
 from blockcs.solvers.adaptive.loop import Loop
 from blockcs.solvers.adaptive.rows import RowOrder
 from blockcs.solvers.adaptive.schedule import Given
+from blockcs.solvers.adaptive.weights import NAMED, Weight, WeightName, generalized, tabulated
 
 
 @options
@@ -29,21 +32,42 @@ class CorrentropyFilter(AdaptiveFilter):
     loss: ClassVar[int] = CORRENTROPY
     published_step_size: ClassVar[float] = 0.2
 
+    kernel: WeightName | Weight = option(
+        "gaussian",
+        "The weight of an error: gaussian as in the paper, cauchy, huber, tukey, generalized "
+        "(correntropy), or your own function of an array of e / sigma, as FILE.py:FUNCTION.",
+    )
+    kernel_shape: float | None = option(
+        None, "alpha of the generalized kernel, 1.5 by default; 2 is the Gaussian.", above=0
+    )
     kernel_floor: float | None = option(None, "sigma_min in the paper.", above=0)
     kernel_start: float | None = option(
         None, "sigma_max in the paper; 0 gives a kernel of constant width.", at_least=0
     )
     kernel_decay: float = option(20.0, "theta in the paper.", at_least=0)
 
+    def __post_init__(self) -> None:
+        if isinstance(self.kernel, str) and ":" in self.kernel:
+            object.__setattr__(self, "kernel", named_object(self.kernel))
+        elif isinstance(self.kernel, str) and self.kernel not in get_args(WeightName):
+            raise unknown("kernel", self.kernel, [*get_args(WeightName), "FILE.py:FUNCTION"])
+        super().__post_init__()
+        if self.kernel_shape is not None and self.kernel != "generalized":
+            raise InputError("kernel_shape is for the generalized kernel; add kernel=generalized")
+        self._given()  # A faulty kernel is refused before any work is done.
+
     def _given(self) -> Given:
-        return (
-            super()
-            ._given()
-            ._replace(
-                kernel_start=self.kernel_start,
-                kernel_floor=self.kernel_floor,
-                kernel_decay=self.kernel_decay,
-            )
+        given = super()._given()
+        if self.kernel == "generalized":
+            weight = partial(generalized, shape=self.kernel_shape or 1.5)
+            given = given._replace(table=tabulated(weight))
+        elif self.kernel != "gaussian":
+            own = NAMED[self.kernel] if isinstance(self.kernel, str) else self.kernel
+            given = given._replace(table=tabulated(own))
+        return given._replace(
+            kernel_start=self.kernel_start,
+            kernel_floor=self.kernel_floor,
+            kernel_decay=self.kernel_decay,
         )
 
 

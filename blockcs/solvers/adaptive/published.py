@@ -13,7 +13,7 @@ KERNEL_FLOOR = 0.03
 
 @dataclass(frozen=True)
 class Published:
-    """A `Schedule`."""
+    """A `Schedule` whose settings stay as they were given."""
 
     step_size: float
     iterations: int

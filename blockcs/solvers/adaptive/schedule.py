@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from blockcs.arrays import Array
 
 
@@ -15,10 +17,11 @@ class Given(NamedTuple):
     kernel_start: float | None = None
     kernel_floor: float | None = None
     kernel_decay: float = 0.0
+    table: Array = np.empty(0, np.float32)  # the weights that replace the Gaussian kernel
 
 
 class Settings(NamedTuple):
-    """Those of one pass through the rows, for each block."""
+    """Each block's settings for one pass through the rows."""
 
     step_size: Array  # mu; 0 for a block that is done
     regularization: Array  # lambda
@@ -29,7 +32,7 @@ class Course(Protocol):
     """A schedule, applied to one batch of blocks."""
 
     def __call__(self, errors: Array, progress: float) -> Settings:
-        """From each row's latest error, and the share of the steps that is done."""
+        """Choose the settings from each row's latest error and the share of the steps done."""
 
 
 class Schedule(Protocol):
@@ -41,7 +44,7 @@ class Schedule(Protocol):
 
     @property
     def iterations(self) -> int:
-        """C."""
+        """The number of steps, C."""
 
     @property
     def chain(self) -> int:
@@ -51,4 +54,4 @@ class Schedule(Protocol):
         """Each block's sigma_max."""
 
     def course(self, blocks: int) -> Course:
-        """A new one."""
+        """Start a course for a batch of so many blocks."""

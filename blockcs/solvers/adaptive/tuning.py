@@ -16,8 +16,8 @@ from blockcs.noise.scales import robust_deviation
 from blockcs.solvers.adaptive.kernels import CORRENTROPY, SIGN
 from blockcs.solvers.adaptive.rows import RowOrder
 from blockcs.solvers.adaptive.schedule import Course, Given, Settings
+from blockcs.solvers.adaptive.weights import KERNEL_WIDTHS, relative_gain
 
-_KERNEL_WIDTHS = 3.5  # sigma_min over the spread of the errors
 _STEP_SHARE, _HASTY_STEP_SHARE = 0.7, 0.85  # of the largest stable step
 _HASTE = (0.68, 0.48)  # the share of the visits that correntropy needs, by rows and in batches
 _SMALLEST_SPREAD = 1e-7  # single precision resolves no finer
@@ -32,7 +32,7 @@ _LONGEST_CHAIN = 48
 
 @dataclass(frozen=True)
 class SelfTuned:
-    """A `Schedule`. What the user has given is kept."""
+    """A `Schedule` that follows the errors, and keeps what the user has given."""
 
     given: Given
     order: RowOrder
@@ -42,7 +42,7 @@ class SelfTuned:
 
     @classmethod
     def of(cls, given: Given, matrix: Array, order: RowOrder) -> "SelfTuned":
-        """For a scaled matrix."""
+        """Choose the step size and the number of steps for a scaled matrix."""
         (count, length), share, visits = matrix.shape, _STEP_SHARE, _row_visits(matrix.shape)
         if given.loss == CORRENTROPY:
             # With few rows, haste ends in poor local minima.
@@ -71,6 +71,8 @@ class _Course:
     def __init__(self, schedule: SelfTuned, blocks: int) -> None:
         self._schedule = schedule
         self._ends = np.ones(blocks)
+        # The threshold is a multiple of the weighted errors, so it follows the weights.
+        self._gain = relative_gain(table) if len(table := schedule.given.table) else 1.0
         self._spreads: list[tuple[float, Array]] = []
 
     def __call__(self, errors: Array, progress: float) -> Settings:
@@ -94,8 +96,8 @@ class _Course:
         # The step fades out at the end, and the iterates' jitter with it.
         fading = unit * np.clip((self._ends - progress) / _TAPER, 0, 1)
         step_size = self._schedule.step_size * (np.ones(len(spread)) if given.step_size else fading)
-        floor = np.full(len(spread), given.kernel_floor or _KERNEL_WIDTHS * spread)
-        return Settings(step_size, regularization / unit, floor)
+        floor = np.full(len(spread), given.kernel_floor or KERNEL_WIDTHS * spread)
+        return Settings(step_size, self._gain * regularization / unit, floor)
 
     def _has_levelled(self, spread: Array, progress: float) -> Array:
         self._spreads.append((progress, spread))
