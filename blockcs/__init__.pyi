@@ -19,6 +19,7 @@ from .simulation.measuring import measure as measure
 from .solvers.adaptive.bounds import step_bound_bounded_noise as step_bound_bounded_noise
 from .solvers.adaptive.bounds import step_bound_gaussian_noise as step_bound_gaussian_noise
 from .solvers.adaptive.bounds import step_bound_rademacher as step_bound_rademacher
+from .solvers.own import scaled as scaled
 from .solvers.protocols import BlockSolver as BlockSolver
 from .solvers.protocols import ImageSolver as ImageSolver
 from .solvers.protocols import Solution as Solution

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,10 +10,12 @@ import blockcs
 from blockcs.cli.console import progress_bar
 from blockcs.cli.error_map import check_error_map, error_line, map_depth, write_error_map
 from blockcs.cli.scene import Scene, load_scene
+from blockcs.errors import note
 from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
 from blockcs.io.files import check_distinct, check_output
 from blockcs.io.images.output import check_image_fits, check_image_output, write_image
 from blockcs.io.raw_readings import check_not_raw_readings
+from blockcs.io.records import without_infinities
 from blockcs.solvers.protocols import Solver
 
 
@@ -72,7 +75,7 @@ class Job:
             drawn = reconstruction_figure(result, scene.original, data_range=scene.score_range)
             write_figure(figure, drawn)
 
-        report = {
+        report: dict[str, Any] = {
             "solver": self.name,
             "shape": list(measured.shape),
             **scene.scores(result.image),
@@ -87,6 +90,13 @@ class Job:
             "output": str(output),
         }
         lines = [*_as_lines(report), *written]
+        if result.iterates and scene.original is None:
+            note("record_every gives the PSNR against steps only with --reference")
+        elif result.iterates and scene.original is not None:
+            score = partial(blockcs.psnr, scene.original, data_range=scene.score_range)
+            curve = {str(step): score(picture) for step, picture in result.iterates.items()}
+            report["psnr_by_step"] = without_infinities(curve)
+            lines += [f"step {step}: PSNR {psnr:.2f} dB" for step, psnr in curve.items()]
         if scene.original is None and result.expected_error is not None:
             lines.insert(1, error_line(result.expected_error, result.image, scene.white_range))
         return report, lines

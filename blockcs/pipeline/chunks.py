@@ -6,12 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from blockcs.arrays import Array, shape_text, spans
-from blockcs.errors import DivergenceError, InputError
+from blockcs.arrays import Array, spans
 from blockcs.pipeline.cost import stoppable
 from blockcs.pipeline.parallel import Progress, check_jobs, run_tasks
 from blockcs.runtime.blas import one_blas_thread
-from blockcs.solvers.protocols import BatchSolver, BlockSolver, PreparedSolver, Solution
+from blockcs.solvers.own import call_own, checked_solution
+from blockcs.solvers.protocols import (
+    BatchSolver,
+    BlockSolver,
+    PreparedSolver,
+    Solution,
+    joined_records,
+)
 
 # Fixed, so that the result does not depend on the number of jobs. A chunk's single-precision
 # coefficients fit in the second-level cache.
@@ -36,7 +42,7 @@ def solve_in_chunks(
     else:
         with one_blas_thread():
             prepared = stoppable(matrix.size, partial(_prepared, solver, matrix))
-        work = partial(_solve_chunk, prepared, name, length)
+        work = partial(checked_solution, prepared, name, length)
     chunks = spans(len(values), max(_COEFFICIENTS_PER_CHUNK // length, _FEWEST_ROWS))
     # Copies, so that a solver that works in place cannot spoil the measurements.
     solutions = run_tasks(work, (values[chunk].copy() for chunk in chunks), n_jobs)
@@ -50,26 +56,17 @@ def joined(parts: list[Solution], rows: Array | slice | int = slice(None)) -> So
     """These rows of the solutions, put end to end."""
     names = (field.name for field in dataclasses.fields(Solution))
     fields = {name: [getattr(part, name) for part in parts] for name in names}
+    if (records := fields["iterates"])[0] is not None:
+        fields["iterates"] = [joined_records(records)]
     return Solution(
         **{name: np.concatenate(of)[rows] for name, of in fields.items() if of[0] is not None}
     )
 
 
-def check_answer(answer: Array, shape: tuple[int, ...], solver_name: str) -> None:
-    """Refuse a solver's answer if it has the wrong shape or is not finite."""
-    if answer.shape != shape:
-        raise InputError(
-            f"{solver_name} returned an array of shape {shape_text(answer.shape)} where "
-            f"{shape_text(shape)} was due"
-        )
-    if not np.isfinite(answer).all():
-        raise DivergenceError(f"{solver_name} diverged: its result is not finite")
-
-
 def _prepared(solver: BlockSolver, matrix: Array) -> BatchSolver:
     if isinstance(solver, PreparedSolver):
         return solver.prepare(matrix)
-    return partial(solver.solve, matrix)
+    return partial(call_own, solver.solve, matrix)
 
 
 def _solve_around_gaps(solver: BlockSolver, name: str, matrix: Array, values: Array) -> Solution:
@@ -79,17 +76,10 @@ def _solve_around_gaps(solver: BlockSolver, name: str, matrix: Array, values: Ar
     for group, is_taken in enumerate(masks):
         taken = np.ascontiguousarray(values[groups == group][:, is_taken])
         solve = _prepared(solver, matrix[is_taken])
-        part = _solve_chunk(solve, name, matrix.shape[1], taken)
+        part = checked_solution(solve, name, matrix.shape[1], taken)
         if part.outlier_probability is not None:
             probability = np.full((len(taken), len(matrix)), np.nan, np.float32)
             probability[:, is_taken] = part.outlier_probability
             part = dataclasses.replace(part, outlier_probability=probability)
         parts.append(part)
     return joined(parts, np.argsort(np.argsort(groups, kind="stable")))
-
-
-def _solve_chunk(solve: BatchSolver, name: str, length: int, values: Array) -> Solution:
-    answer = solve(values)
-    solution = answer if isinstance(answer, Solution) else Solution(np.asarray(answer))
-    check_answer(solution.coefficients, (len(values), length), name)
-    return solution

@@ -31,7 +31,7 @@ from blockcs.pixels import preview_png
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.solvers.protocols import ImageSolution, ImageSolver, Solver
-from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, as_solver, name_of
+from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, SolverLike, as_solver, name_of
 
 _LARGE_SHARE = 0.15  # of the readings; to leave out more is a guess about the scene
 
@@ -63,6 +63,8 @@ class Reconstruction:
         Likewise light that wanders: its standard deviation, in the values' units.
     counts : (rows, columns) array, optional
         The readings that each block had, if they differ.
+    iterates : dict, optional
+        The picture after 0, 1, 2... times ``record_every`` steps, by the number of steps.
     """
 
     image: Array = field(repr=False)
@@ -76,6 +78,7 @@ class Reconstruction:
     drift: float = 0.0
     wander: float = 0.0
     counts: Array | None = field(default=None, repr=False)
+    iterates: dict[int, Array] | None = field(default=None, repr=False)
 
     @property
     def expected_error(self) -> float | None:
@@ -104,7 +107,7 @@ class Reconstruction:
 
 def reconstruct(
     measured: Measurements,
-    solver: str | Solver = DEFAULT_IMAGE_SOLVER,
+    solver: SolverLike = DEFAULT_IMAGE_SOLVER,
     *,
     n_jobs: int = -1,
     progress: Progress | bool | None = None,
@@ -115,7 +118,7 @@ def reconstruct(
     Parameters
     ----------
     measured : `Measurements`
-    solver : name or solver object
+    solver : name, solver object, function or scikit-learn regressor
         See `solver_names` and `get_solver`.
     n_jobs : int
         Parallel jobs, as in joblib; -1 uses every core. The result does not depend on it.
@@ -170,6 +173,12 @@ def reconstruct(
         image *= white - black
         image += black
         error_std = None if error_std is None else error_std * np.float64(white - black)
+    iterates, every = None, getattr(chosen, "record_every", None) or 1
+    if solution.iterates is not None:
+        iterates = {
+            record * every: from_planes(planes, measured.shape) * (white - black) + black
+            for record, planes in enumerate(solution.iterates.swapaxes(0, 1))
+        }
     noise, probability = solution.noise, None
     if noise:
         probability = noise.outlier_probability.reshape(-1, camera.count)
@@ -186,6 +195,7 @@ def reconstruct(
         outlier_probability=probability,
         **faults._asdict(),
         counts=counts if np.ptp(counts) else None,
+        iterates=iterates,
     )
 
 

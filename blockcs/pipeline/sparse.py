@@ -10,14 +10,14 @@ from blockcs.errors import InputError, note
 from blockcs.pipeline.chunks import joined, solve_in_chunks
 from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.progress import as_progress
-from blockcs.solvers.protocols import BlockSolver, Solution
-from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, as_block_solver, name_of
+from blockcs.solvers.protocols import Solution
+from blockcs.solvers.registry import DEFAULT_SPARSE_SOLVER, SolverLike, as_block_solver, name_of
 
 
 def solve(
     matrix: ArrayLike,
     values: ArrayLike,
-    solver: str | BlockSolver = DEFAULT_SPARSE_SOLVER,
+    solver: SolverLike = DEFAULT_SPARSE_SOLVER,
     *,
     n_jobs: int = -1,
     progress: Progress | bool | None = None,
@@ -30,7 +30,7 @@ def solve(
         Or a sparse matrix, a data frame, or a SciPy or PyLops operator; it is made dense.
     values : (M,) or (problems, M) array
         An (M, 1) column is read as (M,). Masked and NaN values are left out, with a warning.
-    solver : name or `BlockSolver`
+    solver : name, `BlockSolver`, function or scikit-learn regressor
     n_jobs : int
         Parallel jobs, as in joblib; -1 uses every core. The result does not depend on it.
     progress : True or function, optional

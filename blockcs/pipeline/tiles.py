@@ -14,7 +14,6 @@ from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block
 from blockcs.operators.kinds import Varied, matrix_of
 from blockcs.pipeline.backend import cluster_backend
-from blockcs.pipeline.chunks import check_answer
 from blockcs.pipeline.cost import stoppable
 from blockcs.pipeline.parallel import (
     Progress,
@@ -25,12 +24,14 @@ from blockcs.pipeline.parallel import (
 )
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.workers import Workers
+from blockcs.solvers.own import call_own
 from blockcs.solvers.protocols import (
     ImageSolution,
     ImageSolver,
     NoiseEstimate,
     PreparedImageSolver,
     TileSolver,
+    check_answer,
 )
 from blockcs.solvers.registry import name_of
 
@@ -183,5 +184,5 @@ def _solve_tile(
 
 
 def _call_own(solver: ImageSolver, patterns: Array, values: Array, _: Workers) -> ImageSolution:
-    answer = solver.solve_image(patterns, values)
+    answer = call_own(solver.solve_image, patterns, values)
     return answer if isinstance(answer, ImageSolution) else ImageSolution(np.asarray(answer, float))

@@ -74,6 +74,11 @@ def _distinct_columns(directions: Array, block: Block) -> Array:
 def _solve(
     solve: Callable[[Array], Solution], mixing: Array, columns: Array, length: int, values: Array
 ) -> Solution:
-    coefficients = np.zeros((len(values), length))
-    coefficients[:, columns] = solve(values @ mixing.T).coefficients
-    return Solution(coefficients)
+    def widened(kept: Array) -> Array:
+        coefficients = np.zeros((*kept.shape[:-1], length))
+        coefficients[..., columns] = kept
+        return coefficients
+
+    solution = solve(values @ mixing.T)
+    iterates = None if solution.iterates is None else widened(solution.iterates)
+    return Solution(widened(solution.coefficients), iterates=iterates)

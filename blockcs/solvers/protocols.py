@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blockcs.arrays import Array
-from blockcs.errors import InputError
+from blockcs.arrays import Array, shape_text
+from blockcs.errors import DivergenceError, InputError
 from blockcs.operators.base import Operator
 from blockcs.operators.kinds import operator_of
 from blockcs.options import Checked, options
@@ -51,6 +51,23 @@ class Solution:
         return np.asarray(np.square(self.iterates - np.expand_dims(truth, -2)).sum(axis=-1))
 
 
+def check_answer(answer: Array, shape: tuple[int, ...], solver_name: str) -> None:
+    """Refuse a solver's answer if it has the wrong shape or is not finite."""
+    if answer.shape != shape:
+        raise InputError(
+            f"{solver_name} returned an array of shape {shape_text(answer.shape)} where "
+            f"{shape_text(shape)} was due"
+        )
+    if not np.isfinite(answer).all():
+        raise DivergenceError(f"{solver_name} diverged: its result is not finite")
+
+
+def joined_records(parts: list[Array]) -> Array:
+    """Join arrays of (problems, records, ...). One with fewer records repeats its last."""
+    steps = np.arange(max(part.shape[1] for part in parts))
+    return np.concatenate([part.take(steps, axis=1, mode="clip") for part in parts])
+
+
 class NoiseEstimate(NamedTuple):
     """What an image solver has learnt of the noise."""
 
@@ -65,13 +82,17 @@ class ImageSolution:
     planes: Array  # (channels, height, width)
     noise: NoiseEstimate | None = None
     error_std: Array | None = None  # shaped like the planes
+    iterates: Array | None = None  # (channels, records, height, width)
 
     @classmethod
     def stacked(cls, parts: Iterable["ImageSolution"], channels: int) -> "ImageSolution":
-        """From runs of channels, which are taken one at a time to bound the memory."""
+        """Join runs of channels, which are taken one at a time to bound the memory."""
         wholes: dict[int, Array] = {}
         deviations, done = np.empty(channels), 0
+        records = []
         for part in parts:
+            if part.iterates is not None:
+                records.append(part.iterates)
             span, done = slice(done, done + len(part.planes)), done + len(part.planes)
             deviations[span], probability = part.noise or (np.nan, None)
             for field, array in enumerate((part.planes, probability, part.error_std)):
@@ -80,7 +101,7 @@ class ImageSolution:
                         wholes[field] = np.empty((channels, *array.shape[1:]), array.dtype)
                     wholes[field][span] = array
         noise = NoiseEstimate(float(np.median(deviations)), wholes[1]) if 1 in wholes else None
-        return cls(wholes[0], noise, wholes.get(2))
+        return cls(wholes[0], noise, wholes.get(2), joined_records(records) if records else None)
 
 
 @runtime_checkable

@@ -4,17 +4,22 @@ import inspect
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from importlib import import_module
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
 from blockcs.errors import InputError, unknown
 from blockcs.options import option_names, parsed_settings, replace_options
 from blockcs.runtime.own_code import named_object, running
-from blockcs.solvers.protocols import BlockSolver, ImageSolver, Solver
+from blockcs.solvers.own import FORMS, Estimator, Function, adapted, own_name
+from blockcs.solvers.protocols import BlockSolver, Solver
 
 AnySolver = TypeVar("AnySolver", bound=Solver)
-Solvers = Iterable[str | Solver] | Mapping[str, str | Solver]
+SolverLike = str | Solver | Estimator | Callable[..., Any]
+Solvers = Iterable[SolverLike] | Mapping[str, SolverLike]
+
+_FORMS = f"{FORMS} or solve_image(patterns, values)"
 
 _SOLVERS = {
     "image-vamp": "image_vamp.solver:ImageVAMP",
@@ -45,62 +50,63 @@ DEFAULT_SPARSE_SOLVER = "sparse-vamp"
 
 
 def solver_names() -> list[str]:
-    """The names of the built-in solvers."""
+    """Return the names of the built-in solvers."""
     return list(_SOLVERS)
 
 
 def get_solver(name: str, /, **options: Any) -> Solver:
-    """A solver by its name, with any options changed from their defaults.
+    """Return a solver by its name, with any options changed from their defaults.
 
-    The name may also be ``FILE.py:CLASS`` or ``MODULE:CLASS``, which runs that code. Options may
-    follow it after commas, as on the command line.
+    The name may also be ``FILE.py:NAME`` or ``MODULE:NAME`` for a class, a function or a
+    scikit-learn regressor, which runs that code. Options may follow it after commas.
 
     Examples
     --------
     >>> get_solver("mb-l0-mcc", batch_size=20) == get_solver("mb-l0-mcc,batch_size=20")
     True
     """
-    kind, options = solver_class(name), options | _parsed(name).options
+    spec = _parsed(name)
+    kind, options = solver_class(name), options | spec.options
     if is_built_in(kind):
-        return as_solver(replace_options(kind(), options, _parsed(name).head))
+        return as_solver(replace_options(kind(), options, spec.head))
     for option in options.keys() - (known := options_of(name)):
         if not any(given.kind == given.VAR_KEYWORD for given in _parameters(kind)):
-            raise unknown(f"option of {kind.__name__}:", option, known)
+            raise unknown(f"option of {own_name(kind)}:", option, known)
     for given in _parameters(kind):
         if given.name in known and given.default is given.empty and given.name not in options:
             raise InputError(
-                f"{kind.__name__} needs an option; add ,{given.name}=VALUE to its name"
+                f"{own_name(kind)} needs an option; add ,{given.name}=VALUE to its name"
             )
+    if not isinstance(kind, type):
+        return as_solver(partial(kind, **options) if options else kind)
     with running(f"making {kind.__name__}"):
         return as_solver(kind(**options))
 
 
-def solver_class(name: str) -> type:
-    """That of a name, which may have options."""
+def solver_class(name: str) -> Any:
+    """Return the class that a name stands for, or the user's function or object."""
     name = _parsed(name).head
     if name in _SOLVERS:
         module, class_name = _SOLVERS[name].split(":")
-        return cast(type, getattr(import_module(f"blockcs.solvers.{module}"), class_name))
+        return getattr(import_module(f"blockcs.solvers.{module}"), class_name)
     if name.lower().endswith(".py"):
-        raise InputError(f"name the solver's class too: {name}:CLASS")
+        raise InputError(f"name the solver's class or function too: {name}:CLASS")
     if ":" not in name:
         raise unknown("solver", name, _SOLVERS)
     kind = named_object(name)
-    if not (isinstance(kind, type) and issubclass(kind, (BlockSolver, ImageSolver))):
-        raise InputError(
-            f"{name} is no solver: it must be a class with a method solve(matrix, values) or "
-            "solve_image(patterns, values)"
-        )
+    has_method = any(hasattr(kind, method) for method in ("solve", "solve_image", "fit"))
+    if not has_method and (isinstance(kind, type) or adapted(kind) is None):
+        raise InputError(f"{name} is no solver: it must be {_FORMS}")
     return kind
 
 
-def is_built_in(kind: type) -> bool:
-    """Whether a solver's class is one of the package's."""
-    return kind.__module__.startswith("blockcs.")
+def is_built_in(kind: object) -> bool:
+    """Whether this is the class of one of the package's solvers."""
+    return isinstance(kind, type) and kind.__module__.startswith("blockcs.")
 
 
 def options_of(name: str) -> list[str]:
-    """The options that a named solver takes."""
+    """Return the options that a named solver takes."""
     plain = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
     return [given.name for given in _parameters(solver_class(name)) if given.kind in plain]
 
@@ -145,26 +151,27 @@ def _parsed(text: str) -> _Spec:
     return _Spec(head, options, label)
 
 
-def _parameters(kind: type) -> list[inspect.Parameter]:
-    return list(inspect.signature(kind).parameters.values())
+def _parameters(kind: Any) -> list[inspect.Parameter]:
+    """Return the parameters of a class, or those of a function after the matrix and the values."""
+    if isinstance(kind, type):
+        return list(inspect.signature(kind).parameters.values())
+    is_function = not isinstance(kind, Solver) and isinstance(adapted(kind), Function)
+    return list(inspect.signature(kind).parameters.values())[2:] if is_function else []
 
 
-def as_solver(solver: str | Solver) -> Solver:
-    """Accept a name, or any object that follows a solver protocol."""
+def as_solver(solver: SolverLike) -> Solver:
+    """Accept a name, a function, a regressor, or any object that follows a solver protocol."""
     if isinstance(solver, str):
         return get_solver(solver)
     if isinstance(solver, type):
         raise InputError(f"pass an instance of the solver, {solver.__name__}(), not its class")
-    if not isinstance(solver, Solver):
-        raise InputError(
-            f"{solver!r} is no solver: give a name, or an object with solve(matrix, values) or "
-            "solve_image(patterns, values)"
-        )
-    return solver
+    if (found := solver if isinstance(solver, Solver) else adapted(solver)) is None:
+        raise InputError(f"{solver!r} is no solver: give a name, {_FORMS}")
+    return found
 
 
-def as_block_solver(solver: str | Solver) -> BlockSolver:
-    """As `as_solver`, for the plain sparse problem."""
+def as_block_solver(solver: SolverLike) -> BlockSolver:
+    """Accept what `as_solver` does, if it can solve the plain sparse problem."""
     chosen = as_solver(solver)
     if not isinstance(chosen, BlockSolver):
         raise InputError(
@@ -175,7 +182,7 @@ def as_block_solver(solver: str | Solver) -> BlockSolver:
 
 
 def labelled(solvers: Solvers) -> dict[str, Solver]:
-    """Solvers by their labels. In a plain list, those that share a name are numbered."""
+    """Return solvers by their labels. In a plain list, those that share a name are numbered."""
     if isinstance(solvers, Mapping):
         return {label: as_solver(solver) for label, solver in solvers.items()}
     found: dict[str, Solver] = {}
@@ -195,7 +202,7 @@ def told_sparsity(solver: AnySolver, sparsity: int | None) -> AnySolver:
 
 
 def name_of(solver: Solver) -> str:
-    """A solver's registered name, or else that of its class."""
+    """Return a solver's registered name, or else that of its class or function."""
     kind = type(solver)
     path = f"{kind.__module__.removeprefix('blockcs.solvers.')}:{kind.__name__}"
-    return next((name for name in _SOLVERS if _SOLVERS[name] == path), kind.__name__)
+    return next((name for name in _SOLVERS if _SOLVERS[name] == path), own_name(solver))

@@ -51,12 +51,12 @@ class ScaledMatrix:
         return cls(np.ascontiguousarray(columns, np.float32), inverse / peak, has_offset)
 
     def scaled(self, coefficients: Array) -> Array:
-        """The inverse of `restore`, without the offset."""
+        """Undo `restore`, without the offset."""
         padded = np.pad(coefficients, ((0, 0), (int(self.has_offset), 0)))
         return np.asarray(padded / np.where(self.inverse_norms > 0, self.inverse_norms, np.inf))
 
     def restore(self, coefficients: Array) -> Array:
-        """Coefficients of the scaled columns as coefficients of the original ones."""
+        """Turn coefficients of the scaled columns into those of the original ones."""
         return np.asarray((coefficients * self.inverse_norms)[..., int(self.has_offset) :])
 
 
@@ -68,7 +68,7 @@ def _shares_a_mean(matrix: Array) -> bool:
 
 
 def leading_coefficient(matrix: Array, values: Array) -> Array:
-    """A robust fit of the first (unit) column to each row, or 0 where it does not stand out.
+    """Fit the first (unit) column robustly to each row, and give 0 where it does not stand out.
 
     In a block of an image the first coefficient is the mean, and it dwarfs the rest.
     """
@@ -79,14 +79,14 @@ def leading_coefficient(matrix: Array, values: Array) -> Array:
 
 
 def leading_guess(matrix: Array, values: Array) -> Array:
-    """Coefficients to start from: `leading_coefficient`, and zeros."""
+    """Return coefficients to start from: `leading_coefficient`, and zeros."""
     guess = np.zeros((len(values), matrix.shape[1]), np.float32)
     guess[:, 0] = leading_coefficient(matrix, values)
     return guess
 
 
 def signal_norm(values: Array) -> Array:
-    """An estimate of each row's norm without its outliers; 0 only for a row of zeros."""
+    """Estimate each row's norm without its outliers. It is 0 only for a row of zeros."""
     deviation = robust_deviation(values)
     deviation = np.where(deviation > 0, deviation, np.abs(values).mean(axis=1))
     return np.asarray(deviation * np.sqrt(values.shape[1]))
@@ -101,53 +101,61 @@ class ScaledSolver(PreparedSolver):
 
     @abstractmethod
     def prepare_scaled(self, matrix: ScaledMatrix) -> Callable[[Array], Solution]:
-        """As `prepare`, for values that will be scaled too."""
+        """Return a function that solves batches of scaled values."""
 
     def prepare(self, matrix: Array) -> Callable[[Array], Solution]:
         scaled = ScaledMatrix.of(matrix)
-        return partial(self._solve_scaled, scaled, self.prepare_scaled(scaled))
-
-    def _solve_scaled(
-        self, matrix: ScaledMatrix, solve: Callable[[Array], Solution], values: Array
-    ) -> Solution:
-        """A median fits readings that are mostly 0 by nothing at all. Where that has happened,
-        they are spread over the steps that they were rounded to, and solved again."""
-        solution = self._solve_once(matrix, solve, values)
-        rows = np.flatnonzero(2 * np.count_nonzero(values, axis=1) < values.shape[1])
-        if not rows.size or not (step := lattice_step(values[rows])):
-            return solution
-        fitted = matrix.scaled(solution.coefficients[rows]) @ matrix.columns.T
-        rows = rows[
-            np.vecdot(fitted, values[rows]) < _POOR_FIT * np.vecdot(values[rows], values[rows])
-        ]
-        if not rows.size:
-            return solution
-        spread = values.astype(np.float64)
-        spread[rows] += step * np.random.default_rng(0).uniform(-0.5, 0.5, values.shape[1])
-        return self._solve_once(matrix, solve, spread)
-
-    def _solve_once(
-        self, matrix: ScaledMatrix, solve: Callable[[Array], Solution], values: Array
-    ) -> Solution:
-        values = values.astype(np.float64)
-        mean = np.zeros(len(values))
-        if self.removes_mean:
-            mean = leading_coefficient(matrix.columns, values)
-            values -= np.outer(mean, matrix.columns[:, 0])
-        norm = signal_norm(values)
-        values /= np.where(norm > 0, norm, 1.0)[:, None]
-        solution = solve(np.clip(values, -LARGEST_VALUE, LARGEST_VALUE).astype(np.float32))
-
-        def restore(scaled: Array) -> Array:
-            coefficients = scaled.T * norm  # problems last, whether or not there are records
-            coefficients[0] += mean
-            return matrix.restore(coefficients.T)
-
-        iterates = None if solution.iterates is None else restore(solution.iterates)
-        noise_std = None if solution.noise_std is None else solution.noise_std * norm
-        return dataclasses.replace(
-            solution,
-            coefficients=restore(solution.coefficients),
-            iterates=iterates,
-            noise_std=noise_std,
+        return partial(
+            solve_scaled, scaled, self.prepare_scaled(scaled), removes_mean=self.removes_mean
         )
+
+
+def solve_scaled(
+    matrix: ScaledMatrix,
+    solve: Callable[[Array], Solution],
+    values: Array,
+    removes_mean: bool = True,
+) -> Solution:
+    """Scale the values, solve, and take the answer back to the original units.
+
+    A median fits readings that are mostly 0 by nothing at all. Where that has happened,
+    they are spread over the steps that they were rounded to, and solved again.
+    """
+    solution = _solve_once(matrix, solve, values, removes_mean)
+    rows = np.flatnonzero(2 * np.count_nonzero(values, axis=1) < values.shape[1])
+    if not rows.size or not (step := lattice_step(values[rows])):
+        return solution
+    fitted = matrix.scaled(solution.coefficients[rows]) @ matrix.columns.T
+    rows = rows[np.vecdot(fitted, values[rows]) < _POOR_FIT * np.vecdot(values[rows], values[rows])]
+    if not rows.size:
+        return solution
+    spread = values.astype(np.float64)
+    spread[rows] += step * np.random.default_rng(0).uniform(-0.5, 0.5, values.shape[1])
+    return _solve_once(matrix, solve, spread, removes_mean)
+
+
+def _solve_once(
+    matrix: ScaledMatrix, solve: Callable[[Array], Solution], values: Array, removes_mean: bool
+) -> Solution:
+    values = values.astype(np.float64)
+    mean = np.zeros(len(values))
+    if removes_mean:
+        mean = leading_coefficient(matrix.columns, values)
+        values -= np.outer(mean, matrix.columns[:, 0])
+    norm = signal_norm(values)
+    values /= np.where(norm > 0, norm, 1.0)[:, None]
+    solution = solve(np.clip(values, -LARGEST_VALUE, LARGEST_VALUE).astype(np.float32))
+
+    def restore(scaled: Array) -> Array:
+        coefficients = scaled.T * norm  # problems last, whether or not there are records
+        coefficients[0] += mean
+        return matrix.restore(coefficients.T)
+
+    iterates = None if solution.iterates is None else restore(solution.iterates)
+    noise_std = None if solution.noise_std is None else solution.noise_std * norm
+    return dataclasses.replace(
+        solution,
+        coefficients=restore(solution.coefficients),
+        iterates=iterates,
+        noise_std=noise_std,
+    )

@@ -11,7 +11,7 @@ from blockcs.solvers.adaptive.loop import Loop, single
 from blockcs.solvers.adaptive.published import KERNEL_FLOOR, Published
 from blockcs.solvers.adaptive.rows import RowOrder
 from blockcs.solvers.adaptive.schedule import Given, Schedule
-from blockcs.solvers.adaptive.tuning import SelfTuned
+from blockcs.solvers.adaptive.tuning import SelfTuned, safe_step
 from blockcs.solvers.protocols import Solution
 from blockcs.solvers.scaling import ScaledMatrix, ScaledSolver
 
@@ -26,8 +26,8 @@ class AdaptiveFilter(ScaledSolver):
 
     regularization: float | None = option(
         None,
-        "lambda in the paper. Without it the solver scales the problem and tunes itself. With it "
-        "the published algorithm runs on the data as given, with the published defaults.",
+        "lambda in the paper. Without it the solver tunes itself. With it the published "
+        "algorithm runs, with the published defaults.",
         at_least=0,
     )
     step_size: float | None = option(None, "mu in the paper.", above=0)
@@ -41,27 +41,20 @@ class AdaptiveFilter(ScaledSolver):
         "less than this, in squared norm.",
         at_least=0,
     )
-    normalize: bool = option(False, "Scale the problem even though regularization is given.")
+    normalize: bool = option(
+        False,
+        "Scale a sparse problem even though regularization is given. Images are always scaled.",
+    )
     record_every: int | None = option(
         None, "Keep the iterate after every so many steps; by default none is kept.", at_least=1
     )
 
-    @property
-    def tunes_itself(self) -> bool:
-        """Whether the settings that were left open come from the data."""
-        return self.regularization is None
-
-    @property
-    def scales_problem(self) -> bool:
-        """False for the published algorithm, which runs on the data as given."""
-        return self.tunes_itself or self.normalize
-
     def row_order(self, count: int) -> RowOrder:
-        """Which of ``count`` rows each step takes."""
+        """Return the order in which the steps take ``count`` rows."""
         return RowOrder(count)
 
     def prepare(self, matrix: Array) -> Callable[[Array], Solution]:
-        if self.scales_problem:
+        if self.regularization is None or self.normalize:
             return super().prepare(matrix)
         return self._loop(single(matrix))
 
@@ -78,8 +71,11 @@ class AdaptiveFilter(ScaledSolver):
             order = replace(order, visits_all=True)
             schedule = SelfTuned.of(given, matrix, order)
         else:
+            step_size = self.published_step_size
+            if self.normalize:
+                step_size = safe_step(step_size, matrix, order)
             schedule = Published(
-                given.step_size or self.published_step_size,
+                given.step_size or step_size,
                 given.iterations or self.published_iterations,
                 self.regularization,
                 given.kernel_floor or KERNEL_FLOOR,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.errors import DivergenceError
+from blockcs.errors import DivergenceError, InputError
 from blockcs.noise.scales import robust_deviation
 from blockcs.solvers.adaptive.kernels import (
     SQUARED,
@@ -21,6 +21,7 @@ from blockcs.solvers.protocols import Solution
 from blockcs.solvers.scaling import signal_norm
 
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
+_MOST_RECORDED = 2**28  # weights, in one batch
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Loop:
     def __call__(self, values: Array) -> Solution:
         values, given, iterations = single(values), self.given, self.schedule.iterations
         weights, errors = np.zeros((len(values), self.matrix.shape[1]), np.float32), values.copy()
+        if self.record_every and iterations // self.record_every * weights.size > _MOST_RECORDED:
+            raise InputError(
+                f"the iterates of {iterations} steps would take too much memory; raise "
+                f"record_every to {iterations // 100} or so"
+            )
         widths = self.schedule.kernel_start(values)
         widths = widths if given.kernel_start is None else np.full(len(values), given.kernel_start)
         take_steps = batch_steps

@@ -106,15 +106,20 @@ class _Course:
         return np.asarray(spread > (1 - _SETTLED) * self._spreads[0][1])
 
 
+def safe_step(published: float, matrix: Array, order: RowOrder) -> float:
+    """Return the published step size, or a smaller one if few rows make that unstable."""
+    return min(published, _STEP_SHARE * _largest_stable_step(matrix, order))
+
+
 def _row_visits(shape: tuple[int, ...]) -> float:
-    """How many rows to visit in all. Convergence slows as the rows get fewer."""
+    """Return how many rows to visit in all. Convergence slows as the rows get fewer."""
     count, length = shape
     visits = length * min(max(10 * (length / count) ** 2, 40), 200)
     return min(max(visits, 80 * count), 1000 * count)
 
 
 def _largest_stable_step(matrix: Array, order: RowOrder) -> float:
-    """2 over the largest curvature that any batch of rows has."""
+    """Return 2 over the largest curvature that any batch of rows has."""
     if order.size == 1:
         curvature = np.einsum("ij,ij->i", matrix, matrix).max()
     else:

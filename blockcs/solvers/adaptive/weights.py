@@ -45,7 +45,7 @@ def tabulated(weight: Weight) -> Array:
         answer = weight(t.copy())
     if np.shape(answer) != t.shape:
         raise InputError("the kernel must return one weight for each entry of its array, e / sigma")
-    table = real_array(answer, "the kernel's result").astype(np.float64)
+    table = real_array(answer, "the kernel's result", gaps=True, overloads=True).astype(np.float64)
     table[np.isnan(table) & (np.abs(t) > _FAR)] = 0
     if (is_bad := ~np.isfinite(table) | (table < 0)).any():
         at = is_bad.argmax()
