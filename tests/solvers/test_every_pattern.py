@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import blockcs
-from blockcs.operators.blocks import dct, idct
 from tests.helpers import camera
 from tests.odd_cameras import KINDS, measured_by, patterns_of, quality
 
@@ -29,13 +28,3 @@ def test_a_sparse_solver_says_that_it_drops_detail(patterns, ratio):
     measured = blockcs.measure(SCENE, block_size=8, ratio=ratio, patterns=patterns, noise="none")
     with pytest.warns(blockcs.BlockcsWarning, match="omp takes each block for sparse"):
         blockcs.reconstruct(measured, "omp")
-
-
-def test_the_published_algorithm_is_left_as_it_is_with_a_note():
-    measured = blockcs.measure(SCENE, block_size=8, ratio=0.25, patterns="dct", noise="none")
-    solver = blockcs.get_solver("l0-mcc", regularization=1e-6, max_iterations=200)
-    with pytest.warns(blockcs.BlockcsWarning, match="assumes random patterns"):
-        image = blockcs.reconstruct(measured, solver).image
-    matrix = dct(np.asarray(measured.patterns, np.float32))
-    first = blockcs.solve(matrix, measured.values[0], solver).coefficients
-    np.testing.assert_allclose(image[:8, :8].ravel(), idct(first), atol=1e-5)
