@@ -89,6 +89,8 @@ _ACQUISITION_FLAGS: dict[str, tuple[str, Any, str]] = {
         "gmm (Gaussian with outliers), gaussian, alpha-stable, poisson or none.  [default: gmm]",
     ),
     "noise_level": ("--noise-level", float, "M times the noise's variance.  [default: 0.04]"),
+    "noise_std": ("--noise-std", float, "The noise's deviation, in place of --noise-level."),
+    "snr": ("--snr", float, "Clean readings over noise in dB, in place of --noise-level."),
     "outlier_rate": ("--outlier-rate", float, "Share of outliers (gmm).  [default: 0.02]"),
     "outlier_variance": ("--outlier-variance", float, "Of the outliers (gmm).  [default: 10]"),
     "alpha": ("--alpha", float, "Exponent of alpha-stable noise.  [default: 1]"),

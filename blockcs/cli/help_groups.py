@@ -11,7 +11,7 @@ _CAMERA = {
     "The simulated camera": "--block-size --measurements --ratio --sparsity --patterns --order "
     "--adaptive --vary --padding --seed",
     "Its noise": "--noise --noise-level --outlier-rate --outlier-variance --alpha --gamma "
-    "--photons",
+    "--photons --noise-std --snr",
 }
 _BENCH = {
     "The patterns": "--block-size --seed --vary --packed",

@@ -60,7 +60,7 @@ PatternKind = Literal[RandomKind, NamedKind, "multiscale", "scan"]
 CameraNoise = Literal[NoiseKind, "poisson"]
 
 FRAME_KINDS = ("multiscale", "scan")
-"""Those whose block is the whole frame, unless one is given."""
+"""The kinds of patterns whose block is the whole frame, unless one is given."""
 
 PAPER_BLOCK_SIZE = 32
 _PAPER_RATIO = 500 / 1024
@@ -117,6 +117,15 @@ class Acquisition(NoiseSettings):
         above=0,
         at_most=1e15,
     )
+    noise_std: float | None = option(
+        None, "The deviation of ordinary noise, in place of noise_level.", at_least=0, at_most=1e15
+    )
+    snr: float | None = option(
+        None,
+        "The mean square of an image's clean readings over the variance of ordinary noise, in "
+        "dB, in place of noise_level.",
+        at_least=-300,
+    )
 
     def __post_init__(self) -> None:
         if self.block_size is not None and np.ndim(self.block_size):
@@ -128,8 +137,7 @@ class Acquisition(NoiseSettings):
         super().__post_init__()
         if self.n_measurements is not None and self.ratio is not None:
             raise InputError("give the number of measurements or the ratio, not both")
-        if (self.noise == "poisson") != (self.photons is not None):
-            raise InputError("--noise poisson and --photons N go together; give both or neither")
+        self._check_noise()
         self._check_kind()
         if self.block_size is None:
             if self.patterns in FRAME_KINDS:  # the rest is checked once the frame is known
@@ -157,6 +165,23 @@ class Acquisition(NoiseSettings):
                 f"{self._most_patterns} {limit}; lower it or raise the block size"
             )
 
+    def _check_noise(self) -> None:
+        if (self.noise == "poisson") != (self.photons is not None):
+            raise InputError("--noise poisson and --photons N go together; give both or neither")
+        sizes = (self.noise_std is not None) + (self.snr is not None)
+        if sizes + (self.noise_level != NoiseSettings.noise_level) > 1:
+            raise InputError("give only one of --noise-level, --noise-std and --snr")
+        if sizes and self.noise not in ("gmm", "gaussian"):
+            raise InputError(
+                f"--noise-std and --snr have no effect with --noise {self.noise}; "
+                "give --noise gaussian or gmm"
+            )
+
+    def _variance(self, count: int) -> float:
+        if self.snr is not None:
+            raise InputError("noise at an SNR depends on the scene, so only measure can draw it")
+        return super()._variance(count) if self.noise_std is None else self.noise_std**2
+
     def _check_kind(self) -> None:
         kind, is_multiscale = self.patterns, self.patterns == "multiscale"
         if self.order is not None and isinstance(kind, str) and kind not in NAMED_KINDS:
@@ -173,7 +198,7 @@ class Acquisition(NoiseSettings):
             )
 
     def _settle_own(self, own: OwnPatterns) -> None:
-        """They set the block, unless the user has."""
+        """Check the user's own patterns, and take the block from them unless one is stated."""
         if self.order is not None:
             raise InputError("your own patterns come in their own order; leave the order out")
         if kind_of(own.patterns) == "own" and (self.n_measurements or self.ratio or self.adaptive):
@@ -261,9 +286,8 @@ class Acquisition(NoiseSettings):
         noise_rng, pixels = np.random.default_rng(self.seed).spawn(2)[1], math.prod(block)
         sets = blocks.reshape(len(patterns) if are_varied(patterns) else 1, -1, pixels)
         values = np.empty((*sets.shape[:2], patterns.shape[-2]))
-        for channel, span in product(
-            range(len(sets)), spans(sets.shape[1], _PIXELS_AT_ONCE // pixels)
-        ):
+        parts = list(product(range(len(sets)), spans(sets.shape[1], _PIXELS_AT_ONCE // pixels)))
+        for channel, span in parts:
             scene = to_unit(sets[channel, span], scale)
             if self.sparsity is not None and self.sparsity < pixels:
                 scene = idct(keep_largest(dct(scene, block), self.sparsity), block)
@@ -273,18 +297,29 @@ class Acquisition(NoiseSettings):
                     part[:] = counted(own, scene, self.photons, noise_rng)
                 else:
                     part[:] = readings_of(own, scene)
-                    part += self.draw_noise(part.shape, noise_rng, self.pattern_count)
+        if not self.photons:
+            camera = self._with_deviation_for(values[..., : self.pattern_count])
+            for place in parts:
+                part = values[place]
+                part += camera.draw_noise(part.shape, noise_rng, self.pattern_count)
         return values.reshape(len(blocks), -1)
+
+    def _with_deviation_for(self, clean: Array) -> "Acquisition":
+        """Return the camera with any SNR turned into the deviation that these readings give it."""
+        if self.snr is None:
+            return self
+        rms = math.sqrt(np.square(clean).mean())
+        return replace(self, snr=None, noise_std=rms * 10 ** (-self.snr / 20))
 
 
 def fitted(camera: Acquisition, shape: tuple[int, ...]) -> Acquisition:
-    """With its block size for an image of this shape."""
+    """Return the camera with its block size for an image of this shape."""
     check_image_shape(shape)
     return camera if camera.block_size else replace(camera, block_size=largest_block(shape))
 
 
 def block_of_camera(camera: Acquisition) -> Block:
-    """Its block's height and width."""
+    """Return the block's height and width."""
     if camera.block_size is None:
         raise InputError(
             f"{camera.patterns} patterns cover the frame, so their count needs a block_size"
@@ -293,7 +328,7 @@ def block_of_camera(camera: Acquisition) -> Block:
 
 
 def patterns_of(camera: Acquisition, channels: int = 1) -> Patterns:
-    """Those of its kind that it measures with, or chooses from if it is adaptive."""
+    """Return the patterns that a camera measures with, or chooses from if it is adaptive."""
     block, count = block_of_camera(camera), camera.pattern_count
     spare = camera._most_patterns - count if camera.adaptive else 0
     varies = camera.vary and channels > 1
@@ -329,14 +364,14 @@ def patterns_of(camera: Acquisition, channels: int = 1) -> Patterns:
 
 
 def pixels_of(camera: Acquisition) -> int:
-    """N."""
+    """Return N, the number of pixels under one pattern."""
     if isinstance(camera.patterns, OwnPatterns):
         return int(camera.patterns.patterns.shape[-1])
     return math.prod(block_of_camera(camera))
 
 
 def count_and_ratio(camera: Acquisition) -> tuple[int | None, float | None]:
-    """Without a block size, one of them depends on the image."""
+    """Return M and M / N. Without a block size, one of them depends on the image and is None."""
     if camera.block_size is None:
         return camera.n_measurements, camera.ratio or (
             None if camera.n_measurements else _PAPER_RATIO
@@ -345,7 +380,7 @@ def count_and_ratio(camera: Acquisition) -> tuple[int | None, float | None]:
 
 
 def settings_of(camera: Acquisition) -> dict[str, Any]:
-    """Its fields as short plain values; the order and the last few only if they are set."""
+    """Return a camera's fields as short plain values, without the optional ones that are unset."""
     settings = {name: getattr(camera, name) for name in option_names(camera)}
     if isinstance(camera.block_size, tuple):
         settings["block_size"] = shape_text(camera.block_size)
@@ -359,6 +394,8 @@ def settings_of(camera: Acquisition) -> dict[str, Any]:
     for flag in ("adaptive", "vary", "photons"):
         if not settings[flag]:
             del settings[flag]
+    for size in ("noise_std", "snr"):
+        del settings[size if settings[size] is None else "noise_level"]
     if camera.padding == "mirror":
         del settings["padding"]
     return settings

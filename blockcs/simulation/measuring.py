@@ -30,6 +30,8 @@ def measure(
     alpha: float = Acquisition.alpha,
     gamma: float = Acquisition.gamma,
     photons: float | None = None,
+    noise_std: float | None = None,
+    snr: float | None = None,
     seed: int = Acquisition.seed,
     data_range: float | DataRange | None = None,
 ) -> Measurements:
@@ -44,7 +46,7 @@ def measure(
     block_size, n_measurements, ratio, sparsity, patterns, order, adaptive, vary, padding, seed
         How the image is measured; see `Acquisition`. ``patterns`` may be your own matrix, stack
         of masks or operator. An operator on the whole frame is not made dense.
-    noise, noise_level, outlier_rate, outlier_variance, alpha, gamma, photons
+    noise, noise_level, outlier_rate, outlier_variance, alpha, gamma, photons, noise_std, snr
         The noise, on the scale where white is 1; see `Acquisition`.
     data_range : white or (black, white), optional
         The image's own scale. The reconstruction comes back in these units.
@@ -74,6 +76,8 @@ def measure(
         alpha=alpha,
         gamma=gamma,
         photons=photons,
+        noise_std=noise_std,
+        snr=snr,
         seed=seed,
     )
     return acquisition.measure(image, data_range=data_range)

@@ -34,7 +34,7 @@ class NoiseSettings(Checked):
     def draw_noise(
         self, shape: tuple[int, ...], rng: np.random.Generator, count: int | None = None
     ) -> Array:
-        """Noise for values of this shape. M is ``count``, or else the last axis's length."""
+        """Draw noise for values of this shape. M is ``count``, or else the last axis's length."""
         if self.noise == "none":
             return np.zeros(shape)
         if str(self.noise) == "poisson":
@@ -49,7 +49,9 @@ class NoiseSettings(Checked):
         draws = rng.standard_normal(shape)
         # Drawn for Gaussian noise too, so one seed gives both models the same ordinary noise.
         is_outlier = rng.random(shape) < (self.outlier_rate if self.noise == "gmm" else 0)
-        variance = np.where(
-            is_outlier, self.outlier_variance, self.noise_level / (count or shape[-1])
-        )
+        variance = np.where(is_outlier, self.outlier_variance, self._variance(count or shape[-1]))
         return np.asarray(draws * np.sqrt(variance))
+
+    def _variance(self, count: int) -> float:
+        """Return the variance of the ordinary noise on each of so many readings."""
+        return self.noise_level / count
