@@ -149,7 +149,7 @@ def test_an_error_in_a_solver_shows_its_traceback_once_and_the_others_go_on(cli)
 def test_the_protocol_and_a_matrix_for_each_ratio(cli):
     Image.fromarray(np.dstack([camera(40, 40)] * 3)).save("colour.png")
     cli("table", "colour.png", "--protocol", "set11", "--solver", "mine.py:Adjoint", "-o", "t.json")
-    assert [record["n_measurements"] for record in records()] == [10, 43, 109, 272, 544]
+    assert [record["n_measurements"] for record in records()] == [10, 43, 109, 272, 545]
     settings = {name: records()[2][name] for name in ("block_size", "patterns", "padding", "noise")}
     measured = blockcs.measure(camera(40, 40), ratio=0.1, **settings)
     np.testing.assert_allclose(measured.patterns @ measured.patterns.T, np.eye(109), atol=1e-5)

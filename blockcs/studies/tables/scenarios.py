@@ -24,7 +24,7 @@ class Protocol(NamedTuple):
     settings: dict[str, Any]
     kind: str
     ratios: tuple[float, ...]
-    counts: dict[float, int]  # where the published matrices have fewer rows than rounding gives
+    counts: dict[float, int]  # The published matrices' rows, where rounding gives others.
 
 
 PROTOCOLS = {
@@ -32,7 +32,7 @@ PROTOCOLS = {
         {"block_size": 33, "padding": "zeros", "noise": "none"},
         "orthonormal",
         (0.01, 0.04, 0.1, 0.25, 0.5),
-        {0.01: 10, 0.04: 43},
+        {0.01: 10, 0.04: 43, 0.5: 545},
     )
 }
 
@@ -44,7 +44,14 @@ def scenarios_of(
     seeds: int,
     protocol: str | None,
 ) -> list[Acquisition]:
-    """``settings`` are keywords of `Acquisition`, and overrule the protocol's."""
+    """Return each camera with each seed.
+
+    ``settings`` are keywords of `Acquisition`. They overrule the protocol's, and a ratio or
+    patterns among them stand in place of the lists.
+    """
+    settings = dict(settings)
+    ratios = [settings.pop("ratio")] if "ratio" in settings else ratios
+    patterns = [settings.pop("patterns")] if "patterns" in settings else patterns
     if seeds < 1:
         raise InputError(f"--seeds is a count, 1 or more, not {seeds}")
     if protocol is not None and protocol not in PROTOCOLS:
@@ -82,7 +89,9 @@ def _cameras(
         shares = []
     elif protocol:
         shares = shares or list(protocol.ratios)
-    counts = protocol.counts if protocol and "block_size" not in stated else {}
+    counts = {}
+    if protocol and as_block(settings["block_size"]) == as_block(protocol.settings["block_size"]):
+        counts = protocol.counts
     sizes: list[dict[str, Any]] = [
         {"n_measurements": counts[share]} if share in counts else {"ratio": share}
         for share in shares
@@ -92,17 +101,19 @@ def _cameras(
         for kind in kinds
         for size in sizes or [{}]
     ]
-    return named + ([_at_ratio(owned, ratio) for ratio in ratios] if ratios and owned else owned)
+    if ratios and owned:
+        owned = [_at_ratio(owned, ratio, size) for ratio, size in zip(ratios, sizes, strict=True)]
+    return named + owned
 
 
-def _at_ratio(cameras: list[Acquisition], ratio: float) -> Acquisition:
-    """The matrix that has this ratio, or else the first rows of the next larger one."""
+def _at_ratio(cameras: list[Acquisition], ratio: float, size: dict[str, Any]) -> Acquisition:
+    """Return the camera whose matrix has this ratio, or else the first rows of the next larger one."""
     for camera in sorted(cameras, key=lambda camera: camera.pattern_count):
         assert isinstance(camera.patterns, OwnPatterns)
         if abs(spare := camera.pattern_count - ratio * camera.patterns.patterns.shape[1]) < 1:
             return camera
         if spare > 0:
-            return dataclasses.replace(camera, ratio=ratio)
+            return dataclasses.replace(camera, **size)
     raise InputError(
         f"the largest matrix has {camera.pattern_count} rows, too few for a ratio of {ratio:g}; "
         "add a larger one, or leave out --ratio"
@@ -110,7 +121,7 @@ def _at_ratio(cameras: list[Acquisition], ratio: float) -> Acquisition:
 
 
 def matrix_in(source: str, block: Any) -> OwnPatterns:
-    """That of ``FILE[:VARIABLE]``, with a pattern in each row or in each column."""
+    """Read the matrix of ``FILE[:VARIABLE]``, with a pattern in each row or in each column."""
     from blockcs.io.variables import one_array, split_source  # slow to import
 
     array = one_array(source, "patterns")
