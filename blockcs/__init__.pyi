@@ -31,8 +31,8 @@ from .studies.experiments.problem import SparseProblem as SparseProblem
 from .studies.experiments.runner import monte_carlo as monte_carlo
 from .studies.metrics import psnr as psnr
 from .studies.metrics import ssim as ssim
-from .studies.pictures import comparison_figure as comparison_figure
 from .studies.pictures import reconstruction_figure as reconstruction_figure
+from .studies.side_by_side import comparison_figure as comparison_figure
 from .studies.tables.cells import Cell as Cell
 from .studies.tables.comparison import compare as compare
 from .studies.tables.curve import curve_figure as curve_figure

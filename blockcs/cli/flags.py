@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-import blockcs
-from blockcs.errors import InputError, unknown
+from blockcs.errors import InputError
 
 if TYPE_CHECKING:
     from blockcs.solvers.protocols import Solver
@@ -130,7 +129,7 @@ def with_acquisition_flags(command: Callable[..., None]) -> Callable[..., None]:
 def with_parameters(
     wrapper: Callable[..., None], replaced: str, added: list[inspect.Parameter]
 ) -> Callable[..., None]:
-    """Shows typer the ``added`` parameters in place of one of the wrapped command's."""
+    """Show typer the ``added`` parameters in place of one of the wrapped command's."""
     own = inspect.signature(wrapper).parameters
     parameters = [*(own[name] for name in own if name != replaced), *added]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -140,7 +139,7 @@ def with_parameters(
 
 @contextmanager
 def backend(scheduler: str | None) -> Iterator[None]:
-    """Where the work is to run."""
+    """Run the enclosed work on the cluster at this address, if there is one."""
     if scheduler is None:
         yield
         return
@@ -154,7 +153,7 @@ def backend(scheduler: str | None) -> Iterator[None]:
 
 
 def parse_ratio(text: str) -> float:
-    """``0.25`` or ``25%``."""
+    """Read a ratio such as ``0.25`` or ``25%``."""
     try:
         number = float(text.removesuffix("%"))
     except ValueError:
@@ -167,7 +166,7 @@ def parse_ratio(text: str) -> float:
 
 
 def parse_shape(text: str, flag: str = "--shape") -> tuple[int, ...]:
-    """``264x264`` or ``264x264x3``."""
+    """Read a shape such as ``264x264`` or ``264x264x3``."""
     try:
         return tuple(map(int, re.split("[xX,\N{MULTIPLICATION SIGN}]", text)))
     except ValueError:
@@ -175,13 +174,13 @@ def parse_shape(text: str, flag: str = "--shape") -> tuple[int, ...]:
 
 
 def parse_size(text: str, flag: str) -> int | tuple[int, ...]:
-    """``32`` or ``32x64``."""
+    """Read a size such as ``32`` or ``32x64``."""
     sides = parse_shape(text, flag)
     return sides if sides[1:] else sides[0]
 
 
 def parse_page(text: str | None) -> int | Literal["all"] | None:
-    """``2`` or ``all``."""
+    """Read a page such as ``2``, or ``all``."""
     if text is None or text.lower() == "all":
         return None if text is None else "all"
     try:
@@ -191,37 +190,53 @@ def parse_page(text: str | None) -> int | Literal["all"] | None:
 
 
 def parse_range(text: str | None) -> tuple[float, float] | None:
-    """``4095`` or ``-1:1``."""
+    """Read a range such as ``4095`` or ``-1:1``."""
     from blockcs.intensity import checked_range
 
     return None if text is None else checked_range(text.replace(",", ":").split(":"))
 
 
 def configured_solvers(names: Iterable[str], settings: list[str] | None) -> dict[str, "Solver"]:
-    """The named solvers by their labels, each with those of the ``--set`` options that it has."""
-    from blockcs.solvers.registry import labels_of, options_of
+    """Return the named solvers by their labels, each with the ``--set`` options that it has."""
+    from blockcs.solvers.registry import labels_of
+    from blockcs.studies.solver_options import shared_out, with_options
 
-    options, named = parse_settings(settings), labels_of(names)
-    if len(named) == 1:
-        return {label: blockcs.get_solver(name, **options) for label, name in named.items()}
-    known = {name: options_of(name) for name in named.values()}
-    offered = dict.fromkeys(option for listed in known.values() for option in listed)
-    for option in options:
-        if option not in offered:
-            raise unknown("option of these solvers:", option, offered)
-    return {
-        label: blockcs.get_solver(name, **{k: options[k] for k in options if k in known[name]})
-        for label, name in named.items()
+    named = labels_of(names)
+    options = shared_out(named, parse_settings(settings))
+    return {label: with_options(name, options[label]) for label, name in named.items()}
+
+
+def parse_sweeps(flags: list[str] | None) -> dict[str, list[Any]]:
+    """Return the values of each ``--sweep NAME=V1,V2,...`` under its keyword."""
+    from blockcs.options import parse_value
+
+    keywords = {flag[2:]: name for name, (flag, _, _) in _ACQUISITION_FLAGS.items()}
+    readers: dict[str, Callable[[str], Any]] = {
+        "ratio": parse_ratio,
+        "block_size": functools.partial(parse_size, flag="--block-size"),
+        "noise": str,  # Its "none" is a name.
+        "patterns": str,
     }
+    found = {}
+    for flag in flags or []:
+        name, _, listed = (part.strip() for part in flag.partition("="))
+        texts = [text.strip() for text in listed.split(",")]
+        if not name or not all(texts):
+            raise InputError(f"--sweep is NAME=V1,V2,..., such as outlier-rate=0,0.1, not {flag!r}")
+        name = keywords.get(name.lstrip("-"), name.lstrip("-").replace("-", "_"))
+        if name in found:
+            raise InputError(f"{name} is swept twice; give all its values in one --sweep")
+        found[name] = [readers.get(name, parse_value)(text) for text in texts]
+    return found
 
 
 def file_label(label: str) -> str:
-    """A solver's label as part of a file's name."""
+    """Return a solver's label as part of a file's name."""
     return re.sub(r"[^\w.=,-]+", "_", label)[:100]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
-    """The ``--set`` flags as keyword arguments."""
+    """Return the ``--set`` flags as keyword arguments."""
     from blockcs.options import parsed_settings
 
     return parsed_settings(settings or [])

@@ -23,7 +23,7 @@ Crop = tuple[slice, slice]
 
 _PANEL_INCHES = 3.4
 _MOST_PIXELS_A_SIDE = 1600
-_ACCENT = "#f5a623"
+ACCENT = "#f5a623"
 
 
 def reconstruction_figure(
@@ -42,24 +42,24 @@ def reconstruction_figure(
         original = image_array(original, "the original")
         original_range, image_range = ranges_to_compare(original, result.image, data_range)
         title += f": {psnr(original, result.image, data_range=data_range):.2f} dB"
-        original = _flattened(original)
-    image = _flattened(result.image)
-    crop = _busiest_crop(image if original is None else original)
+        original = flattened(original)
+    image = flattened(result.image)
+    crop = busiest_crop(image if original is None else original)
 
     count = 2 + (result.error_std is not None) if original is None else 4
     count += (result.outlier_probability is not None) + (result.counts is not None)
     figure, panels = _panels(count, count if count < 6 else 3, image.shape)
     if original is not None:
-        _show(panels.pop(0), original, original_range, "original")
-    _show(panels[0], image, image_range, title)
-    _outline(panels.pop(0), crop)
+        show_picture(panels.pop(0), original, original_range, "original")
+    show_picture(panels[0], image, image_range, title)
+    outline(panels.pop(0), crop)
     if original is not None:
         error = np.abs(_shown(image, image_range) - _shown(original, original_range))
         error = np.atleast_3d(error).mean(axis=2)
         _show_map(panels.pop(0), error, "absolute error", float(np.percentile(error, 99.8)))
     elif result.error_std is not None:
         _show_expected_error(panels.pop(0), result.error_std, image_range)
-    _show(panels.pop(0), image[crop], image_range, "result, enlarged", sharp=True)
+    show_picture(panels.pop(0), image[crop], image_range, "result, enlarged", sharp=True)
     if result.outlier_probability is not None:
         _show_outliers(panels.pop(0), result.outlier_probability, image.shape)
     if result.counts is not None:
@@ -68,46 +68,8 @@ def reconstruction_figure(
     return figure
 
 
-def comparison_figure(
-    original: Array,
-    results: Sequence[Reconstruction],
-    *,
-    labels: Sequence[str] | None = None,
-    data_range: DataRange | None = None,
-    crop: tuple[int, int, int] | None = None,
-) -> Figure:
-    """The original and each result, with its PSNR and an enlarged inset.
-
-    ``labels`` stand in place of the solvers' names. ``crop`` is the inset's top, left and side in
-    pixels; by default it is where the most detail is.
-    """
-    original = image_array(original, "the original")
-    count, flat = len(results) + 1, _flattened(original)
-    part = _busiest_crop(flat) if crop is None else checked_crop(crop, flat.shape)
-    columns = count if count <= 4 else min((5, 4, 3), key=lambda columns: -count % columns)
-    figure, panels = _panels(count, columns, _flattened(original).shape)
-    entries = []
-    ranges = ranges_to_compare(original, original, data_range)
-    for label, result in zip(labels or [r.solver for r in results], results, strict=True):
-        title = f"{label}: {psnr(original, result.image, data_range=data_range):.2f} dB"
-        ranges = ranges_to_compare(original, result.image, data_range)
-        entries.append((title, _flattened(result.image), ranges.image))
-    entries.insert(0, ("original", _flattened(original), ranges.original))
-    for axes, (title, image, image_range) in zip(panels, entries, strict=True):
-        _show(axes, image, image_range, title)
-        _outline(axes, part)
-        # In the corner that lies farthest from the crop.
-        left = 0.56 if part[1].start + part[1].stop < image.shape[1] else 0.0
-        bottom = 0.0 if part[0].start + part[0].stop < image.shape[0] else 0.56
-        inset = axes.inset_axes((left, bottom, 0.44, 0.44))
-        _show(inset, image[part], image_range, "", sharp=True)
-        inset.set_anchor(("N" if bottom else "S") + ("E" if left else "W"))
-        inset.spines[:].set_color(_ACCENT)
-    return figure
-
-
 def checked_crop(crop: Sequence[int], shape: tuple[int, ...]) -> Crop:
-    """Require a square within an image of this shape."""
+    """Return the slices of a square, which must lie within an image of this shape."""
     are_counts = len(crop) == 3 and all(hasattr(n, "__index__") and n >= 0 for n in crop)
     if not are_counts or not 0 < crop[2] <= min(shape[0] - crop[0], shape[1] - crop[1]):
         raise InputError(
@@ -118,8 +80,8 @@ def checked_crop(crop: Sequence[int], shape: tuple[int, ...]) -> Crop:
     return slice(top, top + side), slice(left, left + side)
 
 
-def _flattened(image: Array) -> Array:
-    """A stack as a contact sheet of evenly spaced frames."""
+def flattened(image: Array) -> Array:
+    """Return an image as it is, and a stack as a contact sheet of evenly spaced frames."""
     if not is_stack(image.shape):
         return image
     frames = image[..., np.linspace(0, image.shape[2] - 1, min(image.shape[2], 9), dtype=int)]
@@ -128,22 +90,22 @@ def _flattened(image: Array) -> Array:
 
 def _panels(count: int, columns: int, shape: tuple[int, ...]) -> tuple[Figure, list[Axes]]:
     rows = -(-count // columns)
-    height = _PANEL_INCHES * _panel_aspect(shape) + 0.4
+    height = _PANEL_INCHES * panel_aspect(shape) + 0.4
     figure = NotebookFigure((_PANEL_INCHES * columns, height * rows), dpi=130, layout="compressed")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def _panel_aspect(shape: tuple[int, ...]) -> float:
+def panel_aspect(shape: tuple[int, ...]) -> float:
     return min(max(shape[0] / shape[1], 0.6), 1.5)
 
 
 def _shown(image: Array, data_range: DataRange) -> Array:
-    """In 0..1, and thinned if it has far more pixels than a panel."""
+    """Return an image in 0..1, and thinned if it has far more pixels than a panel."""
     stride = -(-max(image.shape[:2]) // _MOST_PIXELS_A_SIDE)
     return to_unit(image[::stride, ::stride], data_range).clip(0, 1)
 
 
-def _show(
+def show_picture(
     axes: Axes, image: Array, data_range: DataRange, title: str, *, sharp: bool = False
 ) -> None:
     axes.imshow(
@@ -165,14 +127,14 @@ def _show_map(axes: Axes, levels: Array, title: str, top: float) -> None:
 
 
 def _show_expected_error(axes: Axes, error_std: Array, image_range: DataRange) -> None:
-    """As a share of the picture's range, as the true error is."""
+    """Draw the expected error as a share of the picture's range, as the true error is drawn."""
     black, white = checked_range(image_range)
-    error = np.atleast_3d(_shown(_flattened(error_std), (0, white - black))).mean(axis=2)
+    error = np.atleast_3d(_shown(flattened(error_std), (0, white - black))).mean(axis=2)
     _show_map(axes, error, "expected error", float(np.percentile(error, 99.8)))
 
 
 def _show_outliers(axes: Axes, probability: Array, shape: tuple[int, ...]) -> None:
-    """A bad pattern shows as a column, and a bad moment as a row."""
+    """Draw the outliers. A bad pattern shows as a column, and a bad moment as a row."""
     blocks, count = probability.shape
     strides = [-(-length // _MOST_PIXELS_A_SIDE) for length in probability.shape]
     cells = np.nan_to_num(probability)
@@ -181,17 +143,17 @@ def _show_outliers(axes: Axes, probability: Array, shape: tuple[int, ...]) -> No
     title = f"outlier probability (mean {np.nanmean(probability):.1%})"
     _show_map(axes, cells, title, float(cells.max()) if max(strides) > 1 else 1)
     axes.set(xlabel=f"{count} patterns", ylabel=f"{blocks} blocks", aspect="auto")
-    axes.set_box_aspect(_panel_aspect(shape))
+    axes.set_box_aspect(panel_aspect(shape))
 
 
-def _outline(axes: Axes, crop: Crop) -> None:
+def outline(axes: Axes, crop: Crop) -> None:
     rows, columns = crop
     size = columns.stop - columns.start, rows.stop - rows.start
-    axes.add_patch(Rectangle((columns.start, rows.start), *size, fill=False, color=_ACCENT))
+    axes.add_patch(Rectangle((columns.start, rows.start), *size, fill=False, color=ACCENT))
 
 
-def _busiest_crop(image: Array) -> Crop:
-    """The square, a sixth of the short side wide, with the most detail."""
+def busiest_crop(image: Array) -> Crop:
+    """Return the square, a sixth of the short side wide, with the most detail."""
     height, width = image.shape[:2]
     side = min(max(min(height, width) // 6, 16), height, width)
     grey = np.atleast_3d(image).mean(axis=2, dtype=np.float32)

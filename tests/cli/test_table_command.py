@@ -88,7 +88,8 @@ def test_ctrl_c_keeps_the_finished_cells(cli, monkeypatch):
     monkeypatch.setattr(LIHT, "prepare", interrupt)
     result = cli("table", "scene.png", *TWO, "-o", "t.json")
     assert result.status == 130
-    assert [record["solver"] for record in records()] == ["hiht"]
+    assert [record["solver"] for record in records("t.partial.json")] == ["hiht"]
+    assert not Path("t.json").exists()
     assert "hiht" in result.out
 
 

@@ -1,7 +1,7 @@
 """The figures of one solver on one image."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ class Cell:
     """One solver on one image in one scenario.
 
     A failed cell has an ``error`` and NaN figures, and a ``traceback`` if the solver's code raised.
+    ``swept`` holds its value of each setting that was swept.
     """
 
     image: str
@@ -26,14 +27,15 @@ class Cell:
     error: str | None = None
     result: Reconstruction | None = field(default=None, repr=False)
     traceback: str | None = field(default=None, repr=False)
+    swept: Mapping[str, Any] = field(default_factory=dict)
 
     def record(self) -> dict[str, Any]:
-        """The cell as a flat dictionary, with all the settings of its scenario."""
+        """Return the cell as a flat dictionary, with its scenario's settings and swept options."""
         (count, ratio), settings = count_and_ratio(self.scenario), settings_of(self.scenario)
         order, adaptive = settings.pop("order", None), settings.pop("adaptive", False)
         vary, padding = settings.pop("vary", False), settings.pop("padding", "mirror")
         settings["patterns"] = getattr(self.scenario.patterns, "name", settings["patterns"])
-        return {
+        record = {
             "image": self.image,
             "solver": self.solver,
             "noise": self.scenario.noise,
@@ -50,10 +52,14 @@ class Cell:
             "vary": vary,
             "padding": padding,
         }
+        for name, value in self.swept.items():
+            is_taken = name in record and not hasattr(self.scenario, name)
+            record.setdefault(f"solver.{name}" if is_taken else name, value)
+        return record
 
 
 def listed_cells(cells: Iterable[Cell]) -> list[Cell]:
-    """Require one or more."""
+    """Return the cells in a list, and refuse anything but one or more cells."""
     listed = list(cells) if isinstance(cells, Iterable) else []
     if not listed or not all(isinstance(cell, Cell) for cell in listed):
         raise InputError(

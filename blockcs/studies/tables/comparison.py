@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,13 @@ from blockcs.pipeline.parallel import in_threads, job_count, run_tasks
 from blockcs.runtime.own_code import own_traceback
 from blockcs.simulation.acquisition import Acquisition
 from blockcs.solvers.protocols import Solver
-from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, PAPER_SOLVERS, Solvers, labelled
+from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, PAPER_SOLVERS, Solvers
 from blockcs.studies.metrics import psnr, ssim
+from blockcs.studies.solver_options import by_label
 from blockcs.studies.tables.cache import CellCache
 from blockcs.studies.tables.cells import Cell
-from blockcs.studies.tables.scenarios import PAPER_SCENARIOS
+from blockcs.studies.tables.scenarios import PAPER_SCENARIOS, changed
+from blockcs.studies.tables.sweep import Sweep
 
 Images = Mapping[str, Array | Callable[[], Array]]
 
@@ -46,6 +48,7 @@ def compare(
     solvers: Solvers = TABLE_SOLVERS,
     scenarios: Iterable[Acquisition] | None = None,
     *,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
     n_jobs: int = -1,
     cache: PathLike | None = None,
 ) -> Iterator[Cell]:
@@ -58,6 +61,10 @@ def compare(
         By default the paper's eight and the default solver.
     scenarios : `Acquisition` objects
         By default the paper's three.
+    sweep : mapping from camera settings or solver options to lists of values, optional
+        Every combination is run. A camera setting is changed in each scenario, by default in
+        ``Acquisition()``. An option goes to the named solvers and dataclasses that have it; if the
+        camera has a setting of its name, write ``solver.NAME``.
     n_jobs : int
         Small images are solved side by side, each on one core. If the first to be solved has
         512x512 pixels or more, each in turn gets all the cores.
@@ -72,8 +79,9 @@ def compare(
     >>> [(cell.scenario.noise, cell.psnr > 40) for cell in cells]
     [('gaussian', True), ('gmm', True), ('gmm', True)]
     """
-    listed = list(PAPER_SCENARIOS if scenarios is None else scenarios)
-    yield from cells_of(images, labelled(solvers), listed, n_jobs, CellCache(cache))
+    listed = PAPER_SCENARIOS if scenarios is None else tuple(scenarios)
+    plan = Sweep(sweep or {}, by_label(solvers), partial(changed, listed), {})
+    yield from plan.placed(cells_of(images, plan.solvers, plan.scenarios, n_jobs, CellCache(cache)))
 
 
 def cells_of(

@@ -9,8 +9,9 @@ from rich.cells import cell_len, set_cell_size
 from blockcs.io.files import PathLike, check_output, write_text
 from blockcs.io.records import as_csv, as_json
 from blockcs.studies.tables.cells import Cell, listed_cells
-from blockcs.studies.tables.layout import Entry, Section, table_of
+from blockcs.studies.tables.layout import Entry, Section, Table, table_of
 
+TABLE_FORMATS = (".md", ".csv", ".tex", ".json")
 _LATEX_ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -24,23 +25,28 @@ _LATEX_ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 
 
-def write_table(cells: Iterable[Cell], path: PathLike) -> None:
+def write_table(cells: Iterable[Cell], path: PathLike, *, latex_labels: bool = False) -> None:
     """Write the cells of `compare` as ``.md``, ``.tex``, ``.csv`` or ``.json``.
 
-    The first two show means over the images and seeds, with the ratios across if there are
-    several. The others have a record for each cell.
+    The first two show means over the images and seeds, with whatever varies across. The others
+    have a record for each cell. With ``latex_labels``, what a solver's label has between dollar
+    signs is maths.
     """
-    listed = listed_cells(cells)
-    write_text(path, TABLE_FORMATS[check_output(path, TABLE_FORMATS).suffix.lower()](listed))
+    listed, suffix = listed_cells(cells), check_output(path, TABLE_FORMATS).suffix.lower()
+    if suffix in (".csv", ".json"):
+        text = (as_csv if suffix == ".csv" else as_json)([cell.record() for cell in listed])
+    else:
+        text = (_latex if suffix == ".tex" else _markdown)(table_of(listed), latex_labels)
+    write_text(path, text)
 
 
 def as_terminal_text(cells: Sequence[Cell], width: int) -> str:
-    """Plain text. Columns that do not fit the width continue below."""
+    """Return the table as plain text. Columns that do not fit the width continue below."""
     table, parts = table_of(cells), []
     for section in table.sections:
-        parts.append(textwrap.fill(section.title, width) + "\n")
+        parts.append(textwrap.fill(_printable(section.title), width) + "\n")
         parts += ["\n".join(lines) + "\n\n" for lines in _bands(table.headings, section, width)]
-    return "".join(parts) + f"{table.legend}; * marks the best of each column."
+    return "".join(parts) + f"{_legend(table)}; * marks the best of each column."
 
 
 def _bands(headings: list[str], section: Section, width: int) -> Iterator[list[str]]:
@@ -62,49 +68,60 @@ def _bands(headings: list[str], section: Section, width: int) -> Iterator[list[s
 
 
 def _shortened(text: str, width: int) -> str:
-    """A path's end says the most."""
+    """Cut a text from the left, since a path's end says the most."""
     if cell_len(text) <= width:
         return text
     return "..." + set_cell_size(text[::-1], max(width - 3, 1))[::-1]
 
 
-def _markdown(cells: Sequence[Cell]) -> str:
+def _legend(table: Table) -> str:
+    return table.legend + f", against {table.across}" * bool(table.across)
+
+
+def _label(text: str, escaped: Callable[[str], str], has_maths: bool) -> str:
+    """Escape a label, except for any maths between dollar signs."""
+    parts = re.split(r"(\$[^$]+\$)", text) if has_maths else [text]
+    return "".join(part if at % 2 else escaped(part) for at, part in enumerate(parts))
+
+
+def _markdown(table: Table, has_maths: bool) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|~&$]", r"\\\g<0>", _printable(text))
 
-    table, lines = table_of(cells), []
+    lines = []
     for section in table.sections:
         rows = [["solver", *map(escaped, table.headings)]]
         rows.append([":--", *["--:"] * len(table.headings)])
         rows += [
-            [escaped(name), *(_text(e, "**{}**") for e in row)]
+            [_label(name, escaped, has_maths), *(_text(e, "**{}**") for e in row)]
             for name, row in section.rows.items()
         ]
-        lines += [f"{section.title}: {table.legend}", ""]
+        lines += [escaped(f"{section.title}: {_legend(table)}"), ""]
         lines += [*("| " + " | ".join(row) + " |" for row in rows), ""]
     return "\n".join(lines)
 
 
-def _latex(cells: Sequence[Cell]) -> str:
+def _latex(table: Table, has_maths: bool) -> str:
     def escaped(text: str) -> str:
         return "".join(_LATEX_ESCAPES.get(character, character) for character in _printable(text))
 
-    table = table_of(cells)
     columns = len(table.headings)
     lines = [
         rf"% {table.legend}. Needs \usepackage{{booktabs}}.",
         r"\begin{tabular}{l" + "r" * columns + "}",
         r"\toprule",
-        " & ".join(["solver", *map(escaped, table.headings)]) + r" \\",
     ]
+    if table.across:
+        lines.append(rf" & \multicolumn{{{columns - 1}}}{{c}}{{{escaped(table.across)}}} \\")
+        lines.append(rf"\cmidrule(lr){{2-{columns}}}")
+    lines.append(" & ".join(["solver", *map(escaped, table.headings)]) + r" \\")
     for section in table.sections:
         title = escaped(section.title)
         lines += [r"\midrule", rf"\multicolumn{{{columns + 1}}}{{l}}{{\emph{{{title}}}}} \\"]
         for name, row in section.rows.items():
             means = ([figure._replace(deviation="") for figure in entry] for entry in row)
-            lines.append(
-                " & ".join([escaped(name), *(_text(e, r"\textbf{{{}}}") for e in means)]) + r" \\"
-            )
+            entries = (_text(entry, r"\textbf{{{}}}") for entry in means)
+            lines.append(" & ".join([_label(name, escaped, has_maths), *entries]) + r" \\")
             # Beside their means, the deviations would make the table wider than a page.
             spreads = ["/".join(rf"$\pm${f.deviation}" for f in e if f.deviation) for e in row]
             if any(spreads):
@@ -114,7 +131,7 @@ def _latex(cells: Sequence[Cell]) -> str:
 
 
 def _text(entry: Entry, best: str) -> str:
-    """``best`` is the form of a best figure, or of a whole entry of them."""
+    """Join an entry's figures. ``best`` is the form of a best one, or of an entry of them."""
     texts = [f.text + f"\N{PLUS-MINUS SIGN}{f.deviation}" * bool(f.deviation) for f in entry]
     if all(figure.is_best for figure in entry):
         return best.format("/".join(texts))
@@ -122,13 +139,5 @@ def _text(entry: Entry, best: str) -> str:
 
 
 def _printable(name: str) -> str:
-    """A file name may hold line breaks and a terminal's control codes."""
+    """Spell out the line breaks and control codes that a file's name may hold."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
-
-
-TABLE_FORMATS: dict[str, Callable[[Sequence[Cell]], str]] = {
-    ".md": _markdown,
-    ".csv": lambda cells: as_csv([cell.record() for cell in cells]),
-    ".tex": _latex,
-    ".json": lambda cells: as_json([cell.record() for cell in cells]),
-}

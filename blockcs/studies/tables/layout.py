@@ -1,19 +1,21 @@
-"""Cells arranged for reading: solvers down, and the ratios across, or else the images."""
+"""Cells arranged for reading: solvers down, and what varies across, or else the images."""
 
 import dataclasses
 import math
+import statistics
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from blockcs.studies.tables.axis import axis_of, in_order
 from blockcs.studies.tables.cells import Cell
-from blockcs.studies.tables.groups import Group, Mean, groups_of, percent
+from blockcs.studies.tables.groups import Group, Mean, groups_of
 from blockcs.studies.tables.scenarios import PAPER_SCENARIOS
 
 _DIGITS = {"psnr": 2, "ssim": 4, "seconds": 2}
 
 
 class Figure(NamedTuple):
-    """As it is printed, with its deviation over the seeds if there are several."""
+    """A number as it is printed, with its deviation over the seeds if there are several."""
 
     text: str
     is_best: bool = False
@@ -31,50 +33,61 @@ class Section(NamedTuple):
 
 
 class Table(NamedTuple):
-    """``legend`` says what an entry holds."""
+    """``legend`` says what an entry holds, and ``across`` names a setting that the columns vary."""
 
     headings: list[str]
     sections: list[Section]
     legend: str
+    across: str = ""
 
 
 def table_of(cells: Sequence[Cell]) -> Table:
-    """Of cells of which some may have failed or be missing. The paper's has only the PSNR."""
-    groups, images = groups_of(cells), list(dict.fromkeys(cell.image for cell in cells))
-    ratios = [{ratio for row in group.rows.values() for ratio in row} for group in groups]
+    """Arrange cells, of which some may have failed or be missing. The paper's get only the PSNR."""
+    axis = axis_of(cells)
+    groups, images = groups_of(cells, axis), list(dict.fromkeys(cell.image for cell in cells))
+    levels = [in_order([level for row in group.rows.values() for level in row]) for group in groups]
     scenarios = {dataclasses.replace(one, seed=0) for one in {cell.scenario for cell in cells}}
     is_the_papers = scenarios <= set(PAPER_SCENARIOS)
     figures, legend = (
         (["psnr"], "PSNR in dB") if is_the_papers else (["psnr", "ssim"], "PSNR in dB/SSIM")
     )
-    columns: list[tuple[str, float | None, str | None]]
-    if max(map(len, ratios)) > 1:
-        columns = [(percent(r), r, None) for r in sorted(set().union(*ratios), key=abs)]
-        legend += f", mean of {len(images)} images" * (len(images) > 1)
-    else:
-        columns = [*((image, None, image) for image in images), ("mean", None, None)]
+    has_levels = max(map(len, levels)) > 1 or bool(cells[0].swept)
+    across = in_order([level for own in levels for level in own])
+    if axis.name == "ratio":  # Counts stand in as negative numbers.
+        across.sort(key=abs)
+    if has_levels and len(groups[0].images) > 1:
+        legend += f", mean of {len(groups[0].images)} images"
     sections = []
-    for group in groups:
-        filled = [_column(group, figures, ratio, image) for _, ratio, image in columns]
-        filled.append(_column(group, ["seconds"], None, None))
+    for group, own in zip(groups, levels, strict=True):
+        if has_levels:
+            filled = [_column(group, figures, level, None) for level in across]
+        else:
+            filled = [_column(group, figures, own[0], image) for image in [*images, None]]
+        times = _marked([_mean_time(group, row) for row in group.rows], "seconds")
+        filled.append([[time] for time in times])
         rows = dict(zip(group.rows, map(list, zip(*filled, strict=True)), strict=True))
         sections.append(Section(group.title, rows))
-    return Table([*(heading for heading, _, _ in columns), "time (s)"], sections, legend)
+    headings = [*map(axis.heading, across)] if has_levels else [*images, "mean"]
+    name = axis.title if has_levels and axis.name != "ratio" else ""
+    return Table([*headings, "time (s)"], sections, legend, name)
 
 
-def _column(
-    group: Group, figures: list[str], ratio: float | None, image: str | None
-) -> list[Entry]:
+def _column(group: Group, figures: list[str], level: Any, image: str | None) -> list[Entry]:
     parts = [
-        _marked([group.mean(row, ratio, name, image) for row in group.rows], name)
+        _marked([group.mean(row, level, name, image) for row in group.rows], name)
         for name in figures
     ]
     entries = []
     for row, *entry in zip(group.rows.values(), *parts, strict=True):
-        cells = (c for share in row if ratio in (None, share) for c in row[share])
-        has_failed = (ratio or image) and any(c.error and image in (None, c.image) for c in cells)
+        has_failed = any(cell.error and image in (None, cell.image) for cell in row.get(level, []))
         entries.append(entry if entry[0].text != "-" else [Figure("failed" if has_failed else "-")])
     return entries
+
+
+def _mean_time(group: Group, row: str) -> Mean:
+    levels = [level for level in group.rows[row] if group.seeds(level, group.images)]
+    times = [group.mean(row, level, "seconds").value for level in levels]
+    return Mean(statistics.fmean(times)) if times else Mean()
 
 
 def _marked(means: list[Mean], name: str) -> list[Figure]:
@@ -85,7 +98,7 @@ def _marked(means: list[Mean], name: str) -> list[Figure]:
         Figure(
             "-" if math.isnan(value) else f"{value:.{digits}f}",
             round(value, digits) == best,
-            "" if deviation is None or is_time else f"{deviation:.{digits}f}",
+            "" if deviation is None else f"{deviation:.{digits}f}",
         )
         for value, deviation in means
     ]

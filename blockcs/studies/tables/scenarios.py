@@ -67,6 +67,18 @@ def scenarios_of(
     ]
 
 
+def changed(scenarios: tuple[Acquisition, ...], settings: dict[str, Any]) -> list[Acquisition]:
+    """Return the scenarios with these settings. As in `scenarios_of`, any replace the paper's."""
+    if scenarios is PAPER_SCENARIOS and settings.keys() - {"seed"}:
+        return [Acquisition(**settings)]
+    if not settings:
+        return list(scenarios)
+    for rivals in (("ratio", "n_measurements"), ("noise_level", "noise_std", "snr")):
+        if settings.keys() & set(rivals):  # They say the same in other ways.
+            settings = {name: getattr(Acquisition, name) for name in rivals} | settings
+    return list(dict.fromkeys(dataclasses.replace(one, **settings) for one in scenarios))
+
+
 def _cameras(
     stated: dict[str, Any],
     patterns: Sequence[str | OwnPatterns],
@@ -107,7 +119,7 @@ def _cameras(
 
 
 def _at_ratio(cameras: list[Acquisition], ratio: float, size: dict[str, Any]) -> Acquisition:
-    """Return the camera whose matrix has this ratio, or else the first rows of the next larger one."""
+    """Return the camera that has this ratio, or else the first rows of the next larger matrix."""
     for camera in sorted(cameras, key=lambda camera: camera.pattern_count):
         assert isinstance(camera.patterns, OwnPatterns)
         if abs(spare := camera.pattern_count - ratio * camera.patterns.patterns.shape[1]) < 1:
