@@ -112,13 +112,13 @@ def _rows(
     drawn = [c for c in last if c.scenario == last[0].scenario and c.result and c.image in original]
     if not drawn:
         raise InputError("no solver succeeded on these images in the last scenario")
-    solvers = list(grouped(last, lambda cell: cell.solver))
+    solvers = list(grouped(cells, lambda cell: cell.solver))
     label_of = dict(zip(solvers, _labels(solvers, labels), strict=True))
     return [
         (
             name,
             original[name]() if callable(original[name]) else original[name],
-            [(label_of[cell.solver], cell.result) for cell in own if cell.result],
+            [(label_of[s], c.result) for s in solvers for c in own if c.solver == s and c.result],
         )
         for name, own in grouped(drawn, lambda cell: cell.image).items()
     ]

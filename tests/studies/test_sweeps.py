@@ -76,6 +76,8 @@ def test_a_swept_option_goes_to_the_solvers_that_have_it():
     assert own.get_xydata()[1] == pytest.approx([0.5, np.mean([cell.psnr for cell in plain])])
     assert len(set(own.get_ydata())) == 2
     assert len(set(other.get_ydata())) == 1
+    texts = [text.get_text() for text in blockcs.comparison_figure(IMAGES, cells).texts]
+    assert texts[1::2] == ["original", "Adjoint", "inverse"] * 2
     assert sorted(cell.record()["gain"] for cell in cells) == [0.25] * 8 + [0.5] * 8
 
 
