@@ -1,5 +1,7 @@
 """The figure that shows the results of several solvers beside their originals."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
