@@ -24,7 +24,7 @@ SolverNames = Annotated[
     typer.Option(
         "--solver",
         metavar="NAME[,OPTION=VALUE]...",
-        help="A built-in solver, FILE.py:CLASS or MODULE:CLASS; may be repeated.",
+        help="A built-in solver, FILE.py:NAME or MODULE:NAME; may be repeated.",
     ),
 ]
 Grey = Annotated[bool, typer.Option("--grey", "--gray", help="Convert a colour image to grey.")]

@@ -41,7 +41,7 @@ def command(
     ] = None,
     solver: Annotated[
         str | None,
-        typer.Option(help="See 'blockcs solvers'; or FILE.py:CLASS.  [default: image-vamp]"),
+        typer.Option(help="See 'blockcs solvers'; or FILE.py:NAME.  [default: image-vamp]"),
     ] = None,
     settings: Settings = None,
     jobs: Jobs = -1,

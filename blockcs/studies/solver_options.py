@@ -6,10 +6,18 @@ from typing import Any
 from blockcs.errors import unknown
 from blockcs.options import option_names, replace_options
 from blockcs.solvers.protocols import Solver
-from blockcs.solvers.registry import Solvers, as_solver, get_solver, labelled, name_of, options_of
+from blockcs.solvers.registry import (
+    SolverLike,
+    Solvers,
+    as_solver,
+    get_solver,
+    labelled,
+    name_of,
+    options_of,
+)
 
 
-def by_label(solvers: Solvers) -> dict[str, str | Solver]:
+def by_label(solvers: Solvers) -> dict[str, SolverLike]:
     """Return the solvers under their labels, with names still as names."""
     if isinstance(solvers, Mapping):
         return dict(solvers)
@@ -18,7 +26,7 @@ def by_label(solvers: Solvers) -> dict[str, str | Solver]:
 
 
 def shared_out(
-    solvers: Mapping[str, str | Solver], options: Mapping[str, Any]
+    solvers: Mapping[str, SolverLike], options: Mapping[str, Any]
 ) -> dict[str, dict[str, Any]]:
     """Return, for each solver's label, the options that it has. One that none has is an error."""
     if len(solvers) == 1 or not options:  # A lone solver judges them, since it may take any.
@@ -34,8 +42,9 @@ def shared_out(
     return {label: {k: options[k] for k in options if k in known[label]} for label in solvers}
 
 
-def with_options(solver: str | Solver, options: dict[str, Any]) -> Solver:
+def with_options(solver: SolverLike, options: dict[str, Any]) -> Solver:
     """Return a named solver, or a copy of a dataclass, with these options."""
     if isinstance(solver, str):
         return get_solver(solver, **options)
+    solver = as_solver(solver)
     return as_solver(replace_options(solver, options, name_of(solver)))

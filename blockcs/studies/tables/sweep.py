@@ -11,6 +11,7 @@ from blockcs.errors import InputError
 from blockcs.options import option_names
 from blockcs.simulation.acquisition import Acquisition
 from blockcs.solvers.protocols import Solver
+from blockcs.solvers.registry import SolverLike
 from blockcs.studies.solver_options import shared_out, with_options
 from blockcs.studies.tables.cells import Cell
 
@@ -35,7 +36,7 @@ class Sweep:
     def __init__(
         self,
         values: Mapping[str, Iterable[Any]],
-        solvers: Mapping[str, str | Solver],
+        solvers: Mapping[str, SolverLike],
         scenarios_at: Callable[[Point], Iterable[Acquisition]],
         options: Mapping[str, Any],
     ) -> None:
