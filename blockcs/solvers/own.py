@@ -12,7 +12,6 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.solvers.protocols import BatchSolver, BlockSolver, Solution, check_answer
-from blockcs.solvers.scaling import ScaledMatrix, solve_scaled
 
 FORMS = (
     "a function of (matrix, values), a scikit-learn regressor, or a class or object with a method "
@@ -138,6 +137,8 @@ def _scaled_class(kind: Any) -> type:
 
 
 def _on_scaled(solve: Callable[..., Any], name: str, matrix: Array, values: Array) -> Solution:
+    from blockcs.solvers.scaling import ScaledMatrix, solve_scaled  # it loads numba
+
     unit = ScaledMatrix.of(matrix)
     checked = partial(checked_solution, partial(call_own, solve, unit.columns), name)
     return solve_scaled(unit, partial(checked, unit.columns.shape[1]), values)
