@@ -20,7 +20,6 @@ _BAND_ENDS = 1 - np.array(
 )  # shares of the modes, weakest first
 _MODES_PER_REGION = 16
 _MOST_REGIONS = 800
-_BINS = 2**14
 _CANDIDATES = np.geomspace(1e-3, 1.2, 16)  # the noise, over the weakest band's variance
 
 
@@ -104,23 +103,3 @@ def quietest_variance(blocks: Array, visible: Block, block: Block) -> Array:
     means = _region_sums(squares, half, squares[0].size // 4)
     means /= _region_sums(np.ones((1, *half), np.float32), half, squares[0].size // 4)
     return np.quantile(means, 0.1, axis=-1).reshape(*blocks.shape[:-1], 1).astype(np.float32)
-
-
-def most_noise(pixels: Array, step: float = 0.0) -> float:
-    """A bound on the variance of Gaussian noise in these pixels, from their histogram.
-
-    Such noise damps the histogram's transform by ``exp(-w^2 v / 2)``. So a peak that is left, as a
-    digital picture's levels leave one, shows that there is little. Periods under twice ``step``
-    are not heard, since the readings' own rounding makes them.
-    """
-    if np.ptp(pixels) <= 1e-9 * np.abs(pixels).max():  # a flat scene, but for rounding
-        return 0.0
-    counts, edges = np.histogram(pixels, _BINS)
-    width = edges[1] - edges[0]
-    sizes = np.abs(np.fft.rfft(counts, 4 * _BINS))[1:] / pixels.size
-    frequencies = 2 * np.pi * np.fft.rfftfreq(4 * _BINS, width)[1:]
-    chance = 5 / math.sqrt(pixels.size)
-    is_heard = (sizes > chance) & (frequencies * step < np.pi) & (frequencies * width < 1)
-    bounds = -2 * np.log(sizes[is_heard].clip(max=1)) / np.square(frequencies[is_heard])
-    bound = float(bounds.min(initial=np.inf))
-    return 0.0 if bound < width**2 else bound

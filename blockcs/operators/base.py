@@ -47,8 +47,11 @@ class Operator:
     is_incoherent: bool = False
     """Whether the patterns see all frequencies and all pixels alike."""
 
+    is_well_conditioned: bool = False
+    """Whether ``A A'`` is, so that a few steps invert it."""
+
     is_white: bool = False
-    """Whether they are also well conditioned, and so leave white errors."""
+    """Whether the patterns are both, and so leave white errors."""
 
     can_show_points: bool = False
     """Whether a few readings can tell where a few bright pixels lie."""
@@ -157,8 +160,9 @@ class Operator:
             return self.adjoint(modes.join(modes.split(values) / modes.gains))
 
         pixels = fitted(filled := covariance.fill(readings))
-        # Modes may have been found in single precision.
-        return pixels + fitted(filled - self.forward(pixels)) if modes.are_mixed else pixels
+        # Modes may have been found in single precision, or be only nearly orthogonal.
+        misses = (filled - self.forward(pixels)) * (taken | modes.are_mixed)
+        return pixels + fitted(misses)
 
 
 def mean_pixels(values: Array, flat: Array) -> Array:

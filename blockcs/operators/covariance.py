@@ -142,7 +142,13 @@ class FactorisedCovariance(Covariance):
         filled = self.fill(readings)
         guess = self._divide if self.spectrum.modes.are_mixed else self._through_the_spectrum
         weights = conjugate_gradients(apply, lambda r: guess(r) * heard, filled, tolerance)
-        return self._estimate(weights.astype(self.operator.precision))
+        estimate = self._estimate(weights.astype(self.operator.precision))
+        if self.spectrum.modes.are_mixed or self.operator.is_white:
+            return estimate
+        # Under a steep law, the steps settle the coarse readings last, though they matter most.
+        unsolved = (filled - self._predict(estimate) - self._ridge * weights) * heard
+        left = self.mixed(unsolved / self.operator.energies).astype(estimate.dtype)
+        return np.asarray(estimate + self.operator.adjoint_dct(left))
 
     def _through_the_spectrum(self, readings: Array) -> Array:
         """About ``K^-1 y`` for orthogonal rows: ``A (c S + v)^-1 A' y``.
@@ -261,11 +267,14 @@ class IterativeCovariance(Covariance):
     def lmmse(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
         """Solves ``(A'A + v / c S) x = A'y``, which is nearly diagonal in the DCT."""
         spectrum, operator = self.spectrum.variances, self.operator
-        if spectrum is None and (operator.is_white or operator.points is not None):
+        if spectrum is None and (operator.is_well_conditioned or operator.points is not None):
             return self._estimate(self.solve(readings, tolerance))
-        sensitivity = self.spectrum.modes.sensitivity  # type: ignore[attr-defined]
+        modes = self.spectrum.modes
+        sensitivity = modes.sensitivity  # type: ignore[attr-defined]
         variances = self.contrast * (1 if spectrum is None else spectrum)
-        weakest = np.min(variances * sensitivity, axis=-1, keepdims=True)
+        # Under the weakest mode, the steps would fill what is not seen with the others' leakage.
+        of_modes = modes.gains if spectrum is None else self.spectrum.of_modes
+        weakest = self.contrast * of_modes.min()
         penalty = (
             np.maximum(np.maximum(self.noise, _LEAST_NOISE), _LEAST_SHARE * weakest) / variances
         )

@@ -19,6 +19,8 @@ UNSEEN = 0.05  # the patterns' energy at a frequency or a pixel, over its mean
 _UNEVEN = 0.15  # the relative variance of the columns' energies, beyond chance
 _PEAKED = 3.0  # a row's largest square, over that of a Gaussian row
 _WEAK_GAIN = 0.05  # over the typical one; random patterns sink to it at a ratio of about 95%
+_NEARLY_ALL = 0.92
+_SKEW = 0.1  # the part of ``A A' y`` that is off the diagonal, up to which rows count as orthogonal
 _LOW_BAND = 0.42  # of the highest frequency; a random row has a seventh of its energy there
 _COARSE = 0.4  # a coarse one has more than this; one of cells of 4x4 has at least 0.7
 
@@ -46,7 +48,13 @@ class MeasuredOperator(Operator, ABC):
 
     @cached_property
     def is_white(self) -> bool:  # type: ignore[override]
-        if self.count > self.pixels or not self.is_incoherent:
+        """Message passing measures its errors in what is not read, so enough must be left."""
+        has_room = self.count <= _NEARLY_ALL * self.pixels
+        return has_room and self.is_incoherent and self.is_well_conditioned
+
+    @cached_property
+    def is_well_conditioned(self) -> bool:  # type: ignore[override]
+        if self.count > self.pixels:
             return False
         return self.has_orthogonal_rows or not is_weak(self._gain_quantiles(0.1, 0.5))
 
@@ -100,11 +108,19 @@ class MeasuredOperator(Operator, ABC):
 
     def _if_orthogonal(self, first: int = 0) -> Array | None:
         """The rows' energies from that DCT coefficient on, if ``A A'`` is then diagonal."""
+
+        def diagonal(mixes: Array) -> Array:
+            seen = self.adjoint_dct(mixes) * (np.arange(self.pixels) >= first)
+            return np.asarray(self.forward_dct(seen) / mixes)
+
         signs = probes(self.count, 2)
-        mixes = np.array([signs[0], signs[1] * np.linspace(1, 2, self.count)])
-        seen = self.adjoint_dct(mixes) * (np.arange(self.pixels) >= first)
-        energies, again = self.forward_dct(seen) / mixes
-        return np.abs(energies) if np.abs(energies - again).max() < 2e-5 else None
+        energies, again = diagonal(np.array([signs[0], signs[1] * np.linspace(1, 2, self.count)]))
+        if np.abs(energies - again).max() < 2e-5:
+            return np.abs(energies)
+        # A matrix has exact modes anyway. For any other operator, nearly right ones beat none.
+        if self.matrix is None and np.std(energies - again) < _SKEW * np.quantile(energies, 0.1):
+            return np.asarray(np.abs(diagonal(probes(self.count, 16)).mean(axis=0)))
+        return None
 
 
 def are_flat(columns: Array, rows: Array, squares: int) -> bool:

@@ -14,6 +14,7 @@ from blockcs.solvers.image_vamp.driver import Driver, State
 from blockcs.solvers.image_vamp.error import error_std, with_doubt, with_unknown_level
 from blockcs.solvers.image_vamp.error_features import features_of
 from blockcs.solvers.image_vamp.linear_step import LinearStep
+from blockcs.solvers.image_vamp.lone_points import without_lone_points
 from blockcs.solvers.image_vamp.message_passing import MessagePassing
 from blockcs.solvers.image_vamp.plug_and_play import PlugAndPlay
 from blockcs.solvers.image_vamp.residual_detail import residual_detail
@@ -52,6 +53,9 @@ def solution_of(
     """From the last state. It is alone unless it was denoised with other channels."""
     problem, judge = step.problem, step
     blocks = step.canvas.pixels(step.finished(state, schedule))
+    if step.is_white:
+        deviations = np.broadcast_to(np.sqrt(np.max(state.level, 1, keepdims=True)), blocks.shape)
+        blocks = problem.blocks(without_lone_points(*map(problem.planes, (blocks, deviations))))
     if problem.operator.points is not None:
         blocks = blocks + residual_detail(problem, blocks)
     blocks, share, bare_error = within_the_readings(problem, blocks)
