@@ -1,8 +1,12 @@
-"""How kernels are compiled: cached where possible, free of the GIL, and not in silence."""
+"""Compiles kernels with numba, which caches them, and tells the user of the wait."""
 
+import hashlib
 import logging
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +17,8 @@ from blockcs.runtime.stopwatch import STOPWATCH
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (blockcs[\w.]*) import", re.MULTILINE)
 _SETTINGS = {
     "nogil": True,
     # Enough to vectorise sums. NaN and infinity keep their meaning, so divergence stays visible.
@@ -25,13 +31,44 @@ _SETTINGS = {
 
 def kernel(function: F) -> F:
     """Compile a plain function on arrays when it is first called."""
-    with suppress(Exception):  # numba's private interface has changed, or no folder is writable
-        from blockcs.runtime.kernel_cache import with_kernel_cache
+    # Numba watches only a kernel's own file, though the machine code also holds what that imports.
+    # It names its cache's files after the function, so another digest gives other files.
+    function.__qualname__ += "_" + _digest_with_imports(Path(function.__code__.co_filename))
+    try:
+        dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
+    except (RuntimeError, OSError):  # No cache folder is writable.
+        return cast(F, numba.njit(**_SETTINGS)(function))
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
+        dispatcher.compile = partial(_compile_despite_the_cache, dispatcher)
+    return cast(F, dispatcher)
 
-        return cast(F, with_kernel_cache(numba.njit(**_SETTINGS)(function)))
-    with suppress(RuntimeError, OSError):  # no cache folder is writable
-        return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
-    return cast(F, numba.njit(**_SETTINGS)(function))
+
+def _compile_despite_the_cache(dispatcher: Any, signature: Any) -> Any:
+    """Load or compile a kernel, even if its cache is damaged or the disk is full."""
+    attempt = partial(type(dispatcher).compile, dispatcher, signature)
+    try:
+        return attempt()
+    except numba.NumbaError:
+        raise
+    except Exception:  # A damaged pickle may raise anything.
+        for entry in Path(dispatcher.stats.cache_path).glob(f"*{dispatcher.py_func.__name__}_*"):
+            entry.unlink(missing_ok=True)
+    with suppress(OSError):  # A kernel that could not be saved is kept in memory.
+        attempt()
+    return attempt()
+
+
+@cache
+def _digest_with_imports(source: Path) -> str:
+    """Return a digest of a file and of the package's modules that it imports at any depth."""
+    texts: dict[Path, bytes] = {}
+    waiting = [source]
+    while waiting:
+        if (path := waiting.pop()) not in texts and path.is_file():
+            texts[path] = path.read_bytes()
+            modules = (name.decode().replace(".", "/") for name in _IMPORT.findall(texts[path]))
+            waiting += [_ROOT / f"{module}.py" for module in modules]
+    return hashlib.sha256(b"".join(texts.values())).hexdigest()[:12]
 
 
 class _AnnounceCompiling(event.Listener):  # type: ignore[misc]

@@ -4,10 +4,8 @@ import subprocess
 import sys
 
 import numba
-import pytest
-from numba.core import caching
 
-from blockcs.runtime import jit, kernel_cache
+from blockcs.runtime import jit
 from tests.helpers import ROOT
 
 KERNEL = """
@@ -52,36 +50,21 @@ def test_a_stale_damaged_or_unwritable_cache_means_compiling_again(tmp_path):
     assert result_and_hits(2) == (2, 0)
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99));"
     assert result_and_hits(3, full_disk if os.name == "posix" else "") == (3, 0)
-    (entry,) = cache.rglob("*.nbc")
-    entry.write_bytes(entry.read_bytes()[:-50])
+    shutil.rmtree(cache)
     assert result_and_hits(2) == (2, 0)
+    for pattern, kept in [("*.nbc", -50), ("*.nbi", 0)]:
+        assert result_and_hits(2) == (2, 1)
+        (entry,) = cache.rglob(pattern)
+        entry.write_bytes(entry.read_bytes()[:kept])
+        assert result_and_hits(2) == (2, 0)
     assert result_and_hits(2) == (2, 1)
 
 
-def halved(x):
-    return x / 2
+def test_a_kernel_runs_with_no_writable_cache_folder(monkeypatch):
+    def refuse(*arguments, **keywords):
+        raise PermissionError
 
-
-def hide_the_serializer(patch):
-    patch.delattr(numba.core.serialize, "dumps")
-    patch.delitem(sys.modules, kernel_cache.__name__)
-
-
-def rename_the_cache_path(patch):
-    patch.delattr(caching.Cache, "cache_path")
-
-
-def add_an_argument(patch):
-    load = caching.IndexDataCacheFile.load
-    patch.setattr(caching.IndexDataCacheFile, "load", lambda self, key, new=0: load(self, key))
-
-
-@pytest.mark.parametrize("change", [hide_the_serializer, rename_the_cache_path, add_an_argument])
-def test_a_change_in_numbas_private_parts_leaves_its_own_cache(change, tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert isinstance(jit.kernel(halved)._cache, kernel_cache.KernelCache)
-    with monkeypatch.context() as patch:
-        change(patch)
-        kernel = jit.kernel(halved)
-    assert kernel(3) == 1.5
-    assert list(tmp_path.rglob("*.nbi"))  # an index, which only numba's own cache writes
+    monkeypatch.setattr(os, "makedirs", refuse)
+    halved = jit.kernel(lambda x: x / 2)
+    assert halved(3) == 1.5
+    assert halved.stats.cache_path is None
