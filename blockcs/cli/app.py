@@ -1,9 +1,11 @@
 """The commands, and how their failures reach the user."""
 
+from collections import Counter
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import blockcs
 from blockcs.cli import (
@@ -17,14 +19,26 @@ from blockcs.cli import (
     table,
 )
 from blockcs.cli.console import notes_shown, say
-from blockcs.cli.help_groups import GroupedCommand
 from blockcs.cli.inputs import with_inputs_protected
-from blockcs.errors import BlockcsError
+from blockcs.errors import BlockcsError, note
 from blockcs.wording import with_flags
+
+
+class _NotingRepeats(TyperCommand):
+    """A command that tells the user when a flag's last value overrules its earlier ones."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given, _, in_order = self.make_parser(ctx).parse_args(list(args))
+        for flag, count in Counter(in_order).items():
+            if count > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
+                last = given[flag.name or ""]
+                note(f"{flag.opts[0]} is given {count} times; only the last, {last}, counts")
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     add_completion=False,
-    rich_markup_mode=None,
+    rich_markup_mode="markdown",
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -39,7 +53,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "solvers": solvers.command,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name, cls=GroupedCommand)(with_inputs_protected(_command))
+    app.command(_name, cls=_NotingRepeats)(with_inputs_protected(_command))
 
 
 @app.callback(invoke_without_command=True)

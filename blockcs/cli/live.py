@@ -49,7 +49,7 @@ def command(
             "--output",
             "-o",
             metavar="FILE.npz",
-            help="The measurement file.  [default: live.npz, or the next free live-N.npz]",
+            help="The measurement file. Default: live.npz, or the next free live-N.npz.",
         ),
     ] = None,
     repeat: Annotated[
@@ -166,7 +166,7 @@ def _opened(source: str, repeat: int | None, flags: dict[str, Any]) -> _Opened:
     if not (flags["patterns"] and flags["shape"]):
         raise InputError("readings need --patterns and --shape, as for 'blockcs import'")
     trigger = None
-    if flags["trigger"] is not None:
+    if "trigger" in flags:
         file, _, trigger = flags["trigger"].rpartition(":")
         if file not in ("", "-") and Path(file) != path:
             raise InputError("the trigger must be a column of SOURCE: --trigger COLUMN")
@@ -201,7 +201,7 @@ def _serve(stack: ExitStack, run: "Run", port: int | None) -> None:
 
 
 class _Progress:
-    """A line for each preview as JSON, or else one that is kept up to date."""
+    """Prints a line of JSON for each preview, or else keeps one line of text up to date."""
 
     def __init__(self, as_json: bool) -> None:
         self._as_json, self._next, self._is_open = as_json, 0.0, sys.stderr.isatty()
@@ -222,7 +222,7 @@ class _Progress:
             self._next = report["elapsed"] + _BETWEEN_LINES
 
     def end(self) -> None:
-        """Clears the open line. Only JSON goes on, with the preview of the last values."""
+        """Clear the open line. Only JSON goes on, with the preview of the last values."""
         if self._is_open and not self._as_json:
             print("\x1b[K", end="", file=sys.stderr, flush=True)
         self._is_open, self._next = False, math.inf

@@ -7,7 +7,7 @@ import typer
 
 import blockcs
 from blockcs.cli.console import show
-from blockcs.cli.flags import Grey, Page, Range, parse_page, parse_range, with_acquisition_flags
+from blockcs.cli.flags import with_acquisition_flags, with_image_flags
 
 if TYPE_CHECKING:
     from blockcs import Measurements
@@ -18,20 +18,20 @@ MeasurementOutput = Annotated[
 
 
 @with_acquisition_flags
+@with_image_flags
 def command(
     source: Annotated[Path, typer.Argument(metavar="IMAGE", help="The scene.")],
     output: MeasurementOutput,
-    grey: Grey = False,
-    page: Page = None,
-    data_range: Range = None,
     *,
+    reading: dict[str, Any],
     acquisition: dict[str, Any],
 ) -> None:
     """Simulate a compressive camera, and write a measurement file."""
     check_measurement_output(output)
-    camera, black_white = blockcs.Acquisition(**acquisition), parse_range(data_range)
-    image = blockcs.read_image(source, page=parse_page(page), grey=grey)
-    save(output, camera.measure(image, data_range=black_white))
+    camera, data_range = blockcs.Acquisition(**acquisition), reading.pop("data_range", None)
+    measured = camera.measure(blockcs.read_image(source, **reading), data_range=data_range)
+    blockcs.save_measurements(output, measured)
+    show(saved_line(output, measured))
 
 
 def check_measurement_output(output: Path) -> None:
@@ -42,14 +42,8 @@ def check_measurement_output(output: Path) -> None:
     check_output(output, MEASUREMENT_SUFFIXES)
 
 
-def save(output: Path, measured: "Measurements") -> None:
-    """Write the file, and say what is in it."""
-    blockcs.save_measurements(output, measured)
-    show(saved_line(output, measured))
-
-
 def saved_line(output: Path, measured: "Measurements") -> str:
-    """What a file that was written holds."""
+    """Return the line that tells what a new measurement file holds."""
     import numpy as np
 
     from blockcs.arrays import shape_text

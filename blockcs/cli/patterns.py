@@ -6,9 +6,33 @@ import typer
 
 import blockcs
 from blockcs.cli.console import progress_bar, show
-from blockcs.cli.flags import Pairs, PatternOrder, Phases, Vary, parse_ratio, parse_shape
+from blockcs.cli.flag_groups import Flag, with_flag_groups
+from blockcs.cli.flags import ORDER, PAIRS, PHASES, VARY, parse_ratio, parse_shape
+
+# The keywords are those of `masks`.
+_MASK_FLAGS = {
+    "Which patterns": {
+        "measurements": Flag(int, "How many patterns. Default: all."),
+        "ratio": Flag(str, "Patterns per pixel, as 0.25 or 25%.", read=parse_ratio),
+        "order": ORDER,
+        "seed": Flag(int, "Seed of multiscale and random patterns. Default: 0."),
+        "vary": VARY,
+    },
+    "How they are shown": {
+        "pairs": PAIRS,
+        "phases": PHASES,
+        "screen": Flag(
+            str,
+            "Enlarge each mask, and centre it on black.",
+            "HEIGHTxWIDTH",
+            lambda text: parse_shape(text, "--screen"),
+        ),
+        "dither": Flag(bool, "Make grey masks binary."),
+    },
+}
 
 
+@with_flag_groups("stated", _MASK_FLAGS)
 def command(
     kind: Annotated[
         str,
@@ -33,20 +57,6 @@ def command(
             help="A .npy or .tif stack, or a new or empty FOLDER/ of PNGs.",
         ),
     ],
-    count: Annotated[
-        int | None, typer.Option("--measurements", help="How many patterns.  [default: all]")
-    ] = None,
-    ratio: Annotated[str | None, typer.Option(help="Patterns per pixel, as 0.25 or 25%.")] = None,
-    order: PatternOrder = None,
-    pairs: Pairs = None,
-    phases: Phases = None,
-    screen: Annotated[
-        str | None,
-        typer.Option(metavar="HEIGHTxWIDTH", help="Enlarge each mask, and centre it on black."),
-    ] = None,
-    dither: Annotated[bool, typer.Option("--dither", help="Make grey masks binary.")] = False,
-    seed: Annotated[int, typer.Option(help="Seed of multiscale and random patterns.")] = 0,
-    vary: Vary = False,
     bmp: Annotated[bool, typer.Option("--bmp", help="Fill the folder with BMP files.")] = False,
     packed: Annotated[
         str | None,
@@ -56,21 +66,15 @@ def command(
             "takes GRB.",
         ),
     ] = None,
+    *,
+    stated: dict[str, Any],
 ) -> None:
     """Write the masks to show on a mirror array or a screen."""
     from blockcs.bench.masks.output import check_masks_output, write_masks
     from blockcs.pipeline.cost import forecasting
 
     check_masks_output(output, bmp=bmp, packed=packed)
-    stated: dict[str, Any] = {
-        "measurements": count,
-        "ratio": parse_ratio(ratio) if ratio else None,
-        "order": order,
-        "pairs": pairs,
-        "phases": phases,
-        "screen": screen and parse_shape(screen, "--screen"),
-    }
-    masks = blockcs.masks(kind, parse_shape(shape), dither=dither, seed=seed, vary=vary, **stated)
+    masks = blockcs.masks(kind, parse_shape(shape), **stated)
     with progress_bar("patterns") as progress:
         write_masks(output, masks, forecasting(progress), bmp=bmp, packed=packed)
     depth = "binary" if masks.are_binary else "grey"

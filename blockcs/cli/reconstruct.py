@@ -8,23 +8,20 @@ import typer
 
 from blockcs.cli.console import show
 from blockcs.cli.flags import (
-    Grey,
     Jobs,
-    Page,
-    Range,
     Scheduler,
     Settings,
     backend,
     configured_solvers,
     file_label,
-    parse_page,
-    parse_range,
     with_acquisition_flags,
+    with_image_flags,
 )
 from blockcs.errors import InputError
 
 
 @with_acquisition_flags
+@with_image_flags
 def command(
     source: Annotated[
         list[Path],
@@ -35,13 +32,13 @@ def command(
         typer.Option(
             "--output",
             "-o",
-            help="A picture or .npy; for several inputs, a folder.  [default: STEM.SOLVER.png, or "
-            "pictures/]",
+            help="A picture or .npy; for several inputs, a folder. Default: STEM.SOLVER.png, or "
+            "pictures/.",
         ),
     ] = None,
     solver: Annotated[
         str | None,
-        typer.Option(help="See 'blockcs solvers'; or FILE.py:NAME.  [default: image-vamp]"),
+        typer.Option(help="See 'blockcs solvers'; or FILE.py:NAME. Default: image-vamp."),
     ] = None,
     settings: Settings = None,
     jobs: Jobs = -1,
@@ -53,9 +50,6 @@ def command(
         typer.Option(help="Also write each pixel's expected error: .npy, .tif or a picture."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Report as one JSON object.")] = False,
-    grey: Grey = False,
-    page: Page = None,
-    data_range: Range = None,
     no_calibration: Annotated[
         bool,
         typer.Option(
@@ -63,6 +57,7 @@ def command(
         ),
     ] = False,
     *,
+    reading: dict[str, Any],
     acquisition: dict[str, Any],
 ) -> None:
     """Reconstruct a measurement file, or simulate and reconstruct.
@@ -76,7 +71,6 @@ def command(
     from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER
 
     (chosen,) = configured_solvers([solver or DEFAULT_IMAGE_SOLVER], settings).items()
-    reading = {"grey": grey, "page": parse_page(page), "data_range": parse_range(data_range)}
     job = Job(*chosen, acquisition, reading, jobs, not no_calibration)
     first, *others = source
     if others or first.is_dir():

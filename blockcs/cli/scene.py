@@ -42,9 +42,9 @@ def load_scene(
     acquisition: dict[str, Any],
     solver: Solver,
     *,
-    grey: bool,
-    page: int | Literal["all"] | None,
-    data_range: DataRange | None,
+    grey: bool = False,
+    page: int | Literal["all"] | None = None,
+    data_range: DataRange | None = None,
 ) -> Scene:
     """Open a measurement file, or measure an image."""
     original = None

@@ -10,15 +10,14 @@ import typer
 
 import blockcs
 from blockcs.cli.console import progress_bar, say, undisturbed
+from blockcs.cli.flag_groups import with_flag_groups
 from blockcs.cli.flags import (
-    Grey,
+    IMAGE_FLAGS,
     Jobs,
-    Page,
     Scheduler,
     Settings,
     SolverNames,
     backend,
-    parse_page,
     parse_ratio,
     parse_settings,
     parse_sweeps,
@@ -33,6 +32,7 @@ _MOST_DRAWN = 12
 
 
 @with_acquisition_flags
+@with_flag_groups("reading", {"The images": IMAGE_FLAGS})
 def command(
     sources: Annotated[
         list[Path], typer.Argument(metavar="IMAGE_OR_FOLDER...", help="The images to compare on.")
@@ -48,8 +48,6 @@ def command(
     settings: Settings = None,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
-    grey: Grey = False,
-    page: Page = None,
     ratio: Annotated[
         list[str] | None,
         typer.Option("--ratio", "--ratios", help="A scenario for each ratio, as 0.1,0.25 or 10%."),
@@ -95,6 +93,7 @@ def command(
         bool, typer.Option("--latex-labels", help="Labels hold LaTeX maths between dollar signs.")
     ] = False,
     *,
+    reading: dict[str, Any],
     acquisition: dict[str, Any],
 ) -> None:
     """Compare solvers on images: the paper's Table I, or a table of your own.
@@ -129,7 +128,7 @@ def command(
         options,
     )
     solvers, scenarios = plan.solvers, plan.scenarios
-    read = partial(blockcs.read_image, page=parse_page(page), grey=grey or bool(protocol))
+    read = partial(blockcs.read_image, **{"grey": bool(protocol)} | reading)
     images = {name: partial(read, path) for name, path in find_images(sources).items()}
     outputs = [check_output(output, TABLE_FORMATS) for output in outputs or []]
     for drawing in filter(None, (figure, curve)):

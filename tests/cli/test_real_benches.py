@@ -137,5 +137,5 @@ def test_a_screen_must_hold_the_masks(refused):
 
 
 def test_help_groups_the_flags(cli):
-    detector = cli("import", "--help").out.partition("The detector:")[2]
-    assert detector.split()[0] == "--missing"
+    detector = cli("import", "--help").out.partition("The detector")[2]
+    assert detector[detector.index("--") :].split()[0] == "--missing"
