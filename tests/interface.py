@@ -1,15 +1,18 @@
-"""The public interface, a line for each fact. At a release, add to the file with:
+"""The interface, with a line for each fact. At a release, pin the part that the docs show:
 
-python -m tests.interface >> tests/released_interface.txt, and sort out the repeats.
+python -m tests.interface > tests/released_interface.txt
 """
 
 import dataclasses
 import inspect
+import json
+import re
 
 import typer.main
 
 import blockcs
 from blockcs.cli.app import app
+from tests.helpers import ROOT
 
 
 def interface():
@@ -43,5 +46,30 @@ def _facts(name, thing):
                     yield f"{name}({argument}) is optional"
 
 
+def documented(facts):
+    """Yield the facts whose names the docs show as code. A call's required arguments go with it."""
+    facts, code = set(facts), _code_in_the_docs()
+    words = {*re.findall(r"\w+", code), *re.findall(r"[\w-]+", code)}
+    for fact in facts:
+        subject = re.sub(r" is (optional|argument \d+)$", "", fact)
+        names = set(re.findall(r"[\w-]+", subject)) - {"is", "command", "solver"}
+        if call := re.fullmatch(r"([\w.]+)\((\w+)\)", subject):
+            if inspect.isclass(getattr(blockcs, call[1], None)) and f"{call[1]}(" not in code:
+                continue  # Users get its instances, and make none.
+            if f"{subject} is optional" not in facts:
+                names = set(call[1].split("."))
+        if names <= words:
+            yield fact
+
+
+def _code_in_the_docs():
+    pages = [page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]]
+    code = [span for page in pages for _, span in re.findall(r"(`+)(.+?)\1", page, re.DOTALL)]
+    for notebook in ROOT.glob("notebooks/*.ipynb"):
+        cells = json.loads(notebook.read_text("utf-8"))["cells"]
+        code += ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    return "\n".join(code)
+
+
 if __name__ == "__main__":
-    print(*sorted(set(interface())), sep="\n")
+    print(*sorted(documented(interface())), sep="\n")

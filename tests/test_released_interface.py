@@ -1,4 +1,4 @@
-"""A program written against a release keeps working."""
+"""What the user docs of a release showed keeps working."""
 
 import re
 from pathlib import Path
