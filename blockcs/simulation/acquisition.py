@@ -52,7 +52,7 @@ from blockcs.options import option, option_names, options
 from blockcs.pixels import image_array
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.simulation.allocation import check_adaptable, sampled_in_rounds
-from blockcs.simulation.noise import NoiseKind, NoiseSettings
+from blockcs.simulation.noise import NoiseKind, NoiseSettings, draw_noise
 from blockcs.simulation.own_patterns import OwnPatterns
 from blockcs.simulation.photons import counted
 
@@ -177,11 +177,6 @@ class Acquisition(NoiseSettings):
                 "give --noise gaussian or gmm"
             )
 
-    def _variance(self, count: int) -> float:
-        if self.snr is not None:
-            raise InputError("noise at an SNR depends on the scene, so only measure can draw it")
-        return super()._variance(count) if self.noise_std is None else self.noise_std**2
-
     def _check_kind(self) -> None:
         kind, is_multiscale = self.patterns, self.patterns == "multiscale"
         if self.order is not None and isinstance(kind, str) and kind not in NAMED_KINDS:
@@ -298,18 +293,18 @@ class Acquisition(NoiseSettings):
                 else:
                     part[:] = readings_of(own, scene)
         if not self.photons:
-            camera = self._with_deviation_for(values[..., : self.pattern_count])
+            variance = self._noise_variance(values[..., : self.pattern_count])
             for place in parts:
-                part = values[place]
-                part += camera.draw_noise(part.shape, noise_rng, self.pattern_count)
+                values[place] += draw_noise(self, values[place].shape, variance, noise_rng)
         return values.reshape(len(blocks), -1)
 
-    def _with_deviation_for(self, clean: Array) -> "Acquisition":
-        """Return the camera with any SNR turned into the deviation that these readings give it."""
-        if self.snr is None:
-            return self
-        rms = math.sqrt(np.square(clean).mean())
-        return replace(self, snr=None, noise_std=rms * 10 ** (-self.snr / 20))
+    def _noise_variance(self, clean: Array) -> float:
+        """Return the variance of the ordinary noise on these readings, however it was given."""
+        if self.snr is not None:
+            return float(np.square(clean).mean()) * 10 ** (-self.snr / 10)
+        if self.noise_std is not None:
+            return self.noise_std**2
+        return self.noise_level / self.pattern_count
 
 
 def fitted(camera: Acquisition, shape: tuple[int, ...]) -> Acquisition:
@@ -410,10 +405,8 @@ def _as_size(block: tuple[int, int]) -> int | tuple[int, int]:
 
 
 def _as_option(order: Any) -> str | tuple[tuple[int, int], ...]:
-    """A file is read at once, since a cluster's workers may not see it."""
-    from blockcs.bench.files.order import (
-        resolved_order,  # the one place where sensing needs a file
-    )
+    """Return an order as a name or as pairs. A file is read now, since workers may not see it."""
+    from blockcs.bench.files.order import resolved_order  # slow to import
 
     resolved = resolved_order(order, ORDER_NAMES)
     return resolved if isinstance(resolved, str) else tuple(map(tuple, resolved.tolist()))

@@ -1,4 +1,4 @@
-"""`measure`: a simulated camera in one call."""
+"""Simulates a camera in one call."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from blockcs.intensity import DataRange
 from blockcs.measurements import Measurements
+from blockcs.options import option_names
 from blockcs.simulation.acquisition import Acquisition, CameraNoise, PatternKind
 
 
@@ -59,25 +60,6 @@ def measure(
     >>> measure(np.zeros((64, 96)), ratio=0.25, patterns="multiscale").values.shape
     (1, 1536)
     """
-    acquisition = Acquisition(
-        block_size=block_size,
-        n_measurements=n_measurements,
-        ratio=ratio,
-        sparsity=sparsity,
-        patterns=patterns,
-        order=order,
-        adaptive=adaptive,
-        vary=vary,
-        padding=padding,
-        noise=noise,
-        noise_level=noise_level,
-        outlier_rate=outlier_rate,
-        outlier_variance=outlier_variance,
-        alpha=alpha,
-        gamma=gamma,
-        photons=photons,
-        noise_std=noise_std,
-        snr=snr,
-        seed=seed,
-    )
-    return acquisition.measure(image, data_range=data_range)
+    arguments = locals()
+    camera = Acquisition(**{name: arguments[name] for name in option_names(Acquisition)})
+    return camera.measure(image, data_range=data_range)

@@ -5,7 +5,6 @@ from typing import Literal
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.errors import InputError
 from blockcs.options import Checked, option, options
 
 NoiseKind = Literal["gmm", "gaussian", "alpha-stable", "none"]
@@ -31,27 +30,21 @@ class NoiseSettings(Checked):
     alpha: float = option(1.0, "The exponent of alpha-stable noise.", above=0, at_most=2)
     gamma: float = option(0.01, "The scale of alpha-stable noise.", at_least=0)
 
-    def draw_noise(
-        self, shape: tuple[int, ...], rng: np.random.Generator, count: int | None = None
-    ) -> Array:
-        """Draw noise for values of this shape. M is ``count``, or else the last axis's length."""
-        if self.noise == "none":
-            return np.zeros(shape)
-        if str(self.noise) == "poisson":
-            raise InputError("photon noise depends on the scene, so only measure can draw it")
-        if self.noise == "alpha-stable":
-            from scipy.stats import levy_stable  # slow to import
 
-            with np.errstate(all="ignore"):
-                draws = levy_stable.rvs(self.alpha, 0, size=shape, random_state=rng)
-            bounded: Array = np.clip(np.nan_to_num(draws), -_LARGEST_DRAW, _LARGEST_DRAW)
-            return self.gamma * bounded
-        draws = rng.standard_normal(shape)
-        # Drawn for Gaussian noise too, so one seed gives both models the same ordinary noise.
-        is_outlier = rng.random(shape) < (self.outlier_rate if self.noise == "gmm" else 0)
-        variance = np.where(is_outlier, self.outlier_variance, self._variance(count or shape[-1]))
-        return np.asarray(draws * np.sqrt(variance))
+def draw_noise(
+    model: NoiseSettings, shape: tuple[int, ...], variance: float, rng: np.random.Generator
+) -> Array:
+    """Draw noise for values of this shape. The ``variance`` is that of the ordinary noise."""
+    if model.noise == "none":
+        return np.zeros(shape)
+    if model.noise == "alpha-stable":
+        from scipy.stats import levy_stable  # slow to import
 
-    def _variance(self, count: int) -> float:
-        """Return the variance of the ordinary noise on each of so many readings."""
-        return self.noise_level / count
+        with np.errstate(all="ignore"):
+            draws = levy_stable.rvs(model.alpha, 0, size=shape, random_state=rng)
+        bounded: Array = np.clip(np.nan_to_num(draws), -_LARGEST_DRAW, _LARGEST_DRAW)
+        return model.gamma * bounded
+    draws = rng.standard_normal(shape)
+    # These are drawn for Gaussian noise too, so one seed gives both the same ordinary noise.
+    is_outlier = rng.random(shape) < (model.outlier_rate if model.noise == "gmm" else 0)
+    return np.asarray(draws * np.sqrt(np.where(is_outlier, model.outlier_variance, variance)))

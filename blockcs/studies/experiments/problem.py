@@ -7,7 +7,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.options import option, options
-from blockcs.simulation.noise import NoiseSettings
+from blockcs.simulation.noise import NoiseSettings, draw_noise
 
 
 class Draw(NamedTuple):
@@ -50,7 +50,7 @@ class SparseProblem(NoiseSettings):
             raise InputError(f"the sparsity, {self.sparsity}, is above the length, {self.length}")
 
     def draw(self, runs: int = 1, *, seed: int = 0, batch: int = 0) -> Draw:
-        """One matrix, with a signal and its values for each run. Each ``batch`` is independent."""
+        """Draw a matrix, and a signal and its values for each run. Each ``batch`` is independent."""
         streams = np.random.SeedSequence(seed, spawn_key=(batch,)).spawn(1 + runs)
         matrix_rng, *run_rngs = map(np.random.default_rng, streams)
         matrix = matrix_rng.standard_normal((self.n_measurements, self.length))
@@ -59,7 +59,8 @@ class SparseProblem(NoiseSettings):
         matrix /= np.sqrt(self.n_measurements)
 
         signals = np.array([self._signal(rng) for rng in run_rngs])
-        noise = np.array([self.draw_noise((self.n_measurements,), rng) for rng in run_rngs])
+        shape, variance = (self.n_measurements,), self.noise_level / self.n_measurements
+        noise = np.array([draw_noise(self, shape, variance, rng) for rng in run_rngs])
         if self.noise_bound is not None:
             noise = noise.clip(-self.noise_bound, self.noise_bound)
         return Draw(matrix, signals, signals @ matrix.T + noise)
