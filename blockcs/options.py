@@ -80,10 +80,10 @@ def parse_value(text: str) -> Any:
     return text
 
 
-def parsed_settings(settings: Iterable[str]) -> dict[str, Any]:
+def parsed_settings(settings: Iterable[str] | None) -> dict[str, Any]:
     """Texts of OPTION=VALUE as keyword arguments."""
     found = {}
-    for setting in settings:
+    for setting in settings or []:
         name, _, value = (part.strip() for part in setting.partition("="))
         if not name or not value:
             raise InputError(f"a solver's option is given as OPTION=VALUE, not {setting!r}")

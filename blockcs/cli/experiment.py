@@ -13,10 +13,9 @@ from blockcs.cli.flags import (
     Settings,
     SolverNames,
     backend,
-    configured_solvers,
-    parse_settings,
 )
 from blockcs.errors import BlockcsWarning, InputError, unknown
+from blockcs.options import parsed_settings
 
 if TYPE_CHECKING:
     from blockcs.studies.experiments.cases import Case
@@ -74,24 +73,28 @@ def command(
 def _plan(
     name: str, solver_names: list[str] | None, settings: list[str] | None
 ) -> dict[str, list["Case"]]:
-    """The cases of each experiment that is asked for, so that no mistake shows late."""
+    """Return the cases of each experiment that is asked for, so that no mistake shows late."""
     from blockcs.studies.experiments.paper import EXPERIMENTS
+    from blockcs.studies.solver_options import shared_out
 
     if name != "all" and name not in EXPERIMENTS:
         raise unknown("experiment", name, [*EXPERIMENTS, "all"])
-    plan, taking_part = {}, []
+    plan = {}
     for planned in EXPERIMENTS if name == "all" else [name]:
         experiment = EXPERIMENTS[planned]
         asked = list(dict.fromkeys(solver_names or experiment.solvers))
         able = [solver for solver in asked if experiment.takes(solver)]
         if able:
-            plan[planned] = experiment.cases(able, parse_settings(settings))
-            taking_part += able
+            plan[planned] = able
         if able != asked:
             unable = ", ".join(solver for solver in asked if solver not in able)
             message = f"{planned} is for solvers such as {experiment.solvers[0]}, not for {unable}"
             if name != "all" and not able:
                 raise InputError(message)
             say(f"note: {message}")
-    configured_solvers(taking_part, settings)  # refuses an option that none of them has
-    return plan
+    taking_part = {solver: solver for able in plan.values() for solver in able}
+    options = shared_out(taking_part, parsed_settings(settings))
+    return {
+        planned: EXPERIMENTS[planned].cases({solver: options[solver] for solver in able})
+        for planned, able in plan.items()
+    }

@@ -2,17 +2,15 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from blockcs.cli.flag_groups import Flag, with_flag_groups
 from blockcs.errors import InputError
-
-if TYPE_CHECKING:
-    from blockcs.solvers.protocols import Solver
+from blockcs.options import parse_value
 
 Jobs = Annotated[int, typer.Option("--jobs", "-j", help="Parallel jobs; -1 uses every core.")]
 Scheduler = Annotated[
@@ -149,20 +147,8 @@ def backend(scheduler: str | None) -> Iterator[None]:
         yield
 
 
-def configured_solvers(names: Iterable[str], settings: list[str] | None) -> dict[str, "Solver"]:
-    """Return the named solvers by their labels, each with the ``--set`` options that it has."""
-    from blockcs.solvers.registry import labels_of
-    from blockcs.studies.solver_options import shared_out, with_options
-
-    named = labels_of(names)
-    options = shared_out(named, parse_settings(settings))
-    return {label: with_options(name, options[label]) for label, name in named.items()}
-
-
 def parse_sweeps(flags: list[str] | None) -> dict[str, list[Any]]:
     """Return the values of each ``--sweep NAME=V1,V2,...`` under its keyword."""
-    from blockcs.options import parse_value
-
     readers: dict[str, Callable[[str], Any]] = {
         "ratio": parse_ratio,
         "block_size": parse_block_size,
@@ -181,15 +167,3 @@ def parse_sweeps(flags: list[str] | None) -> dict[str, list[Any]]:
             raise InputError(f"{name} is swept twice; give all its values in one --sweep")
         found[name] = [readers.get(name, parse_value)(text) for text in texts]
     return found
-
-
-def file_label(label: str) -> str:
-    """Return a solver's label as part of a file's name."""
-    return re.sub(r"[^\w.=,-]+", "_", label)[:100]
-
-
-def parse_settings(settings: list[str] | None) -> dict[str, Any]:
-    """Return the ``--set`` flags as keyword arguments."""
-    from blockcs.options import parsed_settings
-
-    return parsed_settings(settings or [])

@@ -1,6 +1,7 @@
 """``blockcs reconstruct``."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,12 +13,11 @@ from blockcs.cli.flags import (
     Scheduler,
     Settings,
     backend,
-    configured_solvers,
-    file_label,
     with_acquisition_flags,
     with_image_flags,
 )
 from blockcs.errors import InputError
+from blockcs.options import parsed_settings
 
 
 @with_acquisition_flags
@@ -68,10 +68,11 @@ def command(
     from blockcs.cli.one_picture import Job, Outputs
     from blockcs.io.raw_readings import check_not_raw_readings
     from blockcs.io.records import without_infinities
-    from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER
+    from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, get_solver, labels_of
 
-    (chosen,) = configured_solvers([solver or DEFAULT_IMAGE_SOLVER], settings).items()
-    job = Job(*chosen, acquisition, reading, jobs, not no_calibration)
+    ((label, name),) = labels_of([solver or DEFAULT_IMAGE_SOLVER]).items()
+    chosen = get_solver(name, **parsed_settings(settings))
+    job = Job(label, chosen, acquisition, reading, jobs, not no_calibration)
     first, *others = source
     if others or first.is_dir():
         from blockcs.cli.many_pictures import reconstruct_all
@@ -83,7 +84,8 @@ def command(
         reconstruct_all(job, source, output, scheduler, as_json=as_json)
         return
     check_not_raw_readings(first)
-    outputs = Outputs(output or Path(f"{first.stem}.{file_label(job.name)}.png"), figure, error_map)
+    file_label = re.sub(r"[^\w.=,-]+", "_", label)[:100]
+    outputs = Outputs(output or Path(f"{first.stem}.{file_label}.png"), figure, error_map)
     job.check(outputs)
     job.check_fit(scene := job.loaded(first, reference), outputs)
     with backend(scheduler):

@@ -19,11 +19,11 @@ from blockcs.cli.flags import (
     SolverNames,
     backend,
     parse_ratio,
-    parse_settings,
     parse_sweeps,
     with_acquisition_flags,
 )
 from blockcs.errors import InputError
+from blockcs.options import parsed_settings
 
 if TYPE_CHECKING:
     from blockcs import Cell
@@ -112,7 +112,7 @@ def command(
     from blockcs.studies.tables.scenarios import scenarios_of
     from blockcs.studies.tables.sweep import Sweep
 
-    named, options = labels_of(solver_names or TABLE_SOLVERS), parse_settings(settings)
+    named, options = labels_of(solver_names or TABLE_SOLVERS), parsed_settings(settings)
     ratios = [parse_ratio(text.strip()) for flag in ratio or [] for text in flag.split(",")]
     kinds = [kind for flag in patterns or [] for kind in _patterns(flag, acquisition)]
     swept = parse_sweeps(sweep)

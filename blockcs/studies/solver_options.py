@@ -25,6 +25,14 @@ def by_label(solvers: Solvers) -> dict[str, SolverLike]:
     return dict(zip(labelled(listed), listed, strict=True))
 
 
+def split_settings(
+    settings: Mapping[str, Any], model: object
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the settings of a camera or a problem, and the rest as options of the solvers."""
+    own = {name: settings[name] for name in settings if name in option_names(model)}
+    return own, {k.removeprefix("solver."): settings[k] for k in settings if k not in own}
+
+
 def shared_out(
     solvers: Mapping[str, SolverLike], options: Mapping[str, Any]
 ) -> dict[str, dict[str, Any]]:

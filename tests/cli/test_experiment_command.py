@@ -37,6 +37,13 @@ def test_all_passes_over_the_experiments_that_are_not_for_a_solver(cli):
     assert result.err.count("not for hiht") == 3
 
 
+def test_set_reaches_a_solver_that_is_no_dataclass(cli):
+    Path("mine.py").write_text("def scaled(matrix, values, gain=1): return gain * values @ matrix")
+    cli("experiment", "noise-level", "--runs", 1, "--solver", "mine.py:scaled", "--set", "gain=0")
+    rows = list(csv.DictReader(Path("results/noise-level.csv").read_text().splitlines()))
+    assert [float(row["msd"]) for row in rows] == pytest.approx([1] * 10)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

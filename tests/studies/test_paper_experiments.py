@@ -12,7 +12,7 @@ def run(name, solvers=None, **wanted):
     experiment = EXPERIMENTS[name]
     cases = [
         case
-        for case in experiment.cases(solvers or experiment.solvers, {})
+        for case in experiment.cases({solver: {} for solver in solvers or experiment.solvers})
         if all(case.settings[key] in values for key, values in wanted.items())
     ]
     points = run_cases(cases, runs=2, seed=0, cache=None, n_jobs=-1, progress=None)

@@ -1,25 +1,21 @@
 """Expands a sweep into its cases: each a problem and a solver, with all settings in place."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from blockcs.errors import InputError, unknown
+from blockcs.errors import unknown
 from blockcs.options import option_names, replace_options
 from blockcs.solvers.protocols import BlockSolver
 from blockcs.solvers.registry import Solvers, as_block_solver, labelled, told_sparsity
 from blockcs.studies.experiments.problem import SparseProblem
+from blockcs.studies.grids import Grid, combinations
+from blockcs.studies.solver_options import shared_out, split_settings
 
-Grid = Mapping[str, Iterable[Any]]
 Sweep = Grid | Sequence[Grid]
-
-_SOLVER_PREFIX = "solver."
 
 
 class Case(NamedTuple):
-    """One point, before it is run."""
+    """A solver and a problem at one setting of a sweep, before they are run."""
 
     label: str
     settings: dict[str, Any]
@@ -28,40 +24,18 @@ class Case(NamedTuple):
 
 
 def expand(sweep: Sweep, solvers: Solvers, problem: SparseProblem) -> list[Case]:
-    """Every solver at every setting. A bad name or value is refused before anything runs."""
+    """Return every solver at every setting, so that a bad name or value is refused early."""
     chosen = {label: as_block_solver(solver) for label, solver in labelled(solvers).items()}
     offered = dict.fromkeys(name for solver in chosen.values() for name in option_names(solver))
+    known = [*option_names(problem), *offered, *(f"solver.{name}" for name in offered)]
+    grids = sweep if isinstance(sweep, Sequence) else [sweep]
     cases = []
-    for settings in _settings(sweep):
-        of_problem = {name: settings[name] for name in settings if name in option_names(problem)}
-        of_solvers = {
-            name.removeprefix(_SOLVER_PREFIX): value
-            for name, value in settings.items()
-            if name not in of_problem
-        }
-        for name in of_solvers.keys() - offered:
+    for settings in (settings for grid in grids for settings in combinations(grid)):
+        for name in settings.keys() - known:
             raise unknown("parameter", name, [*option_names(problem), *offered])
+        of_problem, of_solvers = split_settings(settings, problem)
         posed = replace_options(problem, of_problem, "the problem")
-        for label, solver in chosen.items():
-            own = {name: of_solvers[name] for name in of_solvers if name in option_names(solver)}
-            configured = told_sparsity(replace_options(solver, own, label), posed.sparsity)
-            cases.append(Case(label, settings, posed, configured))
+        for label, own in shared_out(chosen, of_solvers).items():
+            solver = told_sparsity(replace_options(chosen[label], own, label), posed.sparsity)
+            cases.append(Case(label, settings, posed, solver))
     return cases
-
-
-def _settings(sweep: Sweep) -> Iterator[dict[str, Any]]:
-    for grid in [sweep] if isinstance(sweep, Mapping) else sweep:
-        if not isinstance(grid, Mapping):
-            raise InputError("a sweep maps names to values, as in {'sparsity': [20, 40]}")
-        axes = [_axis(name, values) for name, values in grid.items()]
-        for values in itertools.product(*axes):
-            yield dict(zip(grid, values, strict=True))
-
-
-def _axis(name: str, values: Any) -> list[Any]:
-    """A lone value stands for itself, and NumPy's numbers become Python's."""
-    listed = [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
-    axis = [value.item() if isinstance(value, np.generic) else value for value in listed]
-    if not axis:
-        raise InputError(f"the sweep has no values for {name}")
-    return axis

@@ -1,6 +1,6 @@
 """What an experiment consists of."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,15 +36,14 @@ class Experiment:
     needs: str | None = None  # an option without which a solver cannot take part
 
     def takes(self, solver: str) -> bool:
-        """Whether the experiment makes sense for a solver."""
+        """Return whether the experiment makes sense for a solver."""
         return self.needs is None or self.needs in option_names(get_solver(solver))
 
-    def cases(self, solvers: Iterable[str], changes: Mapping[str, Any]) -> list[Case]:
-        """The points to run. Each solver takes those of the ``changes`` that it has."""
+    def cases(self, solvers: Mapping[str, Mapping[str, Any]]) -> list[Case]:
+        """Return the cases of the named solvers, whose options overrule the experiment's."""
         cases = []
-        for name in solvers:
-            own = {key: changes[key] for key in changes if key in option_names(get_solver(name))}
-            solver = get_solver(name, **{**self.settings.get(name, {}), **own})
+        for name, options in solvers.items():
+            solver = get_solver(name, **{**self.settings.get(name, {}), **options})
             sweep = self.sweep(name) if callable(self.sweep) else self.sweep
             cases += expand(sweep, [solver], self.problem)
         return cases

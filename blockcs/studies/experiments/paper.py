@@ -6,10 +6,10 @@ import numpy as np
 
 from blockcs.solvers.adaptive import bounds
 from blockcs.studies.experiments import charts
-from blockcs.studies.experiments.cases import Grid
 from blockcs.studies.experiments.experiment import Experiment
 from blockcs.studies.experiments.point import Point
 from blockcs.studies.experiments.problem import SparseProblem
+from blockcs.studies.grids import Grid
 
 _FILTERS = ("l0-mcc", "mb-l0-mcc")
 _RECOVERY = partial(charts.sweep_figure, measures=["probability"])

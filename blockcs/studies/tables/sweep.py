@@ -1,18 +1,15 @@
 """Repeats a comparison for each value of camera settings and solver options."""
 
 import dataclasses
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from blockcs.errors import InputError
-from blockcs.options import option_names
 from blockcs.simulation.acquisition import Acquisition
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import SolverLike
-from blockcs.studies.solver_options import shared_out, with_options
+from blockcs.studies.grids import Grid, combinations
+from blockcs.studies.solver_options import shared_out, split_settings, with_options
 from blockcs.studies.tables.cells import Cell
 
 Point = dict[str, Any]
@@ -35,20 +32,17 @@ class Sweep:
 
     def __init__(
         self,
-        values: Mapping[str, Iterable[Any]],
+        values: Grid,
         solvers: Mapping[str, SolverLike],
         scenarios_at: Callable[[Point], Iterable[Acquisition]],
         options: Mapping[str, Any],
     ) -> None:
-        if not isinstance(values, Mapping):
-            raise InputError('a sweep maps names to values, as {"outlier_rate": [0, 0.1]} does')
-        listed = {name.replace("-", "_"): _listed(name, values[name]) for name in values}
+        points = combinations(values)
+        _check_distinct(points)
         self.solvers: dict[str, Solver] = {}
         self._places: dict[tuple[str, Acquisition], list[tuple[str, Point]]] = {}
-        for combination in itertools.product(*listed.values()):
-            point = dict(zip(listed, combination, strict=True))
-            camera = {name: point[name] for name in point if name in option_names(Acquisition)}
-            swept = {k.removeprefix("solver."): point[k] for k in point if k not in camera}
+        for point in points:
+            camera, swept = split_settings(point, Acquisition)
             scenarios = list(scenarios_at(camera))
             shown = {name: _plain(value) for name, value in point.items()}
             for label, own in shared_out(solvers, {**options, **swept}).items():
@@ -58,7 +52,7 @@ class Sweep:
                 for scenario in scenarios:
                     self._places.setdefault((key, scenario), []).append((label, shown))
         self.scenarios = list(dict.fromkeys(scenario for _, scenario in self._places))
-        _check_effect(listed, self.scenarios)
+        _check_effect(points[0], self.scenarios)
 
     def __len__(self) -> int:
         """Return the number of cells that each image gets."""
@@ -74,19 +68,17 @@ class Sweep:
                 yield dataclasses.replace(cell, solver=label, swept=point)
 
 
-def _listed(name: str, values: Iterable[Any]) -> list[Any]:
-    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-    if not listed:
-        raise InputError(f"a sweep of {name} needs a list of values, not {values!r}")
-    if len(set(map(_plain, listed))) < len(listed):
-        raise InputError(f"two values in the sweep of {name} are or read the same; leave one out")
-    return listed
+def _check_distinct(points: list[Point]) -> None:
+    """Refuse a sweep in which two columns would have the same heading."""
+    if len({tuple(map(_plain, point.values())) for point in points}) < len(points):
+        raise InputError(
+            f"two values in the sweep of {' or '.join(points[0])} are or read the same; "
+            "leave one out"
+        )
 
 
 def _plain(value: Any) -> Any:
     """Return a value as a record can hold it: a number, None or text."""
-    if isinstance(value, np.generic):
-        return value.item()
     if value is None or isinstance(value, int | float | str):
         return value
     return getattr(value, "__name__", None) or getattr(value, "name", None) or str(value)
