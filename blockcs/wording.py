@@ -4,29 +4,28 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_SWITCHES = {"vary": "vary=True", "guess": "guess=True", "serpentine": "serpentine=True"}
-_SWITCHES["no-calibration"] = "calibrate=False"
+_SWITCHES = {
+    "--guess": "guess=True",
+    "--no-calibration": "calibrate=False",
+    "--serpentine": "serpentine=True",
+    "--vary": "vary=True",
+}
 _KEYWORDS = (
     "block-order block-size crop dark data-range measurements missing noise order packed page "
     "pairs patterns patterns-by phases photons pixel-order repeat samples saturation screen seed "
     "shape skip trigger values values-by"
 )
 _WORDS = (
-    "interleaved halves row column natural zigzag cake-cutting low-first table multiscale walsh "
-    "dct fourier scan poisson all auto FILE:VARIABLE"
+    "interleaved halves row column row|column natural zigzag cake-cutting low-first table "
+    "multiscale walsh dct fourier scan poisson all auto FILE:VARIABLE"
 )
-_NUMBER, _SIZE = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?", r"\d+(?:x\d+)+|HEIGHTxWIDTH"
-# A command that is quoted stays one.
-_FLAG = rf"""(['`]blockcs\ [^'`]*['`])
-    | (?<![^\s(])--({"|".join([*_SWITCHES, *_KEYWORDS.split()])})(?![\w./-]*[\w/])
-    (?:\ (?:({_SIZE})|({_NUMBER})|(row\|column|{"|".join(_WORDS.split())}))(?![\w-]))?"""
 
-_commands_running = 0  # no context variable, which a worker's thread would not see
+_commands_running = 0  # A worker's thread would not see a context variable.
 
 
 @contextmanager
 def with_flags() -> Iterator[None]:
-    """Meanwhile messages go to the user of a command."""
+    """Leave the flags in messages as they are, since the reader is running a command."""
     global _commands_running
     _commands_running += 1
     try:
@@ -36,29 +35,39 @@ def with_flags() -> Iterator[None]:
 
 
 def for_the_caller(message: str) -> str:
-    """With keywords for flags, unless a command is running.
+    """Return a message with keywords in place of its flags, unless a command is running.
 
     >>> for_the_caller("add --pairs halves --skip 2, or check --block-size and --vary")
     'add pairs="halves" skip=2, or check `block_size` and vary=True'
     """
-    if _commands_running or "--" not in message:
+    if _commands_running:
         return message
-    return re.sub(_FLAG, _as_keyword, message, flags=re.VERBOSE)
+    # This finds a quoted command, which stays one, or else a flag and the word that follows it.
+    flags = r"['`]blockcs [^'`]*['`]|(?<![^\s(])(--[\w./-]*[\w/])( (?!--)[\w|:.+-]*\w)?"
+    return re.sub(flags, _as_keyword, message)
 
 
 def _as_keyword(match: re.Match[str]) -> str:
-    command, flag, size, number, word = match.groups()
-    if command:
-        return command
+    flag, rest = match.groups("")
     if flag in _SWITCHES:
-        return _SWITCHES[flag] + match[0].removeprefix(f"--{flag}")
-    value = f"({size.replace('x', ', ')})" if size else number or (word and f'"{word}"')
-    keyword = flag.replace("-", "_")
-    return f"{keyword}={value}".replace("|", '" or "') if value else f"`{keyword}`"
+        return _SWITCHES[flag] + rest
+    if flag[2:] not in _KEYWORDS.split():
+        return match[0]
+    keyword, value = flag[2:].replace("-", "_"), _as_value(rest.strip())
+    return f"{keyword}={value}" if value else f"`{keyword}`{rest}"
+
+
+def _as_value(word: str) -> str | None:
+    """Return a flag's value as Python writes it, or None if the word is part of the sentence."""
+    if word in _WORDS.split():
+        return " or ".join(f'"{choice}"' for choice in word.split("|"))
+    if word.lstrip("-")[:1].isdigit() or word == "HEIGHTxWIDTH":
+        return f"({word.replace('x', ', ')})" if "x" in word else word
+    return None
 
 
 def gist(message: str) -> str:
-    """Without its numbers, so that messages of one kind are alike.
+    """Return a message without its numbers, so that messages of one kind are alike.
 
     >>> gist("2 of 40 sums jump, by 1.5e-3") == gist("17 of 96 sums jump, by -20")
     True
