@@ -14,6 +14,8 @@ import blockcs
 from blockcs.cli.app import app
 from tests.helpers import ROOT
 
+_RESULTS = ("Cell", "Point", "Reconstruction")  # Users read these, and make none.
+
 
 def interface():
     for name in blockcs.__all__:
@@ -36,7 +38,7 @@ def _facts(name, thing):
         for member, value in inspect.getmembers(thing):
             if not member.startswith("_"):
                 yield from _facts(f"{name}.{member}", value if inspect.isfunction(value) else None)
-    if callable(thing):
+    if callable(thing) and name not in _RESULTS:
         for place, (argument, parameter) in enumerate(inspect.signature(thing).parameters.items()):
             if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
                 yield f"{name}({argument})"
@@ -53,11 +55,9 @@ def documented(facts):
     for fact in facts:
         subject = re.sub(r" is (optional|argument \d+)$", "", fact)
         names = set(re.findall(r"[\w-]+", subject)) - {"is", "command", "solver"}
-        if call := re.fullmatch(r"([\w.]+)\((\w+)\)", subject):
-            if inspect.isclass(getattr(blockcs, call[1], None)) and f"{call[1]}(" not in code:
-                continue  # Users get its instances, and make none.
-            if f"{subject} is optional" not in facts:
-                names = set(call[1].split("."))
+        call = re.fullmatch(r"([\w.]+)\(\w+\)", subject)
+        if call and f"{subject} is optional" not in facts:
+            names = set(call[1].split("."))
         if names <= words:
             yield fact
 
