@@ -45,14 +45,14 @@ def real_array(data: ArrayLike, name: str, *, gaps: bool = False, overloads: boo
 
 
 def float_array(data: ArrayLike, name: str, *, gaps: bool = False) -> Array:
-    """As `real_array`, but contiguous and in single precision if it came so, else in double."""
+    """Return `real_array` as contiguous floats: single if they came so, and else double."""
     array = real_array(data, name, gaps=gaps)
     single = array.dtype.kind == "f" and array.dtype.itemsize == 4
     return np.ascontiguousarray(array, np.float32 if single else np.float64)
 
 
 def _dense(data: Any, name: str) -> Array:
-    """The containers of SciPy, PyLops and pandas are told by their methods, to spare the import."""
+    """Return any container as an array. It is told by its methods, which spares an import."""
     if hasattr(data, "toarray") or hasattr(data, "matmat"):
         if math.prod(data.shape) > _MOST_ENTRIES:
             raise InputError(
@@ -72,20 +72,20 @@ def _dense(data: Any, name: str) -> Array:
 
 
 def matrix_by_columns(product: Callable[[Array], Array], matrix: Array) -> Array:
-    """Fills the matrix from flat unit vectors, which are all that many functions work on."""
+    """Fill a matrix with the products of flat unit vectors, which any operator accepts."""
     for index, column in enumerate(matrix.T):
         column[:] = product(np.eye(1, matrix.shape[1], index)[0])
     return matrix
 
 
 def product_of(function: Callable[[Array], Any], vector: Array) -> Array:
-    """A user's matvec or rmatvec, which may overwrite its argument and reuse its result."""
+    """Call a user's matvec or rmatvec, which may overwrite its argument and reuse its result."""
     with _ONE_CALLER:
         return np.ravel(real_if_close(np.array(function(vector.astype(np.float64)))))
 
 
 def real_if_close(numbers: Any) -> Any:
-    """Without an imaginary part that is only rounding, as a Fourier transform and back leaves."""
+    """Drop an imaginary part that is only rounding, such as Fourier transforms leave."""
     if isinstance(numbers, np.ndarray) and numbers.dtype.kind == "c":
         real, imaginary = (np.nanmax(np.abs(p), initial=0) for p in (numbers.real, numbers.imag))
         return numbers.real if imaginary <= 1e-5 * real else numbers
@@ -103,7 +103,7 @@ def _bad_entries(name: str, is_bad: Array, fault: str) -> InputError:
 
 
 def shape_text(shape: tuple[int, ...]) -> str:
-    """``(3, 4)`` as ``3x4``."""
+    """Return a shape such as ``(3, 4)`` as the text ``3x4``."""
     return "x".join(map(str, shape)) or "scalar"
 
 
@@ -113,18 +113,18 @@ def spans(count: int, size: int) -> list[slice]:
 
 
 def even_spans(count: int, longest: int) -> list[slice]:
-    """As few as `spans` gives, but of much the same length."""
+    """Cut ``range(count)`` into the fewest slices of at most ``longest``, all much alike."""
     parts = -(-count // longest)
     return [slice(count * index // parts, count * (index + 1) // parts) for index in range(parts)]
 
 
 def times(rows: Array, matrix: Array) -> Array:
-    """``rows @ matrix`` as one product, however many axes the rows have."""
+    """Return ``rows @ matrix`` as one product, however many axes the rows have."""
     return np.reshape(rows.reshape(-1, len(matrix)) @ matrix, (*rows.shape[:-1], -1))
 
 
 def principal_axes(rows: Array) -> tuple[Array, Array]:
-    """Of a row for each channel: the energies, falling, and the axes as columns."""
+    """Return the falling energies and the axes, as columns, of data with a row per channel."""
     if len(rows) > rows.shape[1]:
         axes, sizes, _ = np.linalg.svd(rows, full_matrices=False)
         return np.square(sizes), axes
@@ -133,7 +133,7 @@ def principal_axes(rows: Array) -> tuple[Array, Array]:
 
 
 def running_sum(array: Array, length: int, axis: int) -> Array:
-    """Each entry plus its neighbours along the axis, ``length`` in all, or fewer at the ends."""
+    """Return the sums over centred windows of ``length`` entries, cut short at the ends."""
     total = array.copy()
     source, target = np.moveaxis(array, axis, 0), np.moveaxis(total, axis, 0)
     for shift in range(1, length // 2 + 1):

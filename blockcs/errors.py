@@ -39,7 +39,7 @@ _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 @contextmanager
 def unnoted() -> Iterator[list[str]]:
-    """Notes go into the list instead, as for a trial of work that is done again."""
+    """Collect the notes in a list, and show none of them."""
     token = _COLLECTED.set(collected := list[str]())
     try:
         yield collected
@@ -60,7 +60,7 @@ def note(message: str) -> None:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among the known ones."""
+    """Return the error for a name that is not among the known ones."""
     names = list(known)
     close = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" (did you mean '{close[0]}'?)" if close else ""

@@ -33,7 +33,7 @@ class Ranges(NamedTuple):
 
 
 def checked_range(data_range: ArrayLike) -> DataRange:
-    """``white`` or ``(black, white)`` as a pair of finite, increasing numbers."""
+    """Return ``white`` or ``(black, white)`` as a pair of finite, increasing numbers."""
     try:
         ends = [float(end) for end in np.atleast_1d(data_range)]
         black, white = [0.0, *ends] if len(ends) == 1 else ends
@@ -55,7 +55,7 @@ def to_unit(image: Array, data_range: DataRange, dtype: type = np.float64) -> Ar
 
 
 def type_range(image: Array) -> DataRange | None:
-    """The range of the image's type, if that says what black and white are.
+    """Return the range of the image's type, if that says what black and white are.
 
     Integers of over 16 bits hold counts, and so do signed ones that leave half of theirs unused.
     """
@@ -70,7 +70,7 @@ def type_range(image: Array) -> DataRange | None:
 
 
 def natural_range(image: Array) -> DataRange:
-    """The range of an image that states none: its type's, or 0..1, or else its extremes."""
+    """Return the range of an image that states none: its type's, 0..1, or else its extremes."""
     if of_type := type_range(image):
         return of_type
     low, high = float(image.min()), float(image.max())
@@ -80,7 +80,7 @@ def natural_range(image: Array) -> DataRange:
 
 
 def robust_range(image: Array) -> DataRange:
-    """Black and white for showing uncalibrated data, so that a few stray pixels do not set them."""
+    """Return black and white for showing uncalibrated data, ignoring a few stray pixels."""
     black, white = np.percentile(image, [0.5, 99.5])
     if black < white:
         return float(black), float(white)
@@ -91,7 +91,7 @@ def robust_range(image: Array) -> DataRange:
 
 
 def range_to_measure(image: Array) -> DataRange:
-    """`natural_range`, with a note if it had to be guessed or looks wrong."""
+    """Return an image's `natural_range`, with a note if it had to be guessed or looks wrong."""
     black, white = natural_range(image)
     if not type_range(image) and (black, white) != UNIT_RANGE:
         note(
@@ -107,7 +107,7 @@ def range_to_measure(image: Array) -> DataRange:
 
 
 def range_to_write(image: Array, data_range: float | DataRange | None) -> DataRange:
-    """What a picture is clipped to, with a note if it had to be guessed or leaves a black page."""
+    """Return the range to clip a picture to, with a note if it is guessed or leaves it black."""
     if data_range is None:
         return _stretched(image, "the data is uncalibrated", "write .npy or .tif to keep the units")
     chosen = checked_range(data_range)
@@ -129,7 +129,7 @@ def range_to_write(image: Array, data_range: float | DataRange | None) -> DataRa
 def ranges_to_compare(
     original: Array, image: Array, data_range: float | DataRange | None
 ) -> Ranges:
-    """The units in which `measure` and `reconstruct` would give the pair, or those it plainly has.
+    """Return the units of an original and its reconstruction: the usual, unless others fit.
 
     If the image is the original at a scale that nothing explains, there is a note.
     """
@@ -159,7 +159,7 @@ def ranges_to_compare(
 def _possible_ranges(
     original: Array, image: Array, data_range: float | DataRange | None
 ) -> list[Ranges]:
-    """The documented reading first."""
+    """Return the ways to read the pair's units, with the documented one first."""
     of_original, of_image = type_range(original), type_range(image)
     if data_range is None:
         own = natural_range(original)
@@ -176,7 +176,7 @@ def _possible_ranges(
 
 
 def in_units_of(picture: Array, data_range: DataRange) -> Array:
-    """A picture whose type says what white is, on the scale of other data. Others are on it."""
+    """Scale a picture to this range if its type says what white is, and else leave it."""
     if not (of_type := type_range(picture)):
         return picture
     black, white = data_range

@@ -1,4 +1,7 @@
-"""Frozen dataclasses whose fields are options: described, checked and parsed in one place."""
+"""Frozen dataclasses whose fields are options: described, checked and parsed in one place.
+
+The checks are our own, since loading pydantic would slow the start of every command.
+"""
 
 import dataclasses
 import inspect
@@ -34,7 +37,7 @@ _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None, 
 
 
 def option(default: Any, description: str, **limits: float) -> Any:
-    """A field with a description and any of ``above``, ``at_least``, ``below``, ``at_most``."""
+    """Return a described field. Its limits are ``above``, ``at_least``, ``below``, ``at_most``."""
     metadata = {"description": description, "limits": limits}
     return dataclasses.field(default=default, metadata=metadata)
 
@@ -56,7 +59,7 @@ def options(cls: type[T]) -> type[T]:
 
 @options
 class Checked:
-    """Checks each field against its type and limits when an instance is made."""
+    """A dataclass that checks each field against its type and limits when it is made."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -81,7 +84,7 @@ def parse_value(text: str) -> Any:
 
 
 def parsed_settings(settings: Iterable[str] | None) -> dict[str, Any]:
-    """Texts of OPTION=VALUE as keyword arguments."""
+    """Return texts of the form OPTION=VALUE as keyword arguments."""
     found = {}
     for setting in settings or []:
         name, _, value = (part.strip() for part in setting.partition("="))
@@ -92,7 +95,7 @@ def parsed_settings(settings: Iterable[str] | None) -> dict[str, Any]:
 
 
 def replace_options(instance: T, changes: dict[str, Any], owner: str) -> T:
-    """`dataclasses.replace`, with a helpful error for a name that is no option."""
+    """Return a copy with some options changed, and refuse a name that is no option."""
     known = option_names(instance)
     for name in changes:
         if name not in known:
@@ -101,7 +104,7 @@ def replace_options(instance: T, changes: dict[str, Any], owner: str) -> T:
 
 
 def option_names(instance: object) -> list[str]:
-    """The fields of a dataclass; none for any other object."""
+    """Return the names of a dataclass's fields. Any other object has none."""
     if not dataclasses.is_dataclass(instance):
         return []
     return [field.name for field in dataclasses.fields(instance)]

@@ -17,7 +17,7 @@ _SOFT_EDGES = 0.25  # a cut-out's pixels between clear and opaque, over a pictur
 
 
 def image_array(image: Any, name: str) -> Array:
-    """As `real_array`, but without alpha, and a Pillow image gives its colours in any mode.
+    """Return an array or a Pillow image as checked grey or RGB pixels, without alpha.
 
     A list of pictures is a stack, whose frames go along the last axis.
     """
@@ -71,7 +71,7 @@ def preview_png(image: Array) -> bytes:
 
 
 def is_rgba(pixels: Array) -> bool:
-    """Whether the last of four planes is opaque, or a cut-out, where the others are pictures."""
+    """Return whether the last of four planes looks like alpha: all opaque, or a cut-out."""
     if pixels.shape[2:] != (4,) or pixels.dtype.kind not in "uif" or not pixels.size:
         return False
     opaque = pixels[..., 3].max()
@@ -85,7 +85,7 @@ def is_rgba(pixels: Array) -> bool:
 
 
 def pillow_pixels(picture: "Image.Image") -> Array:
-    """Grey or RGB, without alpha."""
+    """Return a Pillow image's pixels as grey or RGB, without alpha."""
     if picture.mode == "F" or picture.mode.startswith("I"):
         return np.array(picture)
     if picture.mode in ("1", "L", "LA"):
@@ -96,5 +96,5 @@ def pillow_pixels(picture: "Image.Image") -> Array:
 
 
 def grey_if_colourless(pixels: Array) -> Array:
-    """A palette is stored as colours even when all of them are grey."""
+    """Return one plane if all three are equal, as those of a grey palette are."""
     return pixels[..., 0] if (pixels[..., 1:] == pixels[..., :1]).all() else pixels

@@ -1,4 +1,4 @@
-"""Notes and progress, on standard error."""
+"""Prints results, and shows notes and progress on standard error."""
 
 import logging
 import shutil
@@ -26,13 +26,13 @@ def show(text: str) -> None:
 
 
 def entry(label: str, text: str) -> str:
-    """A line of a list, wrapped to the terminal under its text."""
+    """Return a labelled line of a list, wrapped to the terminal's width."""
     width = min(max(shutil.get_terminal_size().columns, 50), 100)
     return textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label))
 
 
 class _Notes(logging.Handler):
-    """Says each thing once."""
+    """A log handler that prints each distinct message once, as a note."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -64,7 +64,7 @@ def notes_shown() -> Iterator[None]:
 
 @contextmanager
 def undisturbed() -> Iterator[None]:
-    """A second Ctrl-C must not cut the last save."""
+    """Ignore Ctrl-C and SIGTERM, so that they cannot cut the last save short."""
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
     handlers = [signal.signal(number, signal.SIG_IGN) for number in numbers]
@@ -77,7 +77,7 @@ def undisturbed() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A function that moves a progress bar, or None if standard error is no terminal."""
+    """Give a function that moves a progress bar, or None if standard error is no terminal."""
     if not sys.stderr.isatty():
         yield None
         return

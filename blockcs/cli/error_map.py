@@ -19,7 +19,7 @@ _EXACT = 120  # dB
 
 
 def check_error_map(path: Path, solver: Solver) -> None:
-    """Before the work."""
+    """Refuse an error map that cannot be written, or that the solver does not give."""
     check_image_output(path)
     if name_of(solver) != DEFAULT_IMAGE_SOLVER:
         raise InputError(
@@ -29,12 +29,12 @@ def check_error_map(path: Path, solver: Solver) -> None:
 
 
 def map_depth(path: Path) -> int:
-    """Floating point, if the format holds it."""
+    """Return the error map's bits per pixel: 32 if the format holds floating point, or 8."""
     return 32 if path.suffix.lower() in _KEEP_UNITS else 8
 
 
 def write_error_map(path: Path, result: Reconstruction) -> str:
-    """Returns a line that says so, with a picture's scale."""
+    """Write the error map, and return a line that names its file and a picture's scale."""
     assert result.error_std is not None
     white = float(np.percentile(result.error_std, 99.8)) or 1.0
     write_image(path, result.error_std, data_range=(0, white), bit_depth=map_depth(path))
@@ -43,7 +43,7 @@ def write_error_map(path: Path, result: Reconstruction) -> str:
 
 
 def error_line(error: float, image: Array, data_range: DataRange | None) -> str:
-    """With the PSNR that it stands for."""
+    """Return a line with the expected error and the PSNR that it stands for."""
     if (psnr := expected_psnr(error, image, data_range)) > _EXACT:
         return "expected error: none, since the readings are complete and show no noise"
     return f"expected error: {error:.3g} rms, a PSNR of about {psnr:.0f} dB"

@@ -12,7 +12,7 @@ _OUTPUTS = ("output", "outputs", "figure", "folder", "error_map", "curve", "cach
 
 
 def with_inputs_protected(command: Callable[..., None]) -> Callable[..., None]:
-    """Any argument but an output may name an input, so that no new flag can be forgotten."""
+    """Wrap a command so that it overwrites no file that any argument but an output names."""
 
     @functools.wraps(command)
     def protected(**arguments: Any) -> None:

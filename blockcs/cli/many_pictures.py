@@ -1,4 +1,4 @@
-"""Several inputs of ``blockcs reconstruct``: a folder of pictures, and a summary."""
+"""Turns several inputs of ``blockcs reconstruct`` into a folder of pictures and a summary."""
 
 import json
 from pathlib import Path
@@ -25,7 +25,7 @@ _COLUMNS = ("input", "output", "solver", "shape", *_FIGURES.split(), "notes", "e
 def reconstruct_all(
     job: Job, sources: list[Path], folder: Path | None, scheduler: str | None, *, as_json: bool
 ) -> None:
-    """A file that fails gets its line in the summary, and the exit status is then 1."""
+    """Reconstruct every input. One that fails is listed in the summary, and the status is 1."""
     folder = folder or Path("pictures")
     if folder.suffix.lower() in OUTPUT_SUFFIXES and not folder.is_dir():
         raise InputError(f"several inputs give a folder of pictures, and {folder} names a file")
@@ -51,7 +51,7 @@ def reconstruct_all(
 
 
 def _by_name(sources: list[Path]) -> dict[str, Path]:
-    """Each file once, under its stem, or with a number if that is taken."""
+    """Return each file once under its stem, to which a number is added if it is taken."""
     paths = (path for one in sources for path in (inputs_in(one) if one.is_dir() else [one]))
     named: dict[str, Path] = {}
     for path in {path.resolve(): path for path in paths}.values():

@@ -1,4 +1,4 @@
-"""One input of ``blockcs reconstruct``, from its file to its outputs."""
+"""Takes one input of ``blockcs reconstruct`` from its file to its outputs."""
 
 import math
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class Job:
     calibrate: bool
 
     def check(self, outputs: Outputs) -> None:
-        """Before the work."""
+        """Refuse outputs that cannot be written, before any work is done."""
         check_image_output(outputs.picture)
         if outputs.figure:
             check_output(outputs.figure, FIGURE_SUFFIXES)
@@ -48,7 +48,7 @@ class Job:
         check_distinct(outputs)
 
     def loaded(self, source: Path, reference: Path | None = None) -> Scene:
-        """Opened, or measured."""
+        """Open a measurement file, or read and measure an image."""
         check_not_raw_readings(source)
         return load_scene(source, reference, self.acquisition, self.solver, **self.reading)
 
@@ -59,7 +59,7 @@ class Job:
             check_image_fits(outputs.error_map, scene.measured.shape, map_depth(outputs.error_map))
 
     def done(self, scene: Scene, outputs: Outputs) -> tuple[dict[str, Any], list[str]]:
-        """Solve and write. Returns the report, and the same as lines."""
+        """Reconstruct a scene and write its outputs. Return the report, also as lines of text."""
         measured, (output, figure, error_map) = scene.measured, outputs
         with progress_bar(self.name) as progress:
             result = blockcs.reconstruct(

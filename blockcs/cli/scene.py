@@ -19,7 +19,10 @@ from blockcs.solvers.protocols import Solver
 
 @dataclass(frozen=True)
 class Scene:
-    """``white_range`` is the result's black and white; ``score_range`` goes to the metrics."""
+    """Measurements with their original, if it is known.
+
+    ``white_range`` is the result's black and white, and ``score_range`` goes to the metrics.
+    """
 
     measured: Measurements
     original: Array | None
@@ -27,7 +30,7 @@ class Scene:
     score_range: DataRange | None
 
     def scores(self, image: Array) -> dict[str, float | None]:
-        """PSNR and SSIM, if there is an original."""
+        """Return an image's PSNR and SSIM, which are None without an original."""
         if self.original is None:
             return {"psnr": None, "ssim": None}
         return {

@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 
 class _OneBlasThread:
-    """The limit belongs to the whole process, so only the last caller to leave lifts it."""
+    """A limit on the whole process's BLAS threads, which the last caller to leave lifts."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -38,7 +38,7 @@ class _OneBlasThread:
 
 @lru_cache(maxsize=1)
 def _libraries(modules_loaded: int) -> Any:
-    """The search takes milliseconds, so it is repeated only when an import may have added one."""
+    """Return the loaded BLAS libraries. The slow search is repeated only after an import."""
     return ThreadpoolController().select(user_api="blas")
 
 

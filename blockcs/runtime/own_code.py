@@ -43,7 +43,7 @@ def own_traceback(error: BaseException) -> str:
 
 @contextmanager
 def running(what: str) -> Iterator[None]:
-    """Whatever the user's code raises becomes an error with its traceback."""
+    """Turn whatever the user's code raises into an error with its traceback."""
     try:
         yield
     except BlockcsError:

@@ -5,7 +5,7 @@ import time
 
 
 class Stopwatch:
-    """Wall time, less the time during which any thread had it paused."""
+    """A clock of wall time, less the time during which any thread had it paused."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -15,13 +15,13 @@ class Stopwatch:
         self._discounts = threading.local()
 
     def now(self) -> float:
-        """Seconds since an arbitrary moment."""
+        """Return the seconds since an arbitrary moment."""
         with self._lock:
             running = (self._paused_at if self._pauses else time.perf_counter()) - self._lost
         return running - getattr(self._discounts, "seconds", 0.0)
 
     def lost(self) -> float:
-        """The seconds for which it has been paused so far."""
+        """Return the seconds for which the clock has been paused so far."""
         with self._lock:
             return self._lost + (time.perf_counter() - self._paused_at if self._pauses else 0)
 

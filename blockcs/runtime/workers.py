@@ -14,12 +14,12 @@ class Workers:
 
     mapper: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
     report: Callable[[float], None] = lambda share: None
-    """Takes the share of the work that is done."""
+    """This is called with the share of the work that is done."""
 
     count: int = 1
 
     def each(self, work: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
-        """``work(part)`` for parts that are independent of one another."""
+        """Return ``work(part)`` for each of some parts that are independent of one another."""
         parts = list(parts)
         return list((self.mapper if len(parts) > 1 else map)(work, parts))
 

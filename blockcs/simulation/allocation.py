@@ -88,7 +88,7 @@ def check_adaptable(kind: str | None, *, vary: bool) -> None:
 
 
 def sampled_in_rounds(possible: Measurements, budget: int) -> Measurements:
-    """What an adaptive camera gets of all that it could read. The rest is never looked at."""
+    """Return the readings that an adaptive camera would take. It never sees the others."""
     first = min(max(math.ceil(_EVEN_SHARE * budget), 4), budget)
     measured = replace(
         possible,

@@ -18,7 +18,7 @@ class Trace(NamedTuple):
 
 @dataclass(frozen=True)
 class SimulatedBench:
-    """Times are in masks, and sizes are shares of the masks' mean light."""
+    """A simulated bench. Its times are in masks, and its sizes are shares of the mean light."""
 
     samples: float = 1  # of a mask
     noise: float = 0.0  # of one sample
@@ -34,7 +34,7 @@ class SimulatedBench:
     seed: int = 0
 
     def record(self, light: Array) -> Trace:
-        """Of what each mask lets through, in the order of showing."""
+        """Return the trace of the light that each mask lets through, in the order of showing."""
         noise, jitter, phase = np.random.default_rng(self.seed).spawn(3)
         shown = np.ones(len(light), int)
         shown[list(self.lost)], shown[list(self.doubled)] = 0, 2

@@ -31,7 +31,7 @@ _FLOOR = 0.01
 
 
 def expected_gains(operator: Operator, values: Array) -> Array:
-    """(blocks, M), from (channels, blocks, M) values that are NaN where not taken."""
+    """Return the (blocks, M) gains of (channels, blocks, M) values that are NaN if not taken."""
     spectrum = (frequencies(operator.block) + 1) ** -_EXPONENT
     spectrum[0] = 100 * spectrum[1]
     values = values[:: -(-len(values) // _MOST_CHANNELS)].astype(np.float64)
@@ -49,7 +49,7 @@ def expected_gains(operator: Operator, values: Array) -> Array:
 
 
 def _by_frequency(operator: Operator, spectrum: Array, values: Array) -> Array:
-    """An edge lifts a ray of frequencies, so each has a contrast of its own, from those near it."""
+    """Return the gains of ordered patterns. Each frequency has the contrast of those near it."""
     patterns, variances = operator.patterns, operator.variances(spectrum)
     is_mean = ~patterns.frequencies.any(axis=1)
     is_detail = ~is_mean & (operator.energies > 0)
@@ -65,7 +65,7 @@ def _by_frequency(operator: Operator, spectrum: Array, values: Array) -> Array:
 
 
 def _around(patterns: "NamedPatterns", rows: Array) -> Array:
-    """For each pattern, a weighted sum over those of nearby frequency."""
+    """Return for each pattern a weighted sum over those of nearby frequency."""
     places = patterns.frequencies - patterns.frequencies.min(axis=0)
     (u, v), sides = places.T, places.max(axis=0) + 1
     tables = np.zeros((len(rows), 2, *sides))
@@ -80,8 +80,10 @@ def _around(patterns: "NamedPatterns", rows: Array) -> Array:
 
 
 def _in_turn(matrix: Array, spectrum: Array, values: Array) -> Array:
-    """Stored patterns are taken in their order. With ``A S A' = L L'``, ``L^-1 y`` is what each
-    reading adds to those before it."""
+    """Return the gains of stored patterns, which are taken in their order.
+
+    With ``A S A' = L L'``, ``L^-1 y`` is what each reading adds to those before it.
+    """
     weighted = matrix * spectrum
     covariance = weighted @ matrix.T
     ridge = 1e-6 * np.trace(covariance) / len(matrix)
@@ -105,7 +107,7 @@ def _in_turn(matrix: Array, spectrum: Array, values: Array) -> Array:
 
 
 def _surprises(factor: Array, rows: Array, recent: Array) -> Array:
-    """``L^-1 y``, each held to a few times the recent ones, so that an outlier spoils no other."""
+    """Return ``L^-1 y``, clipped near its recent entries so that an outlier spoils no other."""
     surprises = np.zeros(rows.shape[::-1])
     for index in np.flatnonzero(~np.isnan(rows).all(axis=0)):
         step = (rows[:, index] - factor[index, :index] @ surprises[:index]) / factor[index, index]

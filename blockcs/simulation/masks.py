@@ -45,7 +45,7 @@ def masks(
     seed: int = 0,
     vary: bool = False,
 ) -> Masks:
-    """The masks that ``blockcs patterns`` writes, as a sequence that makes each when it is indexed.
+    """Return the masks of ``blockcs patterns``, as a sequence that makes each on demand.
 
     Binary masks are arrays of ``uint8`` 0 and 1, and grey ones of ``float32`` from 0 to 1.
     A slice, or ``np.asarray``, gives a stack.

@@ -13,7 +13,7 @@ from blockcs.operators.limits import check_not_snapshot
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OwnPatterns:
-    """Compared by identity, so that an `Acquisition` stays hashable."""
+    """A user's patterns. They are compared by identity, so an `Acquisition` stays hashable."""
 
     patterns: Patterns  # (M, N), or (C, M, N)
     block: Block | None = None  # if they tell it
@@ -24,7 +24,7 @@ class OwnPatterns:
 
     @classmethod
     def of(cls, given: Any, vary: bool = False) -> "OwnPatterns":
-        """From anything but a kind's name."""
+        """Check and wrap a matrix, a stack of masks or an operator."""
         if (kind := kind_of(given)) != "stored":
             return cls(given, None if kind == "own" else given.block)
         array = float_array(given, "patterns")
@@ -40,7 +40,7 @@ class OwnPatterns:
         return cls(array.reshape(len(array), -1), block)
 
     def block_for(self, stated: Block | None) -> Block | None:
-        """A square, unless they or the user say otherwise. None leaves only the whole frame."""
+        """Return the stated block, the patterns' own or a square; None if only a frame fits."""
         pixels = self.patterns.shape[-1]
         if stated and (math.prod(stated) != pixels or self.block not in (None, stated)):
             raise InputError(
@@ -51,7 +51,7 @@ class OwnPatterns:
         return stated or self.block or ((side, side) if side**2 == pixels else None)
 
     def on(self, shape: tuple[int, ...], block: Block) -> tuple[Patterns, Block]:
-        """The patterns and their block for this image. An operator takes the frame if it can."""
+        """Return the patterns and their block for an image. An operator prefers the frame."""
         patterns, pixels = self.patterns, self.patterns.shape[-1]
         is_operator, fits_block = kind_of(patterns) == "own", math.prod(block) == pixels
         frame = shape[0], shape[1]

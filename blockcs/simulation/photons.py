@@ -9,7 +9,7 @@ from blockcs.operators.kinds import kind_of, matrix_of, readings_of
 
 
 def counted(patterns: Any, blocks: Array, photons: float, rng: np.random.Generator) -> Array:
-    """The readings of rows of pixels, of which a fully lit white one gives so many ``photons``.
+    """Return noisy readings of blocks, of which a fully lit white one gives ``photons``.
 
     The patterns' largest entry is a fully open mask. Those with both signs are shown as a pair of
     masks, ``(1 + p) / 2`` and ``(1 - p) / 2``, whose counts are subtracted.

@@ -41,7 +41,7 @@ def import_figure(found: Imported) -> Figure:
 
 
 def _draw(panel: Axes, values: Array, colour: str, label: str | None = None) -> None:
-    """A long series as the band between its extremes, so that no spike is missed."""
+    """Plot a series. A long one is the band between its extremes, so that no spike is missed."""
     if (step := len(values) // _MOST_POINTS) < 2:
         panel.plot(np.arange(len(values)) + 1, values, color=colour, linewidth=0.7, label=label)
         return

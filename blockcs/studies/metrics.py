@@ -20,7 +20,7 @@ _PIXELS_AT_ONCE = 2**19
 def psnr(
     original: ArrayLike, image: ArrayLike, *, data_range: float | DataRange | None = None
 ) -> float:
-    """The peak signal-to-noise ratio in dB of ``image``, clipped to the range, to ``original``.
+    """Return the peak signal-to-noise ratio in dB of ``image``, which is first clipped.
 
     An 8- or 16-bit original can be compared with a result in 0..1 or in its own units. A result
     on any other scale gets a warning. Pixels that either array masks are left out. Equal images
@@ -42,9 +42,9 @@ def psnr(
 def ssim(
     original: ArrayLike, image: ArrayLike, *, data_range: float | DataRange | None = None
 ) -> float:
-    """Structural similarity, by scikit-image; units as for `psnr`. NaN below 7x7 pixels.
+    """Return scikit-image's structural similarity, or NaN for an image below 7x7 pixels.
 
-    The channels may be the last axis or, if there are at most four, the first.
+    The units are as for `psnr`. The channels are the last axis or, if at most four, the first.
     """
     from skimage.metrics import structural_similarity  # slow to import
 
@@ -66,13 +66,13 @@ def ssim(
 
 
 def expected_psnr(error: float, image: Array, data_range: DataRange | None) -> float:
-    """Uncalibrated data has no white, so there the peak is the picture's own range."""
+    """Return the PSNR of an rms error. Without a range, the peak is the picture's own."""
     black, white = data_range or robust_range(image)
     return 20 * math.log10((white - black) / error) if error else math.inf
 
 
 def sharpness(image: Array) -> float:
-    """The picture's slopes over its size, both as root mean squares. A blur can only lower it.
+    """Return a picture's rms slope over its rms level, which a blur can only lower.
 
     The slopes are taken across two pixels, where noise and invented grain count for less.
 
@@ -96,7 +96,7 @@ def _pair(original: ArrayLike, image: ArrayLike) -> tuple[Array, Array]:
 
 
 def _unmasked(original: ArrayLike, image: ArrayLike) -> tuple[Array, Array]:
-    """The pixels that neither masks, as two columns."""
+    """Return the pixels that neither image masks, as two columns."""
     truth, result = _pair(np.ma.filled(original, 0), np.ma.filled(image, 0))
     is_seen = ~(np.ma.getmask(original) | np.ma.getmask(image))
     if not is_seen.any():

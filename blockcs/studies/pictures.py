@@ -32,9 +32,10 @@ def reconstruction_figure(
     *,
     data_range: DataRange | None = None,
 ) -> Figure:
-    """The original, the result, the error, an enlarged crop, the outliers, and where the readings
-    went, as far as known. Without an original the error is the expected one. Of a stack it shows up
-    to nine frames."""
+    """Draw a result with its original, error, enlargement, outliers and counts, as far as known.
+
+    Without an original the error is the expected one. Up to nine frames of a stack are shown.
+    """
     title = result.solver
     if original is None:
         image_range = data_range or robust_range(result.image)

@@ -36,7 +36,7 @@ _MARKERS = "osD^v<>PX*"
 def sweep_figure(
     points: Sequence[Point], measures: str | Sequence[str] = ("probability", "msd")
 ) -> Figure:
-    """Each measure against the last parameter that varies, with a curve for each solver.
+    """Draw each measure against the last parameter that varies, with a curve for each solver.
 
     ``measures`` are among ``probability``, ``msd``, ``msd_of_successes`` and ``diverged``.
     """
@@ -58,7 +58,7 @@ def sweep_figure(
 
 
 def learning_figure(points: Sequence[Point]) -> Figure:
-    """The MSD along the way, in a panel for each setting."""
+    """Draw the MSD against the steps, in a panel for each setting."""
     names = _varying(points)
     settings = grouped(points, lambda point: _settings_text(point, names, "\n"))
     figure, panels = _panels(1, len(settings), width=3.6, shares_y=True)
@@ -73,7 +73,7 @@ def learning_figure(points: Sequence[Point]) -> Figure:
 
 
 def surface_figure(points: Sequence[Point]) -> Figure:
-    """The MSD over two parameters, in a panel for each solver."""
+    """Draw the MSD over two parameters, in a panel for each solver."""
     solvers = grouped(points, lambda point: point.solver)
     figure, panels = _panels(1, len(solvers))
     norm = LogNorm(*np.clip([min(point.msd.value for point in points), 1], 1e-12, [0.1, 1]))
@@ -94,7 +94,7 @@ def surface_figure(points: Sequence[Point]) -> Figure:
 
 
 def stability_figure(bound_of: Callable[[Point], float], points: Sequence[Point]) -> Figure:
-    """Recovery and divergence against the step size, for each kind of problem and kernel."""
+    """Draw recovery and divergence against the step size, for each kind of problem and kernel."""
     problems = grouped(
         points, lambda point: _settings_text(point, ["matrix", "noise", "noise_bound"], "\n")
     )

@@ -67,12 +67,12 @@ class Point:
         return mean_estimate(self.deviations[self.deviations < SUCCESS])
 
     def learning_curve(self) -> dict[int, Estimate]:
-        """The mean squared deviation after each recorded step."""
+        """Return the mean squared deviation after each recorded step."""
         records = () if self.curves is None else self.curves.T
         return {n * self.record_every: mean_estimate(runs) for n, runs in enumerate(records)}
 
     def records(self) -> list[dict[str, Any]]:
-        """The point as one flat dictionary, or one for each step of its learning curve."""
+        """Return the point as one flat dictionary, or one for each step of its learning curve."""
         head = {"solver": self.solver, **self.settings, "runs": len(self.deviations)}
         if curve := self.learning_curve():
             return [head | {"step": step} | _columns("msd", msd) for step, msd in curve.items()]
@@ -82,14 +82,14 @@ class Point:
 
 
 def share_estimate(outcomes: Array) -> Estimate:
-    """With Wilson's interval, which holds at 0 and 1 too."""
+    """Return the share of true outcomes with Wilson's interval, which holds at 0 and 1 too."""
     count = int(outcomes.sum())
     low, high = scipy.stats.binomtest(count, len(outcomes)).proportion_ci(method="wilson")
     return Estimate(count / len(outcomes), float(low), float(high))
 
 
 def mean_estimate(samples: Array) -> Estimate:
-    """With Student's interval on the logarithm of the mean, which keeps it positive."""
+    """Return the mean with Student's interval on its logarithm, which keeps it positive."""
     mean = float(samples.mean()) if len(samples) else math.nan
     if len(samples) < 2 or not math.isfinite(mean):
         return Estimate(mean, math.nan, math.nan)

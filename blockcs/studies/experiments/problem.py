@@ -50,7 +50,7 @@ class SparseProblem(NoiseSettings):
             raise InputError(f"the sparsity, {self.sparsity}, is above the length, {self.length}")
 
     def draw(self, runs: int = 1, *, seed: int = 0, batch: int = 0) -> Draw:
-        """Draw a matrix, and a signal and its values for each run. Each ``batch`` is independent."""
+        """Draw a matrix, and each run's signal and values. Each ``batch`` is independent."""
         streams = np.random.SeedSequence(seed, spawn_key=(batch,)).spawn(1 + runs)
         matrix_rng, *run_rngs = map(np.random.default_rng, streams)
         matrix = matrix_rng.standard_normal((self.n_measurements, self.length))

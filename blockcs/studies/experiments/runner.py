@@ -75,7 +75,7 @@ def monte_carlo(
 
 
 def check_runs(runs: int, seed: int, n_jobs: int) -> None:
-    """Refuse counts that cannot be."""
+    """Refuse a number of runs, a seed or a number of jobs that is out of range."""
     check_jobs(n_jobs)
     for name, number, least in (("runs", runs, 1), ("seed", seed, 0)):
         if not hasattr(number, "__index__") or number < least:
@@ -91,7 +91,7 @@ def run_cases(
     n_jobs: int,
     progress: Progress | None,
 ) -> list[Point]:
-    """As `monte_carlo`, for a sweep that has been expanded."""
+    """Run the cases of a sweep, and return their points. The arguments are `monte_carlo`'s."""
     check_runs(runs, seed, n_jobs)
     store = Store(cache)
     keys = [store.key((runs, seed, case.problem, case.solver), case.label) for case in cases]

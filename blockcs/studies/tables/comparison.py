@@ -36,7 +36,7 @@ _LARGE = 512 * 512  # pixels, which keep several cores busy on their own
 
 
 class _Task(NamedTuple):
-    """A cell is finished already if it has no image."""
+    """A cell with its image and its key in the cache. A finished cell has no image."""
 
     cell: Cell
     image: Array | None = None
@@ -91,7 +91,7 @@ def cells_of(
     n_jobs: int,
     kept: CellCache,
 ) -> Iterator[Cell]:
-    """As `compare`."""
+    """Yield the cell of every solver, image and scenario, from the cache or by solving it."""
     jobs, refusals = job_count(n_jobs), dict[str, str]()
     keys = kept.keys_for(solvers)
     if on_cluster := cluster_backend() is not None:
@@ -120,7 +120,7 @@ def cells_of(
 
 
 def _for_workers(solvers: Mapping[str, Solver]) -> tuple[dict[str, Solver], dict[str, str]]:
-    """The solvers with the files that they name, and the reason for each that is refused."""
+    """Return the solvers packed with their files, and the reason for each that is refused."""
     from blockcs.solvers.image_vamp.solver import self_contained  # slow to import
 
     packed, refusals = dict(solvers), {}

@@ -33,7 +33,7 @@ class Section(NamedTuple):
 
 
 class Table(NamedTuple):
-    """``legend`` says what an entry holds, and ``across`` names a setting that the columns vary."""
+    """A table's text. ``legend`` says what an entry holds, and ``across`` what columns vary."""
 
     headings: list[str]
     sections: list[Section]
