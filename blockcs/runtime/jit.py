@@ -19,6 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (blockcs[\w.]*) import", re.MULTILINE)
+_SEAL_BYTES = hashlib.sha256().digest_size
 _SETTINGS = {
     "nogil": True,
     # Enough to vectorise sums. NaN and infinity keep their meaning, so divergence stays visible.
@@ -44,18 +45,31 @@ def kernel(function: F) -> F:
 
 
 def _compile_despite_the_cache(dispatcher: Any, signature: Any) -> Any:
-    """Load or compile a kernel, even if its cache is damaged or the disk is full."""
-    attempt = partial(type(dispatcher).compile, dispatcher, signature)
-    try:
-        return attempt()
-    except numba.NumbaError:
-        raise
-    except Exception:  # A damaged pickle may raise anything.
-        for entry in Path(dispatcher.stats.cache_path).glob(f"*{dispatcher.py_func.__name__}_*"):
-            entry.unlink(missing_ok=True)
-    with suppress(OSError):  # A kernel that could not be saved is kept in memory.
-        attempt()
-    return attempt()
+    """Load or compile a kernel, even if its cache is damaged or the disk is full.
+
+    Damaged machine code would crash the process, so each file gets a digest at its end, where
+    pickle ignores it.
+    """
+    folder, name = Path(dispatcher.stats.cache_path), f"*.{dispatcher.py_func.__qualname__}-*.nb?"
+    with suppress(OSError):
+        for path in folder.glob(name):
+            if not _is_sealed(path.read_bytes()):
+                path.unlink(missing_ok=True)
+        type(dispatcher).compile(dispatcher, signature)
+        for path in folder.glob(name):
+            if not _is_sealed(path.read_bytes()):
+                _seal(path)
+    # A kernel that could not be saved is still in memory.
+    return type(dispatcher).compile(dispatcher, signature)
+
+
+def _is_sealed(content: bytes) -> bool:
+    return content[-_SEAL_BYTES:] == hashlib.sha256(content[:-_SEAL_BYTES]).digest()
+
+
+def _seal(path: Path) -> None:
+    with path.open("r+b") as stream:  # Two threads that do this write the same bytes.
+        stream.write(hashlib.sha256(stream.read()).digest())
 
 
 @cache

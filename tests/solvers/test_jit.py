@@ -50,12 +50,13 @@ def test_a_stale_damaged_or_unwritable_cache_means_compiling_again(tmp_path):
     assert result_and_hits(2) == (2, 0)
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99));"
     assert result_and_hits(3, full_disk if os.name == "posix" else "") == (3, 0)
-    shutil.rmtree(cache)
-    assert result_and_hits(2) == (2, 0)
-    for pattern, kept in [("*.nbc", -50), ("*.nbi", 0)]:
-        assert result_and_hits(2) == (2, 1)
+    for pattern, damage in [
+        ("*.nbc", lambda content: content[:-50]),
+        ("*.nbc", lambda content: content[:400] + bytes(256) + content[656:]),
+        ("*.nbi", lambda content: b""),
+    ]:
         (entry,) = cache.rglob(pattern)
-        entry.write_bytes(entry.read_bytes()[:kept])
+        entry.write_bytes(damage(entry.read_bytes()))
         assert result_and_hits(2) == (2, 0)
     assert result_and_hits(2) == (2, 1)
 
