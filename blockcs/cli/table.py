@@ -128,7 +128,8 @@ def command(
         options,
     )
     solvers, scenarios = plan.solvers, plan.scenarios
-    read = partial(blockcs.read_image, **{"grey": bool(protocol)} | reading)
+    reading.setdefault("grey", bool(protocol))
+    read = partial(blockcs.read_image, **reading)
     images = {name: partial(read, path) for name, path in find_images(sources).items()}
     outputs = [check_output(output, TABLE_FORMATS) for output in outputs or []]
     for drawing in filter(None, (figure, curve)):

@@ -9,6 +9,9 @@ from blockcs.errors import InputError
 from blockcs.pipeline.image import Reconstruction
 from blockcs.simulation.acquisition import Acquisition, count_and_ratio, settings_of
 
+# Every record has these, though `settings_of` leaves them out.
+_USUAL = {"order": None, "adaptive": False, "vary": False, "padding": "mirror"}
+
 
 @dataclass(frozen=True, eq=False)
 class Cell:
@@ -32,25 +35,17 @@ class Cell:
     def record(self) -> dict[str, Any]:
         """Return the cell as a flat dictionary, with its scenario's settings and swept options."""
         (count, ratio), settings = count_and_ratio(self.scenario), settings_of(self.scenario)
-        order, adaptive = settings.pop("order", None), settings.pop("adaptive", False)
-        vary, padding = settings.pop("vary", False), settings.pop("padding", "mirror")
         settings["patterns"] = getattr(self.scenario.patterns, "name", settings["patterns"])
         record = {
             "image": self.image,
             "solver": self.solver,
-            "noise": self.scenario.noise,
-            "sparsity": self.scenario.sparsity,
             "psnr": self.psnr,
             "ssim": self.ssim,
             "seconds": self.seconds,
-            **settings,
+            "error": self.error,
+            **_USUAL | settings,
             "n_measurements": count,
             "ratio": ratio,
-            "error": self.error,
-            "order": order,
-            "adaptive": adaptive,
-            "vary": vary,
-            "padding": padding,
         }
         for name, value in self.swept.items():
             is_taken = name in record and not hasattr(self.scenario, name)
