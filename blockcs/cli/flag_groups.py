@@ -51,7 +51,9 @@ def with_flag_groups(
 
 def _parameter(keyword: str, flag: Flag, heading: str) -> inspect.Parameter:
     name = flag.name or "--" + keyword.replace("_", "-")
-    option = typer.Option(name, metavar=flag.metavar, help=flag.help, rich_help_panel=heading)
+    option = typer.Option(
+        name, metavar=flag.metavar, help=flag.help, show_default=False, rich_help_panel=heading
+    )
     annotation = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
     return inspect.Parameter(
         keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
