@@ -39,7 +39,7 @@ def shows_no_picture(version: Version, *, in_doubt: bool = False) -> bool:
 
 
 def _can_tell(operator: Operator, rows: Array, detail: Array) -> bool:
-    """A blank scene or a test card has too few readings that stand out, whatever their order."""
+    """Return whether enough readings stand out to judge by. A blank scene has too few."""
     light, noise = np.abs(mean_pixels(rows, operator.visible_flat)), robust_deviation(detail)
     # Under ordered patterns only a picture's few strong readings are not like noise. But if the
     # uniform one is like noise too, there is no scene.

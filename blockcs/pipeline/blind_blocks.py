@@ -12,9 +12,9 @@ from blockcs.operators.blocks import as_block, block_view, nearest_blocks
 
 
 def with_blind_blocks_filled(camera: Operator, values: Array, *, by_solver: bool) -> Array:
-    """A block without any reading becomes flat, as bright as the nearest one that has some.
+    """Return values in which each block without a reading is flat, and as bright as the nearest.
 
-    It is only noted if the solver fills it in.
+    If the solver fills such blocks in, the values stay as they are. A note tells of either.
     """
     is_blind = np.asarray(np.isnan(values).all(axis=-1))
     # Channels with patterns of their own each start from their own readings.
@@ -33,7 +33,7 @@ def with_blind_blocks_filled(camera: Operator, values: Array, *, by_solver: bool
 
 
 def mark_blind_blocks(error_std: Array, planes: Array, measured: Measurements) -> None:
-    """Such a block is expected to differ from its filling as the nearest measured blocks do.
+    """Set the error of each block without a reading, by how the nearest blocks differ from it.
 
     Both arrays are (channels, height, width), and the first is changed in place.
     """

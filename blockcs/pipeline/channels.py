@@ -9,13 +9,13 @@ from blockcs.pipeline.parallel import Progress, report_part
 from blockcs.solvers.protocols import ImageSolution
 
 Solve = Callable[[Operator, Array, Progress], ImageSolution]
-"""From a camera and its (channels, rows, columns, M) values."""
+"""A function that solves a camera's (channels, rows, columns, M) values."""
 
 
 def solve_by_channel(
     solve: Solve, camera: Operator, values: Array, progress: Progress
 ) -> ImageSolution:
-    """One after another, so that only one channel's matrix and its factors are held."""
+    """Solve the channels in turn, so that only one channel's matrix and its factors are held."""
     return ImageSolution.stacked(
         (
             solve(camera.channel(c), own, partial(report_part, progress, c, len(values)))

@@ -53,7 +53,7 @@ def solve_in_chunks(
 
 
 def joined(parts: list[Solution], rows: Array | slice | int = slice(None)) -> Solution:
-    """These rows of the solutions, put end to end."""
+    """Put the solutions end to end, and return these rows of the whole."""
     names = (field.name for field in dataclasses.fields(Solution))
     fields = {name: [getattr(part, name) for part in parts] for name in names}
     if (records := fields["iterates"])[0] is not None:
@@ -70,7 +70,7 @@ def _prepared(solver: BlockSolver, matrix: Array) -> BatchSolver:
 
 
 def _solve_around_gaps(solver: BlockSolver, name: str, matrix: Array, values: Array) -> Solution:
-    """Problems that lack the same values share what is left of the matrix."""
+    """Solve problems with gaps. Those that lack the same values share the rest of the matrix."""
     masks, groups = np.unique(~np.isnan(values), axis=0, return_inverse=True)
     groups, parts = groups.ravel(), []
     for group, is_taken in enumerate(masks):

@@ -7,17 +7,17 @@ with a worker, and it waits for ever on a task that Dask has given up.
 import asyncio
 import itertools
 import pickle
-import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, wait
+from concurrent.futures import CancelledError, wait
 from contextlib import contextmanager
 from typing import Any
 
 import joblib
 
 from blockcs.errors import BlockcsError, InputError
+from blockcs.pipeline.backend import in_background
 
 _SECONDS_TO_CONNECT = 4
 _SECONDS_TO_ANSWER = 15
@@ -53,7 +53,7 @@ def connected(address: str) -> Iterator[None]:
         with joblib.parallel_config(backend="dask", client=client):
             yield
     finally:
-        wait([_in_background(client.close)], _SECONDS_TO_CLOSE)
+        wait([in_background(client.close)], _SECONDS_TO_CLOSE)
 
 
 async def _kind_of_server(address: str) -> str:
@@ -92,26 +92,12 @@ def run_on_cluster(
 
 def _watched(client: Any, call: Callable[[], Any]) -> Any:
     """Wait on a call for as long as the scheduler shows signs of life."""
-    outcome = _in_background(call)
+    outcome = in_background(call)
     while wait([outcome], _SECONDS_BETWEEN_CHECKS).not_done:
-        answer = _in_background(lambda: client.sync(client.scheduler.identity))
+        answer = in_background(lambda: client.sync(client.scheduler.identity))
         if wait([answer], _SECONDS_TO_ANSWER).not_done or answer.exception():
             raise BlockcsError(_STOPPED)
     return outcome.result()
-
-
-def _in_background(call: Callable[[], Any]) -> Future[Any]:
-    """On a daemon thread, since an executor's would keep the program from ending."""
-    outcome: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(call())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return outcome
 
 
 def _apply(task: bytes, work: Callable[[Any], Any]) -> Any:

@@ -4,13 +4,14 @@ import logging
 import math
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from typing import TypeVar
 
 from blockcs.arrays import shape_text
 from blockcs.errors import InputError
 from blockcs.operators.blocks import Block
 from blockcs.operators.limits import FAST_PATTERNS, MAX_ENTRIES
+from blockcs.pipeline.backend import in_background
 from blockcs.pipeline.machine import memory_limit
 from blockcs.pipeline.parallel import Progress
 from blockcs.runtime.stopwatch import STOPWATCH
@@ -22,7 +23,7 @@ Result = TypeVar("Result")
 _LONG = 30.0  # seconds
 _LONG_ENOUGH_TO_JUDGE = 3.0
 _OPERATIONS_PER_SECOND = 2.5e10
-_MEMORY_SHARE = 0.75
+_MEMORY_SHARE = 0.75  # that one factorisation may take
 _FACTORISING_BLOCK_SOLVERS = ("sparse-vamp", "l1-lad")
 _LARGE_MATRIX = 2**22
 
@@ -44,7 +45,7 @@ def check_cost(solver: Solver, count: int, block: Block, *, is_matrix_free: bool
         return
     rank = min(count, pixels)
     size = 24 * count * pixels + 64 * rank**2
-    if size > _memory():
+    if size > _MEMORY_SHARE * memory_limit():
         raise InputError(
             f"factorising {subject} needs about {size / 1e9:.1f} GB, which is out of reach here; "
             f"use smaller blocks, or {FAST_PATTERNS}"
@@ -57,7 +58,7 @@ def check_cost(solver: Solver, count: int, block: Block, *, is_matrix_free: bool
 
 
 def forecasting(progress: Progress | None) -> Progress:
-    """Passes progress on, and says once if the rest of the work will be long."""
+    """Return a function that passes progress on, and says once if the rest will take long."""
     first: list[tuple[float, float]] = []
     has_spoken = False
 
@@ -77,26 +78,13 @@ def forecasting(progress: Progress | None) -> Progress:
 
 
 def stoppable(entries: int, work: Callable[[], Result]) -> Result:
-    """Python sees Ctrl-C only between calls, so work on a large matrix goes to another thread."""
+    """Do work on a large matrix in the background, since Python sees Ctrl-C only between calls."""
     if entries < _LARGE_MATRIX or threading.current_thread() is not threading.main_thread():
         return work()
-    outcome: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
+    outcome = in_background(work)
     while not wait([outcome], timeout=0.1).done:
         pass
     return outcome.result()
-
-
-def _memory() -> float:
-    """What one factorisation may take."""
-    return _MEMORY_SHARE * memory_limit()
 
 
 def _announce(message: str) -> None:

@@ -1,4 +1,4 @@
-"""The cores and memory that this process may use: in a container, less than the machine has."""
+"""The memory that this process may use, which in a container is less than the machine's."""
 
 import math
 import os
@@ -10,15 +10,8 @@ _MEMBERSHIPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
 
 
-def core_count() -> int:
-    """Within the process's affinity and its container's quota."""
-    import joblib  # slow to import
-
-    return int(joblib.cpu_count())
-
-
 def memory_limit() -> float:
-    """In bytes; infinite if the system does not say, as on Windows."""
+    """Return the limit in bytes, or infinity if the system does not say, as on Windows."""
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -29,7 +22,7 @@ def memory_limit() -> float:
 
 
 def _limit_files() -> Iterator[Path]:
-    """Of the process's control groups and all above them, where a batch job's limit may be."""
+    """Yield the limit files of the process's control groups, and of all the groups above them."""
     try:
         memberships = os.fsdecode(_MEMBERSHIPS.read_bytes()).splitlines()
     except OSError:  # not Linux

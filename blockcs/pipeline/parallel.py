@@ -12,7 +12,6 @@ from typing import NamedTuple, TypeVar
 
 from blockcs.errors import InputError
 from blockcs.pipeline.backend import cluster_backend
-from blockcs.pipeline.machine import core_count
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.runtime.workers import Workers
@@ -35,15 +34,17 @@ class _Pauses(NamedTuple):
 
 
 def check_jobs(n_jobs: int) -> None:
-    """Accept what joblib accepts."""
+    """Refuse a number of jobs that joblib would not accept."""
     if not hasattr(n_jobs, "__index__") or n_jobs == 0:
         raise InputError(f"the number of jobs must be positive, or -1 for all cores, not {n_jobs}")
 
 
 def job_count(n_jobs: int) -> int:
-    """The threads that ``n_jobs`` stands for on this machine."""
+    """Return the threads that ``n_jobs`` stands for, within any container's quota."""
+    import joblib  # slow to import
+
     check_jobs(n_jobs)
-    return max(core_count() + 1 + n_jobs, 1) if n_jobs < 0 else n_jobs
+    return max(int(joblib.cpu_count()) + 1 + n_jobs, 1) if n_jobs < 0 else n_jobs
 
 
 def run_tasks(
@@ -87,7 +88,7 @@ def _outcomes(
 def in_threads(
     work: Callable[[Task], Result], tasks: Iterable[Task], count: int
 ) -> Iterator[Result]:
-    """As `run_tasks`, but all the results before an interruption are still given."""
+    """Yield ``work(task)`` in order. Unlike joblib, give all the results before an interruption."""
     pool = ThreadPoolExecutor(count)
     try:
         submitted = (pool.submit(work, task) for task in tasks)
@@ -106,7 +107,7 @@ def report_part(progress: Progress, part: int, parts: int, done: int, total: int
 
 @contextmanager
 def local_workers(count: int, progress: Progress | None) -> Iterator[Workers]:
-    """Threads for steps of a millisecond, which joblib's polling would dwarf."""
+    """Lend a solver threads for steps of a millisecond, which joblib's polling would dwarf."""
 
     def report(share: float) -> None:
         if progress:

@@ -48,7 +48,7 @@ class VariedSolver(ImageSolver, Protocol):
     """Solves channels together although each has patterns of its own."""
 
     def solve_varied(self, camera: Operator, values: Array, workers: Workers) -> ImageSolution:
-        """``camera.channel(c)`` gave ``values[c]``, of (channels, rows, columns, M)."""
+        """Solve (channels, rows, columns, M) values, where ``camera.channel(c)`` gave row c."""
 
 
 class _Stretch(NamedTuple):
@@ -65,7 +65,7 @@ class _Stretch(NamedTuple):
 def solve_in_tiles(
     solver: ImageSolver, n_jobs: int, camera: Operator, values: Array, progress: Progress
 ) -> ImageSolution:
-    """The checked solution for the whole image. The tiles' margins are thrown away."""
+    """Return the checked solution for the whole image. The tiles' margins are thrown away."""
     (channels, rows, columns, _), (height, width) = values.shape, camera.block
     stretches = _stretches(rows, height), _stretches(columns, width)
     tiles = list(itertools.product(_groups(camera, channels, *stretches), *stretches))
@@ -96,7 +96,7 @@ def solve_in_tiles(
 def _groups(
     camera: Operator, channels: int, down: list[_Stretch], across: list[_Stretch]
 ) -> list[slice]:
-    """Runs of channels, so that a long stack takes no more working memory than a short one."""
+    """Return runs of channels, so that a long stack needs no more memory than a short one."""
     blocks = math.prod(max(s.solved.stop - s.solved.start for s in side) for side in (down, across))
     size = blocks * max(camera.count, camera.pixels)
     if camera.varies:  # its solver streams them, and a cut parts neighbours
@@ -106,7 +106,7 @@ def _groups(
 
 
 def _stretches(blocks: int, side: int) -> list[_Stretch]:
-    """Even runs of blocks, since a sliver would have too few to learn the noise from."""
+    """Return even runs of blocks, since a sliver would have too few to learn the noise from."""
     count = math.ceil(blocks / max(TILE_SIDE // side, 1))
     # A margin of large blocks would be most of a tile.
     margin = math.ceil(MARGIN / side) if 4 * side < TILE_SIDE else 0
@@ -171,7 +171,7 @@ def _solve_tile(
     task: tuple[Any, ...],
     progress: Progress | None = None,
 ) -> ImageSolution:
-    """The task ends with the tile's values."""
+    """Solve one tile and check the answer. The last entry of ``task`` is the tile's values."""
 
     def work() -> ImageSolution:
         with local_workers(threads, progress) as workers:

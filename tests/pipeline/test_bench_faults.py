@@ -95,7 +95,7 @@ def test_what_is_out_of_reach_is_refused_and_what_is_long_is_announced(monkeypat
     with caplog.at_level(logging.INFO, "blockcs"):
         blockcs.reconstruct(MEASURED)
     assert "takes about 4 minutes" in caplog.text
-    monkeypatch.setattr(cost, "_memory", lambda: 1e6)
+    monkeypatch.setattr(cost, "memory_limit", lambda: 1e6)
     with pytest.raises(blockcs.InputError, match=r"out of reach.*patterns=.walsh"):
         blockcs.reconstruct(MEASURED)
 

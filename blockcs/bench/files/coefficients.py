@@ -55,7 +55,7 @@ def fourier_readings(flags: Flags, source: Any) -> tuple[Flags, Values] | None:
 
 
 def _coefficients(source: Any, may_be_parts: bool) -> Array | None:
-    """Two columns without headings may be real and imaginary parts, unless they are like light."""
+    """Return complex values, or None. Two columns are their parts if one has both signs."""
     if not isinstance(source, str | os.PathLike):
         with suppress(ValueError):  # the reader of real values says what is wrong
             if np.iscomplexobj(source):

@@ -72,7 +72,7 @@ def _colours(folder: Path, stated: str | None) -> str | None:
 
 
 def _looks_packed(picture: Array) -> bool:
-    """One mask in colour has two colours, or the shades of one."""
+    """Return whether a picture has more colours than one mask would: two, or shades of one."""
     if picture.shape[2:] != (3,) or picture.dtype != np.uint8:
         return False
     pixels = picture.reshape(-1, 3).astype(np.float64)

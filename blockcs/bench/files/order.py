@@ -50,7 +50,7 @@ def resolved_order(
 
 
 def _from_map(entries: Array) -> Array:
-    """Entry (u, v) is a weight, the largest first, or a rank that starts from entry (0, 0)."""
+    """Return (u, v) by a map of weights, largest first, or of ranks that start at (0, 0)."""
     flat = entries.ravel().astype(np.float64)
     ranks = np.sort(flat[flat >= flat[0]])
     if (

@@ -149,7 +149,7 @@ def _without_a_fit(
 
 
 def _variables(flags: Flags, source: Any, deep: bool) -> list[Variable]:
-    """A scan's table of the picture's size is all pixels, though a row may look like a total."""
+    """Return the arrays of values. A scan's table of the picture's size has no row of totals."""
     if flags.name == "scan" and isinstance(source, str | os.PathLike):
         with suppress(InputError):  # it may still be a log
             found = variables_in(source, deep=deep, form=(sides := flags.as_saved(flags.frame)))

@@ -127,7 +127,7 @@ def _dark(layout: Layout, values: Array) -> Array | None:
 
 
 def _on_members(layout: Layout, samples: Array, values: Values) -> list[str]:
-    """Named masks light half the pixels, so two columns that are pairs read much the same."""
+    """Return a note if two columns are unlike pairs of named masks, which read much the same."""
     axes, flags = layout.axes, layout.flags
     if not (flags.name and flags.pairs and axes and axes.has_members and not axes.has_samples):
         return []

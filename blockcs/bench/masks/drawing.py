@@ -20,8 +20,9 @@ from blockcs.operators.varied import are_varied, of_channel
 
 @dataclass(frozen=True, eq=False)
 class Masks(Sequence[Array]):
-    """A pattern p of -1 to 1 is shown as (1 + p) / 2. Its pair's second mask is that of -p.
+    """The masks that show some patterns, in the order of showing.
 
+    A pattern p of -1 to 1 is shown as (1 + p) / 2. Its pair's second mask is that of -p.
     With ``phases``, each Fourier frequency has so many steps. If the patterns vary, one
     channel's masks come after another's.
     """
@@ -35,14 +36,14 @@ class Masks(Sequence[Array]):
 
     @property
     def size(self) -> Block:
-        """Of a picture."""
+        """The height and width of each mask as it is shown."""
         return self.screen or self.block
 
     def __len__(self) -> int:
         return math.prod(self.patterns.shape[:-2]) * self._places.size
 
     def __getitem__(self, index: Any) -> Array:  # type: ignore[override]
-        """Each is made when it is asked for, since all of them may not fit in memory."""
+        """Draw a mask only when it is asked for, since all of them may not fit in memory."""
         if isinstance(index, slice):
             places = range(len(self))[index]
             return np.fromiter(map(self.__getitem__, places), (self.dtype, self.size), len(places))
@@ -57,12 +58,12 @@ class Masks(Sequence[Array]):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """Of a mask."""
+        """The type of a mask's pixels."""
         return np.dtype(np.uint8 if self.are_binary else np.float32)
 
     @cached_property
     def _sources(self) -> Array:
-        """The inverse of `_places`."""
+        """The flat index into `_places` of each mask, in the order of showing."""
         return np.argsort(self._places, axis=None)
 
     def _mask(self, channel: int, row: int, member: int) -> Array:
@@ -82,7 +83,7 @@ class Masks(Sequence[Array]):
 
     @property
     def are_binary(self) -> bool:
-        """Whether mirrors that are on or off can show them."""
+        """Whether mirrors that are on or off can show these masks."""
         return self.dither or self._are_two_level
 
     @cached_property
@@ -92,7 +93,7 @@ class Masks(Sequence[Array]):
         return len(self._levels) <= 2 or self._are_split
 
     def listing(self) -> Iterator[tuple[dict[str, int], list[int]]]:
-        """For each frequency or random pattern, its labels and the places of its masks."""
+        """Yield the labels of each frequency or random pattern, and the places of its masks."""
         patterns: Any = self.patterns
         count, places = patterns.shape[-2], self._places
         if are_varied(patterns):
@@ -112,7 +113,7 @@ class Masks(Sequence[Array]):
 
     @cached_property
     def _places(self) -> Array:
-        """A row for each pattern, or frequency with steps: where its masks come in its channel."""
+        """The places of a channel's masks, in a row for each pattern or stepped frequency."""
         count = self.patterns.shape[-2]
         if self.phases:
             return np.arange(count // 2 * self.phases).reshape(-1, self.phases)
@@ -124,7 +125,7 @@ class Masks(Sequence[Array]):
 
     @cached_property
     def _are_split(self) -> bool:
-        """Pairs can show -1, 0 and 1 without grey: each mask lights one sign."""
+        """Whether each mask of a pair lights one sign, which shows -1, 0 and 1 without grey."""
         return bool(self.pairs) and kind_of(self.patterns) == "stored" and len(self._levels) == 3
 
     def _signed(self, channel: int, index: int) -> Array:

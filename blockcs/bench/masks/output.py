@@ -63,7 +63,7 @@ def write_masks(
     bmp: bool = False,
     packed: str | None = None,
 ) -> None:
-    """A stack, or else a folder. ``packed`` is the order of a bitmap's colours."""
+    """Write masks as a stack or a folder. ``packed`` is the order of a bitmap's colours."""
     check_masks_output(output, bmp=bmp, packed=packed)
     if packed and not masks.are_binary:
         raise InputError("only binary masks can be packed; add --dither")
@@ -85,7 +85,7 @@ def write_masks(
 
 
 def _names_a_folder(output: str) -> bool:
-    """The dot of masks_0.25 starts no file type."""
+    """Return whether a name is a folder's. The dot of masks_0.25 starts no file type."""
     path = Path(output)
     return output.endswith(("/", os.sep)) or not path.suffix[1:2].isalpha() or path.is_dir()
 

@@ -21,7 +21,7 @@ class Placement(NamedTuple):
 
     @classmethod
     def of(cls, block: Block, screen: tuple[int, ...]) -> "Placement":
-        """The factor is the largest that fits, or 0."""
+        """Return the centred place with the largest factor that fits, which may be 0."""
         factor = min(screen[0] // block[0], screen[1] // block[1])
         top, left = ((whole - factor * n) // 2 for whole, n in zip(screen, block, strict=True))
         return cls(factor, np.s_[top : top + factor * block[0], left : left + factor * block[1]])
@@ -42,7 +42,7 @@ def checked_screen(sides: tuple[int, ...], block: Block) -> Block:
 
 
 def enlarged(mask: Array, screen: Block, *, dither: bool) -> Array:
-    """As large as fits, without the border. Dithering is Floyd and Steinberg's."""
+    """Return a mask as large as fits, with no border. Dithering is Floyd and Steinberg's."""
     factor = Placement.of(mask.shape, screen).factor
     if not dither:
         return mask.astype(np.float32).repeat(factor, 0).repeat(factor, 1)
@@ -53,13 +53,13 @@ def enlarged(mask: Array, screen: Block, *, dither: bool) -> Array:
 
 
 def centred(mask: Array, screen: Block) -> Array:
-    """On black."""
+    """Return a mask in the middle of a black screen."""
     spare = np.subtract(screen, mask.shape)
     return np.pad(mask, np.c_[spare // 2, spare - spare // 2]) if spare.any() else mask
 
 
 def from_screen(pictures: Iterable[Array], block: Block) -> Array | None:
-    """The (M, height, width) masks, or None if these are no masks of that size on a screen."""
+    """Return the (M, height, width) masks, or None if the pictures show none of that size."""
     masks: list[Array] = []
     unlike = by_chance = 0.0
     for picture in pictures:

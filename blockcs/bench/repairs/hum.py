@@ -90,7 +90,7 @@ class _Series:
     def __init__(
         self, row: Array, times: Array, pairs: tuple[Array, Array] | None, rest: Array | None = None
     ) -> None:
-        """The parts' scales are those of the ``rest``, if that is known."""
+        """Split a row into parts, whose scales are those of the ``rest`` if that is known."""
         self.times, self.pairs, self.scales, self.scores = times, pairs, [], []
         parts, floor = self._split(row), 1e-7 * np.nanmean(np.abs(row)) + 1e-100
         for at, left in enumerate(parts if rest is None else self._split(rest)):
@@ -199,7 +199,7 @@ def _trend(part: Array) -> Array:
 
 
 def _scales(misses: Array, *, is_even: bool) -> Array:
-    """Ordered patterns read less and less, so each stretch has a scale of its own."""
+    """Return a scale for each stretch of misses, since ordered patterns read less and less."""
     if is_even or len(misses) < 2 * _STRETCH:
         return np.full(len(misses), robust_deviation(misses))
     starts = np.unique(np.r_[0, np.geomspace(_STRETCH // 4, len(misses), 12).astype(int)])

@@ -66,7 +66,7 @@ def repaired(layout: Layout, run: Run) -> tuple[Run, list[Repair]]:
 
 
 def _steady_and_paired(layout: Layout, given: Run) -> tuple[Run, list[Repair]]:
-    """Hum and a lost mask each hide the other, so each is sought again without the other."""
+    """Remove hum and restore pairs, in turns, since each fault hides the other."""
     sources, lost = np.arange(given.masks.shape[1]), list[Repair]()
     for _ in range(_MOST_TURNS):
         run, hum = _in_turn(layout, given.taken_from(sources) if lost else given, without_hum)
@@ -89,7 +89,7 @@ def version_of(measured: Measurements) -> Version:
 
 
 def _in_turn(layout: Layout, run: Run, *proposers: Proposer) -> tuple[Run, list[Repair]]:
-    """A proposer yields ever bolder repairs, which are taken until one falls."""
+    """Take each proposer's ever bolder repairs until one falls, and return the run and them."""
     repairs: list[Repair] = []
     for propose in proposers:
         stood = []
@@ -105,7 +105,7 @@ def _in_turn(layout: Layout, run: Run, *proposers: Proposer) -> tuple[Run, list[
 
 
 def _stands(layout: Layout, proposed: Run, plain: Run) -> bool:
-    """Both lack the same readings, since a gap alone makes a picture smoother."""
+    """Ask the referee. Both runs get the same gaps, since a gap alone smooths a picture."""
     count, versions = min(proposed.masks.shape[1], plain.masks.shape[1]), []
     is_gap = np.isnan(proposed.masks[:, :count] + plain.masks[:, :count])
     try:

@@ -30,8 +30,9 @@ _MOST_SHAPES = 1000
 
 
 class Body:
-    """``on_fault`` is given each row that is neither a reading nor harmless. It may raise.
+    """Takes a table's rows as they come, and gives its readings.
 
+    ``on_fault`` is given each row that is neither a reading nor harmless. It may raise.
     With ``blanks``, the odd blank line of a single column is a reading that failed.
     """
 
@@ -102,7 +103,7 @@ class Body:
                 self._take(row)
 
     def _is_a_title(self, row: Row) -> bool:
-        """The logger was restarted, or writes a header for each segment, as LabVIEW does."""
+        """Return whether a row repeats a title, as after a restart or in LabVIEW's segments."""
         if row.cell(0) in self._titles and self._layout.kinds[0] != "word":
             return True
         is_repeated = any(row.cells == title.cells for title in self._layout.titles[-3:])
@@ -129,7 +130,7 @@ class Body:
         return found
 
     def _is_a_summary(self, row: Row) -> bool:
-        """A label after a reading may only be a note, unless the row is the sum or the mean."""
+        """Return whether a row is a statistic. A label at its side counts for a sum or a mean."""
         labels, value = self._labels(row), row.cell(self._columns[0])
         if not labels or isinstance(value, str) or labels[0] < self._columns[0]:
             return bool(labels) and labels[0] <= self._columns[0]
@@ -137,7 +138,7 @@ class Body:
         return any(math.isclose(value, total, rel_tol=1e-6) for total in totals)
 
     def _is_the_sum(self, row: Row) -> bool:
-        """Small numbers with few digits may add up by chance."""
+        """Return whether a row is the sum of those above, and has too many digits for chance."""
         value = row.cell(self._columns[0])
         if isinstance(value, str) or not math.isclose(value, self._sum, rel_tol=1e-4):
             return False
@@ -164,7 +165,7 @@ class Body:
 
 
 def _may_have_gaps(layout: Layout) -> bool:
-    """Blank lines are no gaps if they space the readings evenly, or part LabVIEW's segments."""
+    """Return whether blank lines may be gaps. Even spacing and LabVIEW's breaks are none."""
     is_labview = any("End_of_Header" in row.text for row in layout.titles)
     if is_labview or set(layout.kinds[:-1]) - {"empty"}:
         return False

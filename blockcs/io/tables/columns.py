@@ -79,7 +79,7 @@ def _loosely(text: str) -> str:
 
 
 def _in_ascii(text: str) -> str:
-    """The other letters of a heading in a code page are unknown, so they match any."""
+    """Return a text with ? for its letters outside ASCII, which a code page leaves unknown."""
     return re.sub(r"[^ -~]+", "?", text.strip())
 
 
@@ -107,7 +107,7 @@ def signals(layout: Layout) -> list[int]:
 
 
 def _with_gaps(layout: Layout, columns: list[int], kept: tuple[Kind, ...]) -> list[int]:
-    """In a matrix an empty or spoilt column keeps its place, unless tabs only space the others."""
+    """Add the empty or spoilt columns of a matrix, unless tabs only space the others."""
     kinds, first, has_tabs = layout.kinds, layout.body[0], "\t" in layout.body[0].text
     if has_tabs and min(np.diff(columns), default=0) > 1:
         return columns
@@ -124,7 +124,7 @@ def name_of(column: int, headings: list[str]) -> str:
 
 
 def _check_first_cell(layout: Layout) -> None:
-    """In "run 7, 5, 6" the 7 may be a reading, unless the rows are numbered or all alike."""
+    """Refuse rows like "run 7, 5, 6", where 7 may be a reading, unless it numbers the rows."""
     found = [_WORD_AND_NUMBER.fullmatch(text_of(row.cell(0))) for row in layout.readings]
     numbers = np.array([float(one[1]) for one in found if one])
     if len(numbers) == len(found) > 0 and len(layout.numeric) >= FEWEST_TO_RISE:
@@ -158,7 +158,7 @@ def _without_clock(layout: Layout, columns: list[int], headings: list[str]) -> l
 
 
 def _only_rises(numbers: Array, may_wrap: bool) -> bool:
-    """A clock may wrap or restart. But in a matrix, so may the brightness of rows of blocks."""
+    """Return whether a column runs one way, as a clock does. ``may_wrap`` allows restarts."""
     steps = np.diff(numbers[~np.isnan(numbers)])
     against = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0))
     is_telling = len(steps) + 1 >= FEWEST_TO_RISE and _levels(numbers) >= 4

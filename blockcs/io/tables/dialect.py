@@ -50,7 +50,7 @@ class Dialect:
 
     @classmethod
     def of_fields(cls, fields: list[str], delimiter: str | None) -> "Dialect":
-        """Thousands are believed if a number leaves no doubt of them, or if they are common."""
+        """Return these fields' dialect. Thousands are believed if they are certain or common."""
         found = [one for one in map(_NUMERIC.fullmatch, fields) if one]
         found = [one for one in found if not one[2] or unit_of(one[2])]
         numbers, units = [one[1] for one in found], sum(bool(one[2]) for one in found)
@@ -119,7 +119,7 @@ def _delimiter(body: list[str], every: list[str]) -> str | None:
 
 
 def _are_tabs_for_alignment(lines: list[str]) -> bool:
-    """Such tabs come with other delimiters, or in varying counts between as many fields."""
+    """Return whether tabs only align: beside another delimiter, or in counts that vary."""
     is_ragged = len({line.count("\t") for line in lines}) > 1
     is_full = len({len(line.split()) for line in lines}) == 1
     is_indent = all(
@@ -129,7 +129,7 @@ def _are_tabs_for_alignment(lines: list[str]) -> bool:
 
 
 def _mark_before_notes(body: list[str], every: list[str]) -> str | None:
-    """A single column shows its delimiter only where a note stands beside a reading."""
+    """Return a single column's delimiter, which shows only where a note is beside a reading."""
     marks = {found[1] for line in every if (found := _NOTE_BESIDE.match(line))}
     others = [line.strip() for line in body if not _NOTE_BESIDE.match(line)]
     is_split = any(" " in line or "\t" in line or marks & set(line) for line in others)

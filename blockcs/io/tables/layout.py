@@ -25,7 +25,10 @@ _MISTYPED = re.compile(r"[<>~].*\d.*|[-+]?\d+[.,]?\d*[^\s.,:/-]+[\d.]*")
 
 
 class Layout:
-    """A log may have times, totals and headings that are numbers. A matrix has no failed cells."""
+    """The first reading's line, and the kind of each column.
+
+    A log may have times, totals and headings that are numbers. A matrix has no failed cells.
+    """
 
     def __init__(self, sample: list[Row], form: Form) -> None:
         self.is_log, self.has_failures = form == "log", form != "matrix"
@@ -73,7 +76,7 @@ class Layout:
         return [(row, self._as_headings(row)) for row in rows if not _is_rule(row)]
 
     def _as_headings(self, row: Row) -> list[str]:
-        """Headings may have spaces in them, or another delimiter than the numbers have."""
+        """Split a title into headings, which may hold spaces or have a delimiter of their own."""
         ways = [[text_of(cell) for cell in row.cells]]
         for mark in (r"\t", ";", ",", r"\s{2,}", r"\s+(?![(\[])", "\n"):
             ways.append([name.strip(' "') for name in re.split(mark, row.text.strip(" "))])
@@ -177,7 +180,7 @@ def is_monotonic(numbers: Array) -> bool:
 
 
 def _is_even(numbers: Array) -> bool:
-    """The more steps there are, the less alike they need be."""
+    """Return whether numbers are evenly spaced. The more there are, the more slack they get."""
     if len(steps := np.diff(numbers)) < 3 or not is_monotonic(numbers):
         return False
     slack = 0.7 if len(numbers) >= FEWEST_TO_RISE else 0.05 if len(numbers) > 5 else 1e-3

@@ -15,7 +15,7 @@ _CONTENTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
 def is_spreadsheet(path: Path) -> bool:
-    """Judge by the contents, since a .npz is a zip archive too."""
+    """Return whether a file is a spreadsheet. Its contents decide, since a .npz is a zip too."""
     if not (start := first_bytes(path)).startswith(b"PK"):
         return start.startswith(_OLD_EXCEL)
     if not zipfile.is_zipfile(path):

@@ -25,7 +25,7 @@ def _refuse(error: InputError) -> None:
 
 
 class Table:
-    """``wanted`` are headings or numbers, and None stands for all the columns of readings."""
+    """Reads the ``wanted`` columns, by heading or number. None stands for all the readings."""
 
     def __init__(
         self,
