@@ -63,6 +63,11 @@ class Flags:
         return self.patterns if isinstance(self.patterns, str) else None
 
     @property
+    def kind(self) -> str:
+        """The patterns' name, "stored" for an array or a file, or "own" for an operator."""
+        return self.name or kind_of(self.patterns)
+
+    @property
     def frame(self) -> Block:
         """The picture's height and width."""
         return self.shape[0], self.shape[1]
@@ -111,7 +116,7 @@ class Flags:
             )
 
     def _check_together(self) -> None:
-        name, kind = self.name, kind_of(self.patterns)
+        name, kind = self.name, self.kind
         check_phases(self.phases, name, self.pairs)
         if self.serpentine and name != "scan":
             raise InputError("--serpentine is for --patterns scan; leave it out")
@@ -123,7 +128,7 @@ class Flags:
             raise InputError("--measurements is for named or stored patterns; leave it out")
         if self.seed is not None and name != "multiscale":
             raise InputError("--seed is for --patterns multiscale; leave it out")
-        if self.vary and name != "multiscale" and (name or kind != "stored"):
+        if self.vary and name != "multiscale" and kind != "stored":
             raise InputError("--vary is for --patterns multiscale, or stored ones; leave it out")
         if name == "multiscale" and (self.order is not None or self.pixel_order == "column"):
             raise InputError(

@@ -32,7 +32,7 @@ from blockcs.bench.repairs.prediction import MOST_BLOCKS, REACH, Predictor
 from blockcs.errors import InputError
 from blockcs.noise.lattice import lattice_step
 from blockcs.operators.bases import NAMED_KINDS
-from blockcs.operators.kinds import kind_of, operator_of
+from blockcs.operators.kinds import operator_of
 from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES
 
 _FORMS: list[Choices] = [
@@ -65,7 +65,7 @@ def ranked_layouts(flags: Flags, values: Values, *, is_thorough: bool = True) ->
     A thorough search tries every form in every order, which takes a few times as long.
     """
     with suppress(InputError):  # the import itself says what is wrong
-        if (flags.name or kind_of(flags.patterns) == "stored") and not flags.vary:
+        if (flags.name or flags.kind == "stored") and not flags.vary:
             return sorted(_trials(flags, values, is_thorough), key=lambda trial: trial.cost)
     return []
 

@@ -20,7 +20,6 @@ from blockcs.bench.layout.shapes import layouts, misfit, stacks
 from blockcs.bench.layout.table import table_axes
 from blockcs.errors import InputError, note, unknown
 from blockcs.io.variables import Variable, one_array, split_source, variables_in, variables_of
-from blockcs.operators.kinds import kind_of
 from blockcs.operators.orders import ORDER_NAMES
 from blockcs.operators.patterns import RandomKind
 
@@ -56,7 +55,7 @@ def read(flags: Flags, source: Any = None) -> tuple[Flags, Values | None]:
         and (found := fourier_readings(flags, source))
     ):
         return found
-    if kind_of(flags.patterns) == "own":
+    if flags.kind == "own":
         source = real_if_close(source)
     patterns, values, listed = _chosen(flags, source)
     if patterns:
@@ -93,7 +92,7 @@ def _chosen(flags: Flags, source: Any) -> tuple[Variable | None, Variable | None
     Only these two are loaded. The counts also tell whether to look inside structs, and whether a
     blank line is a reading that failed.
     """
-    is_stored = not flags.name and kind_of(flags.patterns) == "stored"
+    is_stored = flags.kind == "stored"
     is_text = isinstance(source, str | os.PathLike) and ".mat" not in str(source).lower()
     searched = {}
     for deep in (True, False) if is_text and (flags.is_trace or not is_stored) else (False, True):

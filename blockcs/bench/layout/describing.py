@@ -15,7 +15,6 @@ from blockcs.bench.layout.shapes import layouts, misfit
 from blockcs.bench.layout.stored import lists_both_masks, with_stored_patterns
 from blockcs.bench.layout.table import as_list
 from blockcs.errors import InputError
-from blockcs.operators.kinds import kind_of
 from blockcs.operators.limits import MAX_ENTRIES, check_not_snapshot
 from blockcs.operators.varied import VariedMultiscale
 
@@ -38,10 +37,10 @@ def described(flags: Flags, values: Values | None) -> Described:
             raise InputError("a table is how readings are saved; give the order of showing")
         flags, rows = as_list(flags, values.array, values.found)
         values = values._replace(array=rows)
-    if kind_of(flags.patterns) == "own":
+    if flags.kind == "own":
         flags = _with_operator(flags, values)
     layout, notes = _chosen(flags, values), list[str]()
-    if not flags.name and kind_of(flags.patterns) == "stored":
+    if flags.kind == "stored":
         layout, notes = with_stored_patterns(layout, flags.patterns)
     elif (sequence := sequence_of(flags)) is not None:
         sets = layout.stack.sets
@@ -122,7 +121,7 @@ def _dark(layout: Layout, values: Array) -> Array | None:
         return dark  # type: ignore[no-any-return]
     if dark.squeeze().shape == values.squeeze().shape:
         return layout.in_time(dark)[:, layout.skip :]
-    is_picture = flags.name == "scan" or kind_of(flags.patterns) == "own"
+    is_picture = flags.name == "scan" or flags.kind == "own"
     return np.asarray(dark.reshape(-1, layout.lanes).T if is_picture else dark)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.bench.flags import Flags, Order, Pairs
 from blockcs.operators.blocks import Block, block_grid
-from blockcs.operators.kinds import kind_of
 
 _SURPLUS = 8  # masks that the cutting may find after a trace's last one
 
@@ -81,8 +80,7 @@ class Layout:
         if flags.measurements:
             return min(flags.measurements, self.length)
         is_whole = flags.skip is None or self.pairs == "halves" or not self.axes
-        is_stored = not flags.name and kind_of(flags.patterns) in ("stored", "own")
-        return self.length if is_stored and is_whole else None
+        return self.length if flags.kind in ("stored", "own") and is_whole else None
 
     @property
     def needs_its_end(self) -> bool:

@@ -8,7 +8,6 @@ from blockcs.arrays import Array, shape_text
 from blockcs.bench.flags import Flags
 from blockcs.bench.layout.shapes import Shape, layouts, masks_in, misfit
 from blockcs.errors import InputError
-from blockcs.operators.kinds import kind_of
 
 _MOST_COLUMNS = 12
 _LATEST = 1.25  # times the readings that are due
@@ -49,14 +48,13 @@ def mismatch(flags: Flags, patterns: Shape, values: Values) -> MismatchError:
         f"{layout.length} patterns of {shape_text(layout.stack.block)} on a "
         f"{shape_text(flags.shape)} image call for {'up to ' * bool(flags.name)}{rows}x{due} values"
     )
-    if kind_of(flags.patterns) == "own":
+    if flags.kind == "own":
         said = f"an operator of {shape_text(patterns)} calls for {rows}x{due} values"
 
     def fits(**changes: Any) -> bool:
         others = layouts(replace(flags, **changes), patterns, shape)
         return any(not misfit(other, shape)[0] for other in others)
 
-    is_stored = not flags.name and kind_of(flags.patterns) == "stored"
     if masks is not None and masks <= 0:
         cure = "--skip leaves none"
     elif masks is None:
@@ -77,7 +75,7 @@ def mismatch(flags: Flags, patterns: Shape, values: Values) -> MismatchError:
     elif layout.members == 1 and flags.name != "scan" and fits(pairs="interleaved"):
         cure = "if they are positive and negative pairs, add --pairs interleaved or halves"
         cure += "; if each mask was read twice, --samples 2"
-    elif is_stored and not flags.vary and rows > 1 and fits(vary=True):
+    elif flags.kind == "stored" and not flags.vary and rows > 1 and fits(vary=True):
         cure = "if each channel had masks of its own, add --vary"
     elif layout.axes and layout.turns > 1:
         cure = f"one list must hold as many for each of the {layout.turns} channels; add NaN"

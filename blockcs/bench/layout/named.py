@@ -9,7 +9,6 @@ from blockcs.arrays import Array
 from blockcs.bench.flags import Flags
 from blockcs.operators.bases import NamedKind, check_named
 from blockcs.operators.blocks import Block
-from blockcs.operators.kinds import kind_of
 from blockcs.operators.limits import largest_block
 from blockcs.operators.orders import DEFAULT_ORDER, ordered_frequencies
 
@@ -19,10 +18,10 @@ if TYPE_CHECKING:
 
 def sequence_of(flags: Flags) -> Any:
     """Return the first channel's whole sequence, or None for a scan or for stored patterns."""
-    if flags.name in (None, "scan"):
-        return (
-            None if flags.name or kind_of(flags.patterns) in ("stored", "own") else flags.patterns
-        )
+    if flags.name == "scan" or flags.kind in ("stored", "own"):
+        return None
+    if flags.name is None:
+        return flags.patterns
     # These two are slow to import.
     from blockcs.operators.multiscale import MultiscalePatterns
     from blockcs.operators.named import NamedPatterns

@@ -7,7 +7,6 @@ from blockcs.bench.flags import Flags, Order
 from blockcs.bench.layout.layout import Axes, Layout, Stack
 from blockcs.bench.layout.named import sequence_of
 from blockcs.operators.blocks import block_grid
-from blockcs.operators.kinds import kind_of
 from blockcs.operators.limits import MAX_FRAME_SIZE, MIN_BLOCK_SIZE, fits_format_1
 
 Shape = tuple[int, ...]
@@ -82,7 +81,7 @@ def _stored(flags: Flags, shape: Shape) -> Iterator[Stack]:
     if len(shape) not in (2, 3) or 0 in shape:
         return
     ways: dict[Order, Shape] = {"row": shape, "column": (shape[-1], *shape[:-1])}
-    stated = flags.patterns_by or ("row" if kind_of(flags.patterns) == "own" else None)
+    stated = flags.patterns_by or ("row" if flags.kind == "own" else None)
     for by, (count, *sides) in ways.items():
         side = math.isqrt(math.prod(sides))
         blocks = [flags.block] if flags.block else [(side, side), flags.frame]
@@ -125,5 +124,5 @@ def _is_picture(flags: Flags, stack: Stack, sides: Shape) -> bool:
     """Return whether readings lie as a scan's picture does, or as an own operator's sensor's."""
     if flags.name == "scan":
         return sides == flags.as_saved(flags.frame)
-    is_on_frame = kind_of(flags.patterns) == "own" and stack.block == flags.frame
+    is_on_frame = flags.kind == "own" and stack.block == flags.frame
     return is_on_frame and len(sides) > 1 and math.prod(sides) == stack.count
