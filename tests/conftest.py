@@ -1,3 +1,4 @@
+import compileall
 import gc
 import os
 from types import SimpleNamespace
@@ -7,7 +8,7 @@ from hypothesis import settings
 from PIL import Image
 
 from blockcs.cli.app import run
-from tests.helpers import camera
+from tests.helpers import ROOT, camera
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -17,6 +18,18 @@ def pytest_configure():
     # Test processes share the cores, so idle BLAS threads must not spin. Workers inherit this.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     gc.set_threshold(200_000)  # numba's compiler makes many objects
+    # Where Python is told to write no bytecode, each subprocess would compile the package anew.
+    compileall.compile_dir(ROOT / "blockcs", quiet=2)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def earlier_objects_frozen():
+    """Keeps what is left from earlier files out of the collections that video and `live` ask for.
+
+    Each of those would otherwise walk through millions of numba's and pytest's objects.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
