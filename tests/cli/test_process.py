@@ -22,37 +22,37 @@ def test_help_loads_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        "reconstruct scene.png",
-        "measure scene.png -o again.npz",
-        "patterns binary --shape 8x8 -o masks.npy",
-        "import --values m.npz:values --patterns m.npz:patterns --shape 64x96 -o again.npz",
-        "table scene.png --solver image-vamp --ratio 0.3",
-    ],
-)
-def test_commands_load_only_what_they_use(cli, command):
-    cli("measure", "scene.png", "-o", "m.npz")
-    script = (
-        f"import sys; from blockcs.cli.app import run; assert run({command.split()}) == 0;"
-        "sys.exit(' '.join(sys.modules))"
-    )
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+LOADED = """
+import sys
+from blockcs.cli.app import run
+
+for command in sys.argv[1:]:
+    assert run(command.split()) == 0
+    print("LOADED", *sys.modules)
+"""
+
+
+def test_commands_load_only_what_they_use_and_leave_no_telemetry(cli, tmp_path):
     heavy = {"numba", "matplotlib", "h5py", "imageio", "onnx"}
-    if command.split()[0] not in ("reconstruct", "table"):  # they count cores and give SSIM
-        heavy |= {"joblib", "skimage", "scipy.linalg"}
-    assert "numpy" in loaded.split()
-    assert not heavy & set(loaded.split())
-
-
-def test_the_default_leaves_no_telemetry_in_the_home_folder(cli, tmp_path):
-    home = tmp_path / "home"
-    home.mkdir()
+    for_solving = {"joblib", "skimage", "scipy.linalg"}  # to count cores and give SSIM
+    importing = "import --values m.npz:values --patterns m.npz:patterns --shape 64x96 -o again.npz"
+    # Modules stay loaded, so the commands that need the fewest come first.
+    unused = {
+        "measure scene.png -o m.npz": heavy | for_solving,
+        "patterns binary --shape 8x8 -o masks.npy": heavy | for_solving,
+        importing: heavy | for_solving,
+        "reconstruct scene.png": heavy,
+        "table scene.png --solver image-vamp --ratio 0.3": heavy,
+    }
+    (home := tmp_path / "home").mkdir()
     environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home)}
     environment.pop("ORT_DISABLE_TELEMETRY", None)  # an earlier solve in this process sets it
-    command = [*COMMAND, "reconstruct", "scene.png"]
-    subprocess.run(command, env=environment, capture_output=True, check=True)
+    script = [sys.executable, "-c", LOADED, *unused]
+    out = subprocess.run(script, env=environment, capture_output=True, text=True, check=True).stdout
+    lists = [set(line.split()) for line in out.splitlines() if line.startswith("LOADED")]
+    for (command, modules), loaded in zip(unused.items(), lists, strict=True):
+        assert "numpy" in loaded
+        assert not modules & loaded, command
     assert not list(home.iterdir())
 
 
