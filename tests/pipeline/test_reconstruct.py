@@ -22,15 +22,16 @@ def test_outliers_cost_little(solver):
 
 
 @pytest.mark.parametrize("solver", ["l0-mcc", "mb-l0-mcc"])
-@pytest.mark.parametrize("patterns", ["rademacher", "binary", "hadamard", "sparse"])
-def test_hardware_patterns_cost_little(solver, patterns):
-    gaussian, other = (score(camera(), solver, patterns=kind) for kind in ("gaussian", patterns))
-    assert other > gaussian - 1.5
+def test_hardware_patterns_cost_little(solver):
+    gaussian = score(camera(), solver, patterns="gaussian")
+    for patterns in ("rademacher", "binary", "hadamard", "sparse"):
+        assert score(camera(), solver, patterns=patterns) > gaussian - 1.5, patterns
 
 
 @pytest.mark.parametrize("solver", ["l0-mcc", "mb-l0-mcc"])
-def test_one_seed_gives_one_image_for_any_number_of_jobs(solver):
-    measured = blockcs.measure(camera(300, 280), block_size=8)
+def test_one_seed_gives_one_image_for_any_number_of_jobs(solver, monkeypatch):
+    monkeypatch.setattr("blockcs.pipeline.chunks._COEFFICIENTS_PER_CHUNK", 20 * 64)
+    measured = blockcs.measure(camera(), block_size=8)
     one, two, five = (blockcs.reconstruct(measured, solver, n_jobs=n).image for n in (1, 2, 5))
     np.testing.assert_array_equal(one, two)
     np.testing.assert_array_equal(one, five)

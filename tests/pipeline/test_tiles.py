@@ -28,8 +28,8 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "TILE_SIDE", 128)
 
 
-def test_a_large_image_is_cut_into_bounded_tiles_and_their_rims_are_dropped():
-    image = np.random.default_rng(0).random((801, 1600, 3))
+def test_a_large_image_is_cut_into_bounded_tiles_and_their_rims_are_dropped(small_tiles):
+    image = np.random.default_rng(0).random((133, 360, 3))
     solver, reports = Invert(), []
     measured = blockcs.measure(image, block_size=4, ratio=1, noise="none")
     result = blockcs.reconstruct(measured, solver, progress=lambda *done: reports.append(done))
@@ -40,7 +40,7 @@ def test_a_large_image_is_cut_into_bounded_tiles_and_their_rims_are_dropped():
 
 @pytest.mark.parametrize("picture", [camera, astronaut])
 def test_tiles_cost_no_quality_and_leave_no_seam(picture, monkeypatch):
-    image = picture(256, 256)
+    image = picture(128, 256)
     measured = blockcs.measure(image, block_size=16)
     whole = blockcs.reconstruct(measured)
     monkeypatch.setattr(tiles, "TILE_SIDE", 128)

@@ -41,11 +41,12 @@ def test_it_is_never_under_the_linear_estimate(kind):
 @pytest.mark.parametrize("kind", ["walsh", "dct", "walsh 0/1", "blurred", "raster", "local"])
 def test_outliers_are_rejected_only_when_there_are_some(kind):
     honest = measured_by(SCENE, patterns_of(kind, 32, 256, RNG(0)), noise=0.01)
-    assert blockcs.reconstruct(honest).outlier_rate == 0
     spoilt = with_outliers(honest)
-    assert blockcs.reconstruct(spoilt).outlier_rate == pytest.approx(0.02, rel=0.5)
-    assert quality(SCENE, spoilt) > quality(SCENE, spoilt, "linear") + 4
-    assert quality(SCENE, with_outliers(honest, 1e200)) > quality(SCENE, honest) - 2
+    results = [blockcs.reconstruct(measured) for measured in (honest, spoilt)]
+    assert [result.outlier_rate for result in results] == [0, pytest.approx(0.02, rel=0.5)]
+    best, found = (blockcs.psnr(SCENE, result.image, data_range=1) for result in results)
+    assert found > quality(SCENE, spoilt, "linear") + 4
+    assert quality(SCENE, with_outliers(honest, 1e200)) > best - 2
 
 
 @pytest.mark.parametrize("kind", ["walsh", "dct"])
