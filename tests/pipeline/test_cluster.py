@@ -183,6 +183,7 @@ def announced(*arguments, watched=cluster._watched):
     print(flush=True)
     return watched(*arguments)
 
+cluster._SECONDS_BETWEEN_CHECKS, cluster._SECONDS_TO_CLOSE = 0.1, 0.2
 cluster._SECONDS_TO_ANSWER, cluster._watched = 2, announced
 main()
 """
