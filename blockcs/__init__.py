@@ -8,7 +8,7 @@ import time as _time
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _STARTED = _time.time()  # the cache doubts a module whose file is newer
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
