@@ -33,7 +33,7 @@ nav:
       - multiscale.md
       - architecture.md
 
-exclude_docs: "*.py"
+exclude_docs: "*.py*"
 
 # With --strict, any of these warnings fails the build.
 validation:
@@ -51,6 +51,8 @@ markdown_extensions:
   - toc:
       permalink: true
 
+extra_css: [site.css]
+
 extra_javascript:
   - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.min.js
 
@@ -60,7 +62,12 @@ plugins:
       handlers:
         python:
           options:
+            # The names load lazily and some docstrings are composed, so the package is imported.
+            force_inspection: true
+            extensions: [docs/hide_defaults.py]
             docstring_style: numpy
-            show_source: false
             show_root_toc_entry: false
             separate_signature: true
+            show_source: false
+            show_bases: false
+            filters: ["!^_"]
