@@ -2,7 +2,10 @@
 
 import ast
 import re
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
+
+import pytest
 
 import blockcs
 
@@ -41,6 +44,33 @@ def test_a_cycle_of_subpackages_would_be_seen(tmp_path):
         (tmp_path / "solvers" / one).mkdir(parents=True)
         (tmp_path / "solvers" / one / "loop.py").write_text(f"import blockcs.solvers.{other}.loop")
     assert mutual(set(imports(tmp_path))) == {("solvers/a", "solvers/b")}
+
+
+def modules_imported(root=ROOT):
+    """Map each module to those that it imports: at the top, in a function, or for its types."""
+    graph = {}
+    for path in root.rglob("*.py"):
+        name = ".".join(("blockcs", *path.relative_to(root).with_suffix("").parts))
+        graph[name] = set()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                graph[name] |= {node.module, *(f"{node.module}.{one.name}" for one in node.names)}
+            elif isinstance(node, ast.Import):
+                graph[name] |= {one.name for one in node.names}
+    return graph
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    order = list(TopologicalSorter(modules_imported()).static_order())
+    assert order.index("blockcs.operators.modes") < order.index("blockcs.operators.base")
+
+
+def test_a_circle_through_an_import_for_types_would_be_seen(tmp_path):
+    (tmp_path / "a.py").write_text("if TYPE_CHECKING:\n    from blockcs.b import B")
+    (tmp_path / "b.py").write_text("from blockcs import c")
+    (tmp_path / "c.py").write_text("def f():\n    import blockcs.a")
+    with pytest.raises(CycleError):
+        TopologicalSorter(modules_imported(tmp_path)).prepare()
 
 
 def test_only_operators_tell_the_classes_of_patterns_apart():

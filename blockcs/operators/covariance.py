@@ -12,16 +12,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from blockcs.arrays import Array, times
 from blockcs.operators.lanczos import density_of, ritz_of
-
-if TYPE_CHECKING:
-    from blockcs.operators.base import Operator
-    from blockcs.operators.modes import Modes
+from blockcs.operators.linear_map import LinearMap
+from blockcs.operators.modes import Modes
 
 _TOLERANCE = 3e-3
 _FILL_TOLERANCE = 0.03  # of the whitened readings' norm
@@ -37,7 +35,7 @@ class Spectrum(NamedTuple):
     """S, modes that suit it, and their variances under it."""
 
     variances: Array | None  # None is white
-    modes: "Modes"
+    modes: Modes
     of_modes: Array
 
 
@@ -54,27 +52,12 @@ class Expansion(NamedTuple):
 class Covariance(ABC):
     """K. The image's channels are those of the readings, mixed by ``rotation``."""
 
-    operator: "Operator"
+    operator: LinearMap
     spectrum: Spectrum
     contrast: Array | float  # c
     noise: Array | float  # v
     taken: Array
     rotation: Array | None = None
-
-    @classmethod
-    def white(cls, operator: "Operator", *rest: Any) -> "Covariance":
-        """With S = I."""
-        modes = operator.white_modes
-        return cls(
-            operator,
-            Spectrum(None, modes, modes.gains if operator.is_factorised else np.ones(1)),
-            *rest,
-        )
-
-    @classmethod
-    def noiseless(cls, operator: "Operator", taken: Array) -> "Covariance":
-        """``A A'``, with just enough of a ridge to invert it."""
-        return cls.white(operator, 1.0, 0.0, taken)
 
     @abstractmethod
     def solve(self, readings: Array) -> Array:

@@ -11,7 +11,7 @@ from blockcs.arrays import Array
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import Block, square_block
 from blockcs.operators.dense import DenseOperator
-from blockcs.operators.modes import probes
+from blockcs.operators.linear_map import probes
 
 Patterns: TypeAlias = Array | Any
 """A matrix, named patterns, or a user's own SciPy or PyLops operator."""

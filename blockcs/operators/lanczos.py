@@ -5,15 +5,12 @@ on them as it does on those vectors' gains, which is the conjugate gradient meth
 functions at once. From random signs, the vectors' weights are the density of the gains.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.modes import probes
-
-if TYPE_CHECKING:
-    from blockcs.operators.base import Operator
+from blockcs.operators.linear_map import LinearMap, probes
 
 _TOLERANCE = 0.01
 _MOST_STEPS = 40
@@ -27,7 +24,7 @@ class Ritz(NamedTuple):
     vectors: Array
 
 
-def ritz_of(operator: "Operator", readings: Array) -> Ritz:
+def ritz_of(operator: LinearMap, readings: Array) -> Ritz:
     """With enough steps to solve ``A A' w = y`` for each row y."""
     size = np.linalg.norm(readings := readings.astype(np.float64), axis=-1, keepdims=True)
     basis = [readings / (size + 1e-300)]
@@ -48,7 +45,7 @@ def ritz_of(operator: "Operator", readings: Array) -> Ritz:
     return Ritz(gains.clip(1e-12), size * mixes[..., 0, :], vectors)
 
 
-def density_of(operator: "Operator") -> tuple[Array, Array]:
+def density_of(operator: LinearMap) -> tuple[Array, Array]:
     """Some gains, rising, and how many of the modes each stands for."""
     gains, amounts, _ = ritz_of(operator, probes(operator.count, 1)[0])
     return gains, np.square(amounts)

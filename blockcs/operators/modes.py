@@ -2,15 +2,13 @@
 
 import weakref
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
 from blockcs.arrays import Array, times
 from blockcs.operators.blocks import idct, rings
-
-if TYPE_CHECKING:
-    from blockcs.operators.base import Operator
+from blockcs.operators.linear_map import LinearMap, probes
 
 _PROBES, _PROBED_ENTRIES = 16, 2**17
 _CELLS = 32  # a side
@@ -25,14 +23,14 @@ class Modes:
     spare = 0
     """How many mixes of the readings hold noise alone."""
 
-    def __init__(self, operator: "Operator") -> None:
+    def __init__(self, operator: LinearMap) -> None:
         # An operator keeps its modes. In a cycle, a film's operators would pile up uncollected.
         self._operator = weakref.ref(operator)
 
     @property
-    def operator(self) -> "Operator":
+    def operator(self) -> LinearMap:
         """Whoever keeps the modes must keep it too."""
-        return cast("Operator", self._operator())
+        return cast(LinearMap, self._operator())
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_operator": self.operator}
@@ -76,7 +74,7 @@ class EigenModes(Modes):
 
     are_mixed = True
 
-    def __init__(self, operator: "Operator", matrix: Array, weighted: Array) -> None:
+    def __init__(self, operator: LinearMap, matrix: Array, weighted: Array) -> None:
         """``weighted`` is ``A S^(1/2)``. Whichever Gram matrix is smaller is factorised."""
         super().__init__(operator)
         is_tall = len(weighted) > weighted.shape[1]
@@ -180,8 +178,3 @@ class ProbedModes(Modes):
         cell = np.ravel(down[:, None] * (across[-1] + 1) + across).astype(int)
         sums = np.bincount(cell, np.square(draws).mean(axis=0))
         return np.asarray(sums[cell] / np.bincount(cell)[cell])
-
-
-def probes(length: int, count: int) -> Array:
-    """Seeded rows of random signs."""
-    return np.random.default_rng(0).choice([-1.0, 1.0], (count, length))

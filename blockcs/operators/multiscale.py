@@ -1,9 +1,5 @@
-"""Multiscale patterns: a coarse picture first, then scrambled detail from the whole frame.
+"""Multiscale patterns as a camera: ordered readings of the cells, and white ones of the rest."""
 
-docs/multiscale.md specifies the sequence. It is a promise, so nothing here may change it.
-"""
-
-import hashlib
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,97 +7,15 @@ import numpy as np
 
 from blockcs.arrays import Array, spans
 from blockcs.errors import InputError
-from blockcs.operators.base import Operator
-from blockcs.operators.blocks import Block, from_blocks, to_blocks
+from blockcs.operators.base import Operator, mean_readings
+from blockcs.operators.blocks import Block, dct_of_rows
 from blockcs.operators.fast import FastPatterns, listed
-from blockcs.operators.hadamard import hadamard_matrix, hadamard_order
+from blockcs.operators.hadamard import hadamard_matrix
 from blockcs.operators.limits import check_block
-from blockcs.operators.scrambled import CroppedOperator, MultiscaleOperator
+from blockcs.operators.sequence import Sequence
+from blockcs.operators.structure import FEWEST_FOR_WHITE
 
-_PIXELS_FOR_LARGE_CELLS = 128 * 128
 _ENTRIES_AT_ONCE = 2**21
-
-
-class Sequence:
-    """All the patterns of a frame, which is extended to a grid of cells with Hadamard orders.
-
-    On that ``extended`` frame they are orthogonal, and as many as its pixels.
-    """
-
-    def __init__(self, frame: Block, seed: int, channel: int) -> None:
-        self.cell = 8 if frame[0] * frame[1] >= _PIXELS_FOR_LARGE_CELLS else 4
-        rows, columns = self.grid = tuple(hadamard_order(-(-side // self.cell)) for side in frame)
-        self.extended, self.coarse_count = (rows * self.cell, columns * self.cell), rows * columns
-        self._name = f"multiscale {frame[0]}x{frame[1]} seed {seed} channel {channel}"
-
-    def __len__(self) -> int:
-        return self.extended[0] * self.extended[1]
-
-    def analysed(self, frames: Array) -> Array:
-        """From (count, height, width) of the extended frame to rows of groups' transforms."""
-        sources, signs = self._dealing
-        cells = to_blocks(frames, self.cell) @ self._within_cells.T
-        return self._across_cells(cells.reshape(len(frames), -1).take(sources, axis=1) * signs)
-
-    def synthesised(self, tables: Array) -> Array:
-        """The adjoint of `analysed`."""
-        groups = self._across_cells(tables, is_adjoint=True) * self._dealing[1]
-        cells = groups.take(self._gathering, axis=1).reshape(-1, self.cell**2) @ self._within_cells
-        return from_blocks(cells, (len(tables), *self.grid), (self.cell, self.cell))
-
-    @cached_property
-    def frequencies(self) -> Array:
-        """The coarse patterns' (u, v), as two rows."""
-        u, v = np.indices(self.grid).reshape(2, -1)
-        radius = (u * self.grid[1]) ** 2 + (v * self.grid[0]) ** 2
-        return np.array([u, v])[:, np.lexsort((v, u, radius))]
-
-    @cached_property
-    def places(self) -> Array:
-        """Where `analysed` has each pattern's reading."""
-        count, groups = self.coarse_count, self.cell**2 - 1
-        rows = self._permutations("rows", groups, count) + count * np.arange(1, groups + 1)[:, None]
-        return np.asarray(
-            np.r_[np.ravel_multi_index(tuple(self.frequencies), self.grid), rows.T.flat]
-        )
-
-    @cached_property
-    def _dealing(self) -> tuple[Array, Array]:
-        """Which cell's coefficient each slot of each group holds, and its sign."""
-        count, size = self.coarse_count, self.cell**2
-        cells = self._permutations("shuffle", size - 1, count)
-        dealt = 1 + self._permutations("deal", count, size - 1)
-        sources = cells * size + dealt[cells, np.arange(size - 1)[:, None]]
-        signs = np.where(self._keys("signs", sources.size) & 1, -1, 1)
-        signs = np.r_[np.ones(count), signs].astype(np.float32)
-        return np.r_[np.arange(count) * size, sources.flat], signs
-
-    @cached_property
-    def _gathering(self) -> Array:
-        inverse = np.empty(len(self), np.intp)
-        inverse[self._dealing[0]] = np.arange(len(self))
-        return inverse
-
-    @cached_property
-    def _within_cells(self) -> Array:
-        return np.kron(hadamard_matrix(self.cell), hadamard_matrix(self.cell))
-
-    def _across_cells(self, rows: Array, *, is_adjoint: bool = False) -> Array:
-        down, across = (
-            hadamard_matrix(n).T if is_adjoint else hadamard_matrix(n) for n in self.grid
-        )
-        tables = (rows.reshape(-1, self.grid[1]) @ across.T).reshape(-1, *self.grid)
-        return np.asarray(down @ tables).reshape(rows.shape)
-
-    def _permutations(self, purpose: str, count: int, length: int) -> Array:
-        keys = self._keys(purpose, count * length).reshape(count, length).astype(np.int64)
-        # With its place in its low bits, each key is distinct, and so any sort is stable.
-        return np.sort(keys * length + np.arange(length)) % length
-
-    def _keys(self, purpose: str, count: int) -> Array:
-        """NumPy's random streams may change between its releases, but SHAKE128 cannot."""
-        stream = hashlib.shake_128(f"{self._name} {purpose}".encode()).digest(4 * count)
-        return np.frombuffer(stream, "<u4")
 
 
 _sequence = lru_cache(maxsize=4)(Sequence)
@@ -183,3 +97,64 @@ class MultiscalePatterns(FastPatterns):
 
     def _like(self, positions: Array, scale: float) -> "MultiscalePatterns":
         return type(self)(self.block, positions, seed=self.seed, channel=self.channel, scale=scale)
+
+
+class MultiscaleOperator(Operator):
+    """On the extended frame, where the rows are orthogonal. The patterns must be distinct."""
+
+    is_factorised = True
+
+    def __init__(self, patterns: MultiscalePatterns) -> None:
+        sequence = self._sequence = patterns.sequence
+        super().__init__(patterns, sequence.extended)
+        self.visible = patterns.block
+        self._places, self._root = sequence.places[patterns.positions], self.pixels**0.5
+        self.unit = patterns.scale * self._root
+        self.energies = np.ones(self.count)
+        self.is_ordered = patterns.positions < sequence.coarse_count
+        self.peaks = sequence.frequencies[:, patterns.positions[self.is_ordered]]
+        self.light = np.full(self.count, self._root / 2)
+        coarse = np.count_nonzero(self.is_ordered)
+        has_detail = self.count - coarse >= FEWEST_FOR_WHITE * patterns.shape[1]
+        self.is_white = self.is_incoherent = bool(has_detail and 2 * coarse > sequence.coarse_count)
+        self.can_show_points = self.is_incoherent
+
+    def forward(self, pixels: Array) -> Array:
+        tables = self._sequence.analysed(pixels.reshape(-1, *self.block))
+        return np.asarray(tables.take(self._places, 1) / self._root).reshape(*pixels.shape[:-1], -1)
+
+    def adjoint(self, readings: Array) -> Array:
+        tables = np.zeros((readings.size // self.count, self.pixels), readings.dtype)
+        tables[:, self._places] = readings.reshape(len(tables), -1) / self._root
+        return self._sequence.synthesised(tables).reshape(*readings.shape[:-1], -1)
+
+    def variances(self, spectra: Array) -> Array:
+        """The readings of the detail share what the cells' means leave."""
+        (down, across), (u, v) = self._axes, self.peaks
+        tables = spectra.reshape(-1, *self.block)
+        coarse = down @ tables @ across.T
+        rest = tables.sum(axis=(1, 2)) - coarse.sum(axis=(1, 2))
+        result = np.repeat(rest.clip(0)[:, None] / (self.pixels - coarse[0].size), self.count, 1)
+        result[:, self.is_ordered] = coarse[:, u, v]
+        return result.reshape(*spectra.shape[:-1], -1)
+
+    @cached_property
+    def _axes(self) -> list[Array]:
+        """The squared DCTs of the coarse patterns' functions down and across."""
+        cell = self._sequence.cell
+        rows = (hadamard_matrix(n).repeat(cell, 1).astype(np.float64) for n in self._sequence.grid)
+        return [np.square(dct_of_rows(functions)) / functions.shape[1] for functions in rows]
+
+
+class CroppedOperator(Operator):
+    """On a frame that is smaller than the extended one, so that the rows are not orthogonal."""
+
+    def __init__(self, patterns: MultiscalePatterns) -> None:
+        super().__init__(patterns, patterns.block)
+        self._extended = whole = MultiscaleOperator(patterns)
+        self.unit, self.energies = patterns.scale * self.pixels**0.5, whole.energies
+        self.light = np.full(self.count, self.pixels**0.5 / 2)
+        self.is_ordered = mean_readings(self.flat)
+
+    def extended(self) -> Operator:
+        return self._extended

@@ -1,4 +1,4 @@
-"""Walsh, DCT and Fourier patterns as an operator that never forms its matrix."""
+"""Walsh, DCT and Fourier patterns: orthogonal rows, and a fast transform for each product."""
 
 from functools import cached_property
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from blockcs.arrays import Array, real_array, shape_text, spans
 from blockcs.errors import InputError
+from blockcs.operators.base import Operator
 from blockcs.operators.bases import (
     NamedKind,
     analysed,
@@ -15,11 +16,11 @@ from blockcs.operators.bases import (
     hadamard_rows,
     synthesised,
 )
-from blockcs.operators.blocks import Block
+from blockcs.operators.blocks import Block, dct_of_rows
 from blockcs.operators.fast import FastPatterns
-from blockcs.operators.transform import TransformOperator
 
 _ENTRIES_AT_ONCE = 2**21
+_MOST_FUNCTIONS = 384
 
 
 class NamedPatterns(FastPatterns):
@@ -65,7 +66,7 @@ class NamedPatterns(FastPatterns):
             matrix[span] = self.scale * products * (np.abs(products) > 1e-12)
         return matrix.reshape(self.shape)
 
-    def as_operator(self) -> TransformOperator:
+    def as_operator(self) -> "TransformOperator":
         return TransformOperator(self)
 
     def with_flat(self) -> "NamedPatterns":
@@ -86,8 +87,6 @@ class NamedPatterns(FastPatterns):
     def backward(self, readings: Array) -> Array:
         tables = self.to_tables(readings)
         return synthesised(self.kind, tables.reshape(-1, *self.block)).reshape(tables.shape)
-
-    read, spread = forward, backward  # their released names
 
     def from_tables(self, tables: Array) -> Array:
         """The readings in rows of the basis's own transform."""
@@ -154,3 +153,86 @@ def _check_frequencies(kind: NamedKind, block: Block, listed: Array) -> None:
             f"the order lists ({u:g}, {v:g}), which is no {kind} pattern of {shape_text(block)}; "
             "u and v count from 0"
         )
+
+
+class TransformOperator(Operator):
+    """Its solves need patterns that are distinct, and none of them blank."""
+
+    is_factorised = True
+
+    def __init__(self, patterns: NamedPatterns) -> None:
+        super().__init__(patterns, patterns.block)
+        self.unit = float(np.sqrt(np.median(patterns.energies[patterns.energies > 0])))
+        self._scaled = patterns.with_scale(patterns.scale / self.unit)
+        self.energies = self._scaled.energies
+        self.is_ordered, self.peaks = np.ones(self.count, bool), _peaks(patterns)
+        self.light = np.full(self.count, self._scaled.scale * self.pixels / 2)
+
+    def forward(self, pixels: Array) -> Array:
+        return self._scaled.forward(pixels)
+
+    def adjoint(self, readings: Array) -> Array:
+        return self._scaled.backward(readings)
+
+    def forward_dct(self, coefficients: Array) -> Array:
+        if self._scaled.kind == "dct":
+            return self._scaled.from_tables(coefficients)
+        if not (factors := self._factors.get(coefficients.dtype.char)):
+            return super().forward_dct(coefficients)
+        tables = factors[0] @ coefficients.reshape(-1, *self.block) @ factors[1].T
+        return np.asarray(tables.reshape(*coefficients.shape[:-1], -1).take(self._places, -1))
+
+    def adjoint_dct(self, readings: Array) -> Array:
+        if self._scaled.kind == "dct":
+            return self._scaled.to_tables(readings)
+        if not (factors := self._factors.get(readings.dtype.char)):
+            return super().adjoint_dct(readings)
+        tables = np.zeros((readings.size // self.count, *map(len, factors)), readings.dtype)
+        tables.reshape(len(tables), -1)[:, self._places] = readings.reshape(len(tables), -1)
+        return np.reshape(factors[0].T @ (tables @ factors[1]), (*readings.shape[:-1], -1))
+
+    @cached_property
+    def _factors(self) -> dict[str, list[Array]]:
+        """In each precision. With few Walsh functions in use, their DCTs beat two transforms."""
+        (down, _), (across, _) = self._axes
+        is_few = self._scaled.kind == "walsh" and max(len(down), len(across)) <= _MOST_FUNCTIONS
+        if not is_few or np.bincount(self._places).max() > 1:
+            return {}
+        return {
+            kind: [(self._scaled.scale * down).astype(kind), across.astype(kind)] for kind in "fd"
+        }
+
+    @cached_property
+    def _places(self) -> Array:
+        (_, u), (across, v) = self._axes
+        return np.asarray(u * len(across) + v)
+
+    def variances(self, spectra: Array) -> Array:
+        patterns = self._scaled
+        if patterns.kind == "dct":
+            return np.asarray(patterns.from_tables(spectra) * np.sqrt(patterns.energies))
+        (down, u), (across, v) = self._axes
+        tables = spectra.reshape(-1, *patterns.block)
+        sums = (np.square(abs(down)) @ tables @ np.square(abs(across)).T)[:, u, v]
+        if patterns.kind == "fourier":  # 2 Re(z)^2 = |z|^2 + Re(z^2), and 2 Im(z)^2 is the rest
+            turning = (np.square(down) @ tables @ np.square(across).T)[:, u, v].real
+            sums = np.maximum(sums + np.where(patterns.is_sine, -turning, turning), 0) / 2
+        return np.asarray(patterns.scale**2 * sums.reshape(*spectra.shape[:-1], -1))
+
+    @cached_property
+    def _axes(self) -> list[tuple[Array, Array]]:
+        """For each axis, the DCTs of the functions in use, and which one each pattern has."""
+        patterns, axes = self._scaled, []
+        for side, frequencies in zip(patterns.block, patterns.frequencies.T, strict=True):
+            used, index = np.unique(frequencies, return_inverse=True)
+            axes.append((dct_of_rows(axis_functions(patterns.kind, side, used)), index))
+        return axes
+
+
+def _peaks(patterns: NamedPatterns) -> Array:
+    if patterns.kind != "fourier":
+        return patterns.frequencies.T
+    # Four Fourier patterns share each frequency, and take the four places around it.
+    sides = np.array(patterns.block)
+    u, v = ((patterns.frequencies + sides // 2) % sides - sides // 2).T
+    return np.array([2 * abs(u) + patterns.is_sine, 2 * abs(v) + (u * v < 0)])

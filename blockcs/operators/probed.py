@@ -7,7 +7,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.operators.blocks import rings
 from blockcs.operators.lanczos import density_of
-from blockcs.operators.modes import probes
+from blockcs.operators.linear_map import probes
 from blockcs.operators.structure import FEWEST_USES, UNSEEN, MeasuredOperator
 
 _PROBES = 16

@@ -11,7 +11,7 @@ import numpy as np
 from blockcs.arrays import Array
 from blockcs.operators.base import Operator, mean_readings
 from blockcs.operators.blocks import frequencies
-from blockcs.operators.modes import probes
+from blockcs.operators.linear_map import probes
 
 FEWEST_USES = 4  # of a pixel, by the patterns
 FEWEST_FOR_WHITE = 0.012  # readings of the detail beside coarse ones, for each pixel

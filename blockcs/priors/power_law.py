@@ -6,6 +6,7 @@ block's own, and the exponent is shared.
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class PowerLaws:
     @property
     def operator(self) -> Operator:
         """It keeps these laws, and they do not keep it."""
-        return self.modes.operator
+        return cast(Operator, self.modes.operator)
 
     def spectrum(self, exponent: int) -> Spectrum:
         """One of them, for a `Covariance`."""

@@ -229,7 +229,7 @@ class Acquisition(NoiseSettings):
             return int(self.patterns.patterns.shape[-2])
         block, is_fourier = block_of_camera(self), self.patterns == "fourier"
         if self.patterns == "multiscale":
-            from blockcs.operators.multiscale import Sequence  # slow to import
+            from blockcs.operators.sequence import Sequence  # slow to import
 
             return len(Sequence(block, self.seed, 0))
         if isinstance(self.order, tuple):

@@ -57,7 +57,7 @@ class BCSSPL(PreparedImageSolver):
         grid, block = (1, *targets.shape[:2]), operator.block
         targets, taken = (array.reshape(-1, 1, array.shape[-1]) for array in (targets, taken))
         parts = [
-            (part, operator.covariance.noiseless(operator, taken[part]))
+            (part, operator.white_covariance(1.0, 0.0, taken[part]))
             for part in spans(len(taken), _BLOCKS_AT_ONCE)
         ]
 

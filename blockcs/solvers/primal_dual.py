@@ -42,8 +42,8 @@ class PrimalDual:
         has_seams = len(problem.values) > 1 and is_mean.any() and not operator.white_modes.are_mixed
         self._boost = min(operator.block) * _BOOST if has_seams else 0
         self._gains = np.float32(1 + self._boost * is_mean) if has_seams else np.float32(1)
-        self._gram = operator.covariance.white(
-            operator, self._gains, softness * self._gains, np.ones_like(problem.taken)
+        self._gram = operator.white_covariance(
+            self._gains, softness * self._gains, np.ones_like(problem.taken)
         )
         self._softness = np.asarray(softness * self._gains, x.dtype)
         # The duals of the gradient, the bound and the data term.

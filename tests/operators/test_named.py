@@ -6,9 +6,8 @@ import scipy.ndimage
 
 import blockcs
 from blockcs.operators.blocks import dct
-from blockcs.operators.named import NamedPatterns
+from blockcs.operators.named import NamedPatterns, TransformOperator
 from blockcs.operators.orders import ORDER_NAMES, ordered_frequencies
-from blockcs.operators.transform import TransformOperator
 from tests.helpers import astronaut, camera, score
 
 KINDS = ["walsh", "dct", "fourier"]

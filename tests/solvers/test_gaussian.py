@@ -42,7 +42,7 @@ def test_the_covariance_gives_what_its_matrix_gives(count, is_dense, monkeypatch
         else (ProbedOperator, FrameOperator(aslinearoperator(patterns), (4, 4)))
     )
     operator = kind(given, (4, 4))
-    covariance = operator.covariance.white(operator, 1.0, 0.5, taken[None, None])
+    covariance = operator.white_covariance(1.0, 0.5, taken[None, None])
 
     matrix = patterns @ patterns.T / operator.unit**2 + 0.5 * np.eye(count)
     weights = np.linalg.solve(matrix[taken][:, taken], readings[0, 0, taken])
@@ -51,7 +51,7 @@ def test_the_covariance_gives_what_its_matrix_gives(count, is_dense, monkeypatch
         covariance.fill(readings)[0, 0], matrix[:, taken] @ weights, atol=0.01
     )
     if is_dense:
-        whole = operator.covariance.white(operator, 1.0, 0.5, np.ones((1, 1, count), bool))
+        whole = operator.white_covariance(1.0, 0.5, np.ones((1, 1, count), bool))
         misses, variances = (array.ravel() for array in whole.leave_one_out(readings))
         slopes = np.linalg.solve(matrix[1:, 1:], matrix[1:, 0])
         assert misses[0] == pytest.approx(readings[0, 0, 0] - slopes @ readings[0, 0, 1:], rel=1e-3)

@@ -99,9 +99,7 @@ class LinearStep(Step):
 
     def _covariance(self, variance: Array, state: State, part: slice = slice(None)) -> Covariance:
         operator, kept = self.problem.operator, self._kept(state, part)
-        return operator.covariance.white(
-            operator, variance, state.noise, kept, self.canvas.rotation
-        )
+        return operator.white_covariance(variance, state.noise, kept, self.canvas.rotation)
 
     def _state(self, estimate: Array, error: Array, noise: float) -> State:
         guess = Belief(estimate.astype(np.float32), error.astype(np.float32))
