@@ -40,7 +40,7 @@ def costs(scene: np.ndarray, kind: str, ratio: float, side: int | None, seed: in
         return blockcs.psnr(scene, blockcs.reconstruct(replace(exact, values=values)).image)
 
     row = [psnr(honest)]
-    with mock.patch("blockcs.solvers.screening._searched", return_value=None):
+    with mock.patch("blockcs.solvers.outliers.screening._searched", return_value=None):
         row.append(psnr(honest) - row[0])
     for rate in RATES:
         is_wild = rng.random(honest.shape) < rate

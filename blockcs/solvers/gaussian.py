@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.lattice import commonest
 from blockcs.noise.likelihood import Energies
 from blockcs.noise.neighbours import scan_noise
 from blockcs.noise.outliers import MEDIAN_SQUARE
@@ -67,7 +66,7 @@ class GaussianModel:
         if not model._fills_gaps:
             if problem.least_noise >= problem.most_noise:  # it is known
                 return model._refitted(problem.most_noise)
-            model = model._refitted(model._noise_by_quiet_regions())
+            model = model._refitted(max(model._noise_floors()))
             # Modes that are correlated leak detail into the quiet ones, which the residuals do not.
             is_final = problem.operator.is_factorised or model.noise <= problem.least_noise
             return model if is_final else model._by_residuals()
@@ -75,7 +74,7 @@ class GaussianModel:
         if problem.taken.mean() < _MOSTLY_TAKEN:  # many gaps would pass for quiet regions
             return model._by_residuals()
         for _ in range(2):
-            model = model._refitted(model._noise_by_quiet_regions())
+            model = model._refitted(max(model._noise_floors()))
         return model
 
     @property
@@ -83,11 +82,16 @@ class GaussianModel:
         """Otherwise the modes' energies owe nothing to the contrast and the noise."""
         return self.problem.laws.modes.are_mixed and not self.problem.taken.all()
 
-    def _noise_by_quiet_regions(self) -> float:
+    def _noise_floors(self) -> list[float]:
+        """Return the variances that the noise is seen to reach."""
         energies, heard = self._energies[0], are_informative(self.detail).ravel()
         amounts, coverage = (array[heard] for array in self._amounts[1:])
-        noise = self.problem.laws.quiet_regions.noise(amounts, coverage, energies)
-        return max(noise, self._noise_by_weak_modes())
+        by_quiet_regions = self.problem.laws.quiet_regions.noise(amounts, coverage, energies)
+        return [by_quiet_regions, self._noise_by_weak_modes()]
+
+    def _noise_ceilings(self) -> list[float]:
+        """Return the variances that the noise cannot exceed, whatever the scene."""
+        return [self._energies[0].most_noise(), self._noise_by_quiet_readings()]
 
     def _noise_by_weak_modes(self) -> float:
         """Nearly complete random patterns have a few modes that see next to nothing of any scene,
@@ -106,9 +110,7 @@ class GaussianModel:
 
     def _noise_by_quiet_readings(self) -> float:
         """A bound: whatever the scene, noise leaves only so many readings near 0."""
-        taken, values = self.problem.taken, self.problem.values
-        heard = taken & are_informative(self.detail)[..., None]
-        heard &= values != commonest(values[taken])  # a coarse sensor's says nothing of the spread
+        heard = self.problem.heard & are_informative(self.detail)[..., None]
         if self.problem.laws.modes.are_mixed or (count := int(heard.sum())) < _FEWEST:
             return np.inf
         return float(quantile_deviation(self.detail[heard], 0.25) * (1 + 8 / count**0.5)) ** 2
@@ -126,7 +128,7 @@ class GaussianModel:
 
     def _refitted(self, noise: float) -> "GaussianModel":
         problem, (energies, variances) = self.problem, self._energies
-        noise = problem.bounded(min(noise, energies.most_noise(), self._noise_by_quiet_readings()))
+        noise = problem.bounded(min(noise, *self._noise_ceilings()))
         cost, contrasts = energies.profile(variances, np.array([noise]))
         exponent = int(np.argmin(cost[:, 0] + len(energies.sums) * _EXPONENT_COSTS))
         contrast, usual = (contrasts[at].reshape(self.means.shape) for at in (exponent, USUAL))

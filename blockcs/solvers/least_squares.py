@@ -11,9 +11,9 @@ from blockcs.options import options
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.non_negative import linear_fit
+from blockcs.solvers.outliers.screening import with_lost_means_filled
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
-from blockcs.solvers.screening import with_lost_means_filled
 
 
 @options

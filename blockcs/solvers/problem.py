@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.lattice import lattice_step
+from blockcs.noise.lattice import commonest, lattice_step
 from blockcs.noise.scales import LARGEST_VALUE, row_quantile, weighted_medians
 from blockcs.operators.base import Operator
 from blockcs.operators.blocks import channels_of, nearest_blocks, planes_of, resized
@@ -53,6 +53,11 @@ class Problem:
     def counts(self) -> Array:
         """Each block's readings taken, as a column."""
         return np.asarray(self.taken.sum(axis=-1, keepdims=True))
+
+    @cached_property
+    def heard(self) -> Array:
+        """Which readings speak of the spread. A coarse sensor's commonest one does not."""
+        return np.asarray(self.taken & (self.values != commonest(self.values[self.taken])))
 
     @property
     def ratio(self) -> float:

@@ -15,10 +15,10 @@ from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.gaussian import GaussianModel
 from blockcs.solvers.non_negative import linear_fit
+from blockcs.solvers.outliers.screening import screened
 from blockcs.solvers.primal_dual import PrimalDual, gradient, l2_weight
 from blockcs.solvers.problem import Problem
 from blockcs.solvers.protocols import ImageSolution, PreparedImageSolver, TileSolver
-from blockcs.solvers.screening import screened
 
 _L1_WEIGHT = 0.4  # over the norm of a pixel's column
 _RINGING = 0.01  # of the picture's energy

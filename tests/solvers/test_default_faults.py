@@ -8,10 +8,10 @@ from PIL import Image
 from scipy.ndimage import maximum_filter
 
 import blockcs
-from tests import mechanisms
+from tests import small_cases
 from tests.helpers import SAMPLES, astronaut, camera, score
-from tests.mechanisms import BRICK, COLOUR, FACE, GRAVEL
 from tests.odd_cameras import measured_by, patterns_of, quality
+from tests.small_cases import BRICK, COLOUR, FACE, GRAVEL
 
 RNG = np.random.default_rng
 
@@ -104,8 +104,8 @@ def test_a_negative_noise_is_refused():
 @pytest.mark.parametrize("kind", ["walsh", "dct"])
 def test_outliers_are_found_in_a_single_small_frame(kind):
     spoilt, clean = (
-        mechanisms.psnr(*mechanisms.case(FACE[:32, :32], kind, 0.25, side=32, fault=fault)())
-        for fault in (mechanisms.outliers(0.05), None)
+        small_cases.psnr(*small_cases.case(FACE[:32, :32], kind, 0.25, side=32, fault=fault)())
+        for fault in (small_cases.outliers(0.05), None)
     )
     assert spoilt > clean - 6
 
@@ -113,23 +113,23 @@ def test_outliers_are_found_in_a_single_small_frame(kind):
 @pytest.mark.parametrize("side", [16, 32])
 def test_stripes_are_not_taken_for_outliers(side):
     stripes = np.indices((64, 64))[1] // 3 % 2 * 1.0
-    measured = mechanisms.case(stripes, "dct", 0.25, side=side)()[1]
+    measured = small_cases.case(stripes, "dct", 0.25, side=side)()[1]
     assert blockcs.reconstruct(measured).outlier_rate == 0
 
 
 def test_a_block_without_readings_among_single_pixels():
-    blind = mechanisms.case(FACE, "raster", 0.5, fault=mechanisms.setting(5, np.nan))
+    blind = small_cases.case(FACE, "raster", 0.5, fault=small_cases.setting(5, np.nan))
     with pytest.warns(blockcs.BlockcsWarning):
-        assert mechanisms.psnr(*blind()) > 20
+        assert small_cases.psnr(*blind()) > 20
 
 
 def test_a_dead_channel_of_a_colour_picture_leaves_the_noise_alone():
-    dead = mechanisms.case(COLOUR, "walsh", 0.5, 0.05, fault=mechanisms.setting(np.s_[:16], 0))
+    dead = small_cases.case(COLOUR, "walsh", 0.5, 0.05, fault=small_cases.setting(np.s_[:16], 0))
     assert blockcs.reconstruct(dead()[1]).noise_std == pytest.approx(0.05, rel=0.2)
 
 
 def test_the_gaps_of_a_sparse_scan_are_not_taken_for_quiet_regions():
-    scan = mechanisms.case(BRICK, "raster", 1, 0.1, fault=mechanisms.gaps(0.7))
+    scan = small_cases.case(BRICK, "raster", 1, 0.1, fault=small_cases.gaps(0.7))
     assert blockcs.reconstruct(scan()[1]).noise_std == pytest.approx(0.1, rel=0.2)
 
 

@@ -6,7 +6,7 @@ import scipy
 from scipy.sparse.linalg import LinearOperator
 
 import blockcs
-from blockcs.solvers.image_vamp.lone_points import without_lone_points
+from blockcs.solvers.image_vamp.lone_points import held_near_medians
 from tests.helpers import SAMPLES, camera
 
 
@@ -63,4 +63,4 @@ def test_a_point_stays_only_if_the_readings_show_it():
     planes = np.zeros((1, 8, 16))
     planes[0, 4, [4, 12]] = 1
     deviations = np.where(np.indices(planes.shape)[2] < 8, 0.1, 0.5)
-    np.testing.assert_allclose(without_lone_points(planes, deviations)[0, 4, [4, 12]], [1, 0.18])
+    np.testing.assert_allclose(held_near_medians(planes, deviations)[0, 4, [4, 12]], [1, 0.18])

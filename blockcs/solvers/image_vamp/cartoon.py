@@ -10,8 +10,8 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.noise.scales import row_quantile
+from blockcs.solvers.image_vamp.draft import Draft
 from blockcs.solvers.primal_dual import PrimalDual, gradient, l2_weight, lengths
-from blockcs.solvers.problem import Problem
 
 _FLAT = 0.1  # most photographs are busier
 _SAMPLE = 2**14
@@ -22,13 +22,16 @@ _EVEN = 0.5  # the ratio of the lengths at which both pictures have an equal say
 _HOPELESS = 0.75
 
 
-def with_hard_edges(problem: Problem, blocks: Array, noise: float, error: float) -> Array:
-    """Blocks of pixels, blended with that picture. ``error`` is the LMMSE estimate's variance."""
+def with_hard_edges(draft: Draft) -> Draft:
+    """Blend in a picture of least total variation, if its gradients are simpler to describe."""
+    if not draft.is_alone or draft.step.is_hurried:  # it would know nothing of other channels
+        return draft
+    problem, blocks, noise = draft.step.problem, draft.blocks, draft.state.noise
     planes = problem.planes(blocks)
     steps = gradient(planes)
     if not _is_mostly_flat(steps, noise):
-        return blocks
-    slope = float(lengths(steps).mean()) + math.sqrt(error)
+        return draft
+    slope = float(lengths(steps).mean()) + math.sqrt(draft.step.start.guess.variance.mean())
     method = PrimalDual(problem, planes, slope, _WEIGHT * l2_weight(noise, slope, problem.ratio))
     method.lowest = 0.0 if planes.min() >= -1e-4 else -np.inf
     for _ in range(_PASSES):
@@ -38,9 +41,9 @@ def with_hard_edges(problem: Problem, blocks: Array, noise: float, error: float)
             method.step()
         apart = float(np.std(method.x - planes)) + 1e-9
         if (ratio := _entropy(method.x, apart) / _entropy(planes, apart)) > _HOPELESS:
-            return blocks
+            return draft
     share = 1 / (1 + (ratio / _EVEN) ** 12)
-    return np.asarray(blocks + share * (problem.blocks(method.x) - blocks))
+    return draft._replace(blocks=blocks + share * (problem.blocks(method.x) - blocks))
 
 
 def _is_mostly_flat(steps: Array, noise: float) -> bool:

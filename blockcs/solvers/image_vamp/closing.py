@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.operators.base import Operator
 from blockcs.operators.blocks import channels_of, dct, frequencies, idct, resized
 from blockcs.operators.covariance import Covariance, FactorisedCovariance, Spectrum
+from blockcs.operators.linear_map import LinearMap
 from blockcs.priors.canvas import Canvas, resampled
 
 _EXPONENT = 1.5  # of the errors' power law
@@ -31,7 +31,7 @@ class _Enveloped(FactorisedCovariance):
         return dct(self.envelope * stationary, block)
 
 
-def has_cells(operator: Operator) -> bool:
+def has_cells(operator: LinearMap) -> bool:
     """Whether it has ordered readings beyond that of a block's mean."""
     return operator.is_factorised and int(operator.is_ordered.sum()) > 1
 
@@ -49,7 +49,7 @@ def smooth_step(
     return _Enveloped(operator, spectrum, *rest, envelope).lmmse(residual, tolerance)
 
 
-def _envelope(operator: Operator, canvas: Canvas, slopes: Array) -> Array:
+def _envelope(operator: LinearMap, canvas: Canvas, slopes: Array) -> Array:
     """By Tweedie's formula, a pixel's variance follows the denoiser's slope."""
     visible = operator.visible
     planes = resampled(slopes, tuple(np.multiply(canvas.grid, visible))).clip(1e-6)

@@ -32,9 +32,8 @@ def solve_jointly(
     wishes = [step.stages(schedule) for step in joint.steps]
     stages = max(wishes, key=wishes.count) or schedule.passing
     parts = Driver(joint, joint.start).run(*stages).parts
-    agreed = schedule._replace(plugged=stages[-1], noisy=stages[-1])
     return workers.each(
-        lambda c: solution_of(joint.steps[c], parts[c], agreed, is_alone=False), range(len(parts))
+        lambda c: solution_of(joint.steps[c], parts[c], schedule, is_alone=False), range(len(parts))
     )
 
 

@@ -56,7 +56,7 @@ class LinearStep(Step):
     @abstractmethod
     def _next_guess(self, state: State, view: Belief, denoised: Denoised) -> State: ...
 
-    def finished(self, state: State, schedule: Schedule) -> Array:
+    def finished(self, state: State) -> Array:
         """The result's coefficients."""
         return self.closed(state)
 

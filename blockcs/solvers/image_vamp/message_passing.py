@@ -23,8 +23,8 @@ from blockcs.solvers.image_vamp.closing import has_cells, smooth_step
 from blockcs.solvers.image_vamp.driver import Driver, State
 from blockcs.solvers.image_vamp.linear_step import STEP_TOLERANCE, LinearStep, colour_axes
 from blockcs.solvers.image_vamp.schedule import Schedule, Stage
+from blockcs.solvers.outliers.screening import Screened, screened_by_picture, without_overloads
 from blockcs.solvers.problem import Problem
-from blockcs.solvers.screening import Screened, screened_by_picture, without_overloads
 
 _FIRST_NOISE = 1e-3  # over the variance of a block's detail
 _DAMPING, _LEAST_DAMPING = 0.92, 0.1

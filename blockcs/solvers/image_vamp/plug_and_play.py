@@ -18,13 +18,12 @@ from blockcs.solvers.image_vamp.driver import State
 from blockcs.solvers.image_vamp.linear_step import STEP_TOLERANCE, LinearStep, colour_axes
 from blockcs.solvers.image_vamp.schedule import Schedule, Stage
 from blockcs.solvers.non_negative import linear_fit
+from blockcs.solvers.outliers.screening import screened
 from blockcs.solvers.problem import Problem
-from blockcs.solvers.screening import screened
 
 MOMENTUM = 0.8
 _NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
 _CLOSING_LEVEL = 0.12  # over the last
-_SHRINKAGE = 0.25
 _DEEP = 5.0  # deviations
 _NOISY = 0.09  # the noise's variance, over the LMMSE estimate's error
 
@@ -80,13 +79,7 @@ class PlugAndPlay(LinearStep):
         ahead = MOMENTUM * (state.turn > 0) * (denoised.mean - state.estimate)
         return state._replace(guess=Belief(denoised.mean + ahead, view.variance))
 
-    def finished(self, state: State, schedule: Schedule) -> Array:
-        # The LMMSE estimate suits soft textures, unless it is noisy. On ordered patterns it adds
-        # nothing to the readings themselves.
-        if self.stages(schedule)[-1].shrinks and not self.problem.operator.is_ordered.all():
-            (lmmse, error), noise = self.start.guess, self.start.noise
-            share = _SHRINKAGE * error / (error + noise / 3 + SMALLEST_VARIANCE)
-            state = state._replace(estimate=state.estimate + share * (lmmse - state.estimate))
+    def finished(self, state: State) -> Array:
         # A prior may smooth away a grain that was measured. Under much noise, misses are more
         # often bursts of that noise, unless its size is known.
         is_known = self.problem.most_noise < 2 * self.problem.least_noise

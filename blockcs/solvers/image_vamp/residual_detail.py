@@ -11,7 +11,7 @@ import numpy as np
 
 from blockcs.arrays import Array, running_sum
 from blockcs.operators.blocks import dct_of_tiles, idct_of_tiles
-from blockcs.solvers.problem import Problem
+from blockcs.solvers.image_vamp.draft import Draft
 
 _WINDOW = 7  # frequencies a side, whose energies are averaged
 _CHANCE = 1 + 3 * math.sqrt(2) / _WINDOW  # three deviations of that average, over its mean
@@ -19,9 +19,11 @@ _WIDTHS = (1, 2, 4, 8, 16)  # of a blur, in pixels
 _REACH = 15  # pixels a side, over which the readings are counted
 
 
-def residual_detail(problem: Problem, blocks: Array) -> Array:
-    """The pixels to add to these: an empirical Wiener filter of what they miss of the readings."""
-    operator = problem.operator
+def with_residual_detail(draft: Draft) -> Draft:
+    """Add to a scan's picture an empirical Wiener filter of what it misses of the readings."""
+    problem, blocks = draft.step.problem, draft.blocks
+    if (operator := problem.operator).points is None:
+        return draft
     misses = (problem.values - operator.forward(blocks)) * problem.taken
     residual, mask = (
         operator.adjoint(a.astype(np.float32)).reshape(-1, *operator.block)
@@ -34,7 +36,8 @@ def residual_detail(problem: Problem, blocks: Array) -> Array:
     gains = np.maximum(gains, _best_blur(energies))
     # The share of the pixels that were read, where any were.
     density = np.mean(_local_mean(mask, _REACH), where=mask > 0)
-    return np.asarray(idct_of_tiles(gains * spectrum) / density).reshape(blocks.shape)
+    detail = idct_of_tiles(gains * spectrum) / density
+    return draft._replace(blocks=blocks + detail.reshape(blocks.shape))
 
 
 def _best_blur(energies: Array) -> Array:

@@ -28,7 +28,6 @@ class Stage(NamedTuple):
     rounds: int = sys.maxsize
     tolerance: float = -np.inf  # it ends once a round moves the image by this share of its error
     last_level: float = FIRST_LEVEL
-    shrinks: bool = False  # whether the result gains by a share of the LMMSE estimate
 
     @property
     def levels(self) -> Iterator[float]:
@@ -82,14 +81,14 @@ def schedule_of(choice: PriorName | Network | Function) -> Schedule:
     if is_best:
         default = Stage(Refiner(Network.shipped("recurrent")), tolerance=_HAND_OVER)
         stages = [cheapest, default, Stage(kind(passing), 6, 0.02)]
-    trained = _plugged(kind(plugged))._replace(rounds=4, shrinks=False)
+    trained = _plugged(kind(plugged))._replace(rounds=4)
     return Schedule(stages, trained, trained if noisy is own else _plugged(kind(noisy)))
 
 
 def _classical(prior: Prior, cheaper: list[Stage], tolerance: float = 0.006) -> Schedule:
-    plugged = Stage(prior, 7, last_level=0.08, shrinks=True)
+    plugged = Stage(prior, 7, last_level=0.08)
     return Schedule([*cheaper, Stage(prior, tolerance=tolerance)], plugged, plugged)
 
 
 def _plugged(network: Prior) -> Stage:
-    return Stage(network, 5, last_level=0.3, shrinks=True)
+    return Stage(network, 5, last_level=0.3)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from blockcs.priors.network import Network
 from blockcs.priors.power_law import PowerLaws
 from blockcs.runtime.own_code import named_object
 from blockcs.runtime.workers import Workers
-from blockcs.solvers.image_vamp.complete import noise_bounds
-from blockcs.solvers.image_vamp.error import inverse_std
+from blockcs.solvers.image_vamp.complete import Known, inspected
 from blockcs.solvers.image_vamp.schedule import MOST_ROUNDS, PriorName, Schedule, schedule_of
 from blockcs.solvers.image_vamp.stabilised import stabilised
 from blockcs.solvers.image_vamp.tile import solve_tile
@@ -94,14 +93,11 @@ class ImageVAMP(PreparedImageSolver):
 
     def solve_varied(self, camera: Operator, values: Array, workers: Workers) -> ImageSolution:
         """Solve (channels, rows, columns, M) values, of which each channel has its own patterns."""
-        known = self._known
 
         def begin(channel: int) -> Problem | ImageSolution:
             operator, own = camera.channel(channel).extended(), values[channel : channel + 1]
-            found = _noise_range(operator, own, known)
-            return (
-                found if isinstance(found, ImageSolution) else known.problem(operator, own, *found)
-            )
+            found = inspected(operator, own, self._known)
+            return found if isinstance(found, ImageSolution) else found.problem(operator, own)
 
         schedule, pixels = self._schedule(self._choice()), values[0, ..., 0].size * camera.pixels
         entries = camera.entries // len(values)
@@ -111,8 +107,9 @@ class ImageVAMP(PreparedImageSolver):
         return solve_tile(problem, schedule, workers)
 
     @property
-    def _known(self) -> "_Known":
-        return _Known(self.noise_std, self.keep_readings)
+    def _known(self) -> Known:
+        most = math.inf if self.noise_std is None else self.noise_std
+        return Known(self.noise_std or 0.0, most, self.keep_readings)
 
     def _choice(self) -> PriorName | Network | Function:
         return Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior
@@ -128,57 +125,28 @@ def self_contained(solver: Solver) -> Solver:
     return solver
 
 
-class _Known(NamedTuple):
-    """What the user has said of the readings."""
-
-    noise_std: float | None
-    are_sound: bool
-
-    def problem(self, operator: Operator, values: Array, least: float, most: float) -> Problem:
-        problem = Problem.of(operator, values, max(self.noise_std or 0.0, least), most)
-        return replace(problem, trusts_readings=self.are_sound)
-
-
 def _solve(
     operator: Operator,
     solve_one: Callable[[Problem, Workers], ImageSolution],
-    known: _Known,
+    known: Known,
     values: Array,
     workers: Workers,
 ) -> ImageSolution:
-    """A tile of any number of channels."""
-    if known.noise_std is None and (even := stabilised(operator, values)):
-        known = known._replace(noise_std=even.noise_std)
+    """Solve a tile of any number of channels."""
+    if known.most_std == math.inf and (even := stabilised(operator, values)):
+        known = known._replace(least_std=even.noise_std, most_std=even.noise_std)
         return even.solution(operator, _solve(operator, solve_one, known, even.values, workers))
-    if isinstance(found := _noise_range(operator, values, known), ImageSolution):
+    if isinstance(found := inspected(operator, values, known), ImageSolution):
         return found
-    least, most = found
 
     def solve(values: Array, workers: Workers, least_noise: float = 0.0) -> ImageSolution:
-        problem = known.problem(operator, values, max(least, least_noise), most)
-        return solve_one(problem, workers)
+        return solve_one(found.problem(operator, values, least_noise), workers)
 
     solution = solve_together(solve, operator, values, workers, may_reduce=not known.are_sound)
     # Complete readings show their noise, unless some are suspect. Message passing may clear those.
     is_complete = operator.count >= operator.pixels and not np.isnan(values).any()
-    if is_complete and operator.is_white and most == math.inf and not known.are_sound:
+    if is_complete and operator.is_white and found.most_std == math.inf and not known.are_sound:
         assert solution.noise
         if not (solution.noise.outlier_probability > 0.5).any():
             return _solve(operator, solve_one, known._replace(are_sound=True), values, workers)
     return solution
-
-
-def _noise_range(
-    operator: Operator, values: Array, known: _Known
-) -> tuple[float, float] | ImageSolution:
-    """As deviations; or the picture itself, if the readings are complete and show no noise."""
-    least, most = 0.0, math.inf if known.noise_std is None else known.noise_std
-    if operator.count >= operator.pixels and operator.is_factorised and not known.noise_std:
-        problem = known.problem(operator, values, least, most)
-        if not (bounds := noise_bounds(problem)).most or (not most and bounds.most < math.inf):
-            blocks = operator.invert(problem.values, problem.taken)
-            error = inverse_std(problem, bounds.unsure * bool(most))
-            return problem.solution(blocks, 0.0, np.zeros(problem.values.shape), error)
-        unit = problem.scale * operator.unit
-        least, most = (min(most, math.sqrt(variance) * unit) for variance in bounds[:2])
-    return least, most

@@ -5,14 +5,12 @@ nothing, as under a chart that fits the camera's own cells, then so would the ot
 photographs does not know that, and rounds the chart's corners.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.operators.base import Operator
 from blockcs.priors.power_law import USUAL, power_laws
-from blockcs.solvers.problem import Problem
+from blockcs.solvers.image_vamp.draft import Draft
 
 _FINEST = 1 / 3  # of the readings
 _FEWEST = 16
@@ -21,36 +19,29 @@ _QUIET = 9.0
 _CHANCE = 2.0  # by which the sample may fall short
 
 
-class Bounded(NamedTuple):
-    """A picture that keeps this share of what the prior added."""
-
-    blocks: Array
-    share: float = 1.0
-    error: float = 0.0  # the variance that it has without any of that
-
-
-def within_the_readings(problem: Problem, blocks: Array) -> Bounded:
-    """From blocks of pixels."""
-    operator = problem.operator
+def within_the_readings(draft: Draft) -> Draft:
+    """Scale down what the prior added, if it is more than the finest readings leave room for."""
+    problem, operator, blocks = draft.step.problem, draft.step.problem.operator, draft.blocks
     if not operator.is_factorised or operator.white_modes.are_mixed:
-        return Bounded(blocks)
+        return draft
     unread, sample = operator.pixels - operator.count, problem.taken & operator.derived(_finest)
     if unread <= 0 or min(sample.sum(), (problem.taken & ~sample).sum()) < _FEWEST:
-        return Bounded(blocks)
+        return draft
     squares = np.square(problem.values) / operator.energies
     finest = float(np.mean(squares, where=sample))
     fitted, energies = operator.forward(blocks), operator.energies.astype(np.float32)
     added = blocks - operator.adjoint(fitted / energies)
     room = _CHANCE * finest * unread * blocks[..., 0].size + 1e-30
     if (excess := float(np.vdot(added, added)) / room) <= 1:
-        return Bounded(blocks)
+        return draft
     # Where the coarser ones are as quiet, the scene may be periodic, with harmonics yet to come.
     doubt = np.mean(squares < _QUIET * finest, where=problem.taken & ~sample) / 2
     error = finest + float(doubt * np.square(added).mean())
     # The prior has also worn down the readings that stand out.
     misses = (problem.values - fitted) * (problem.taken & (squares > _QUIET * finest))
     change = operator.adjoint(misses / energies) - added
-    return Bounded(blocks + (1 - excess**-2) * change, excess**-2, error)
+    share = excess**-2
+    return draft._replace(blocks=blocks + (1 - share) * change, share=share, bare_error=error)
 
 
 def _finest(operator: Operator) -> Array:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
+from typing import cast
 
 import numpy as np
 
@@ -29,32 +31,17 @@ def solve_in_windows(
     """``count`` channels of so many ``pixels``, each with a matrix of so many ``entries``."""
     longest = min(_PIXELS_AT_ONCE // pixels, _ENTRIES_AT_ONCE // max(entries, 1))
 
-    def solutions() -> Iterator[ImageSolution]:
-        for kept in even_spans(count, int(np.clip(longest, *_LENGTHS))):
-            window = range(max(kept.start - _OVERLAP, 0), min(kept.stop + _OVERLAP, count))
-            solved = _solve_window(begin, schedule, window, _reporting(workers, kept, count))
-            yield from (solved[index] for index in range(kept.start, kept.stop))
+    def solutions(kept: slice) -> Iterator[ImageSolution]:
+        def report(share: float) -> None:
+            workers.report((kept.start + share * (kept.stop - kept.start)) / count)
 
-    return ImageSolution.stacked(solutions(), count)
+        window = range(max(kept.start - _OVERLAP, 0), min(kept.stop + _OVERLAP, count))
+        found = dict(zip(window, workers.each(begin, window), strict=True))
+        if left := {index: one for index, one in found.items() if isinstance(one, Problem)}:
+            solved = solve_jointly(list(left.values()), schedule, replace(workers, report=report))
+            found.update(zip(left, solved, strict=True))
+        report(1.0)
+        return (cast(ImageSolution, found[index]) for index in range(kept.start, kept.stop))
 
-
-def _solve_window(
-    begin: Callable[[int], Problem | ImageSolution],
-    schedule: Schedule,
-    window: range,
-    workers: Workers,
-) -> dict[int, ImageSolution]:
-    begun = dict(zip(window, workers.each(begin, window), strict=True))
-    solved = {index: one for index, one in begun.items() if isinstance(one, ImageSolution)}
-    if rest := {index: one for index, one in begun.items() if isinstance(one, Problem)}:
-        solved.update(zip(rest, solve_jointly(list(rest.values()), schedule, workers), strict=True))
-    workers.report(1.0)
-    return solved
-
-
-def _reporting(workers: Workers, span: slice, count: int) -> Workers:
-    """Workers whose progress is that of a span of the channels."""
-    length = span.stop - span.start
-    return replace(
-        workers, report=lambda share: workers.report((span.start + share * length) / count)
-    )
+    windows = even_spans(count, int(np.clip(longest, *_LENGTHS)))
+    return ImageSolution.stacked(chain.from_iterable(map(solutions, windows)), count)

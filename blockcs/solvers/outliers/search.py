@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from blockcs.arrays import Array
-from blockcs.noise.cover import cover
 from blockcs.noise.scales import row_quantile
 from blockcs.operators.base import Operator, mean_readings
 from blockcs.operators.blocks import Block
 from blockcs.operators.covariance import Spectrum
 from blockcs.priors.power_law import PowerLaws
 from blockcs.solvers.gaussian import GaussianModel
+from blockcs.solvers.outliers.cover import cover
 from blockcs.solvers.primal_dual import PrimalDual, divergence, gradient, lengths
 from blockcs.solvers.problem import Problem
 
@@ -31,7 +31,7 @@ _HALF_WEIGHTS = (2.0, 15.0)  # the miss, in gradients, that halves w: of a suspe
 _EDGE = 0.1  # a gradient that costs half as much in the last run, for pixels of about 1
 _LEAST_MISS, _ALONE, _MOST_COVER = 3.0, 4.0, 12.0  # an outlier is over the first, and alone
 _BRIGHTEST = 3.0  # a block's mean pixel, beyond which it does not start from its own
-_OVERLOAD = 100.0  # one that has no pull from the start
+_OVERLOAD = 1e3  # over the reading of a uniform block of the brighter pixels
 _STANDS_OUT = 9.0  # a reading's size, over that of those around it
 _HARMLESS = 0.02  # the energy of those that do, over that of the finer half of the readings
 _HARD_SEAM = 0.2  # a step between blocks that pulls with half the most force
@@ -121,9 +121,7 @@ class Search:
         softness: Any = 1 / np.square(self._stiffness)
         if self.problem.operator.white_modes.are_mixed:
             softness = _SOFTNESS * np.median(softness)
-        weight = np.where(
-            np.abs(self.problem.values) > _OVERLOAD * self.problem.operator.pixels**0.5, 1e6, 1
-        )
+        weight = np.where(overloads(self.problem), 1e6, 1)  # they have no pull from the start
         return PrimalDual(
             self.problem, self._rough(), 1.0, weight.astype("f") / self._trust, "l1", softness
         )
@@ -139,6 +137,11 @@ class Search:
             usual = np.where(is_usual, detail, 0) / operator.energies
             blocks = blocks + operator.adjoint(usual.astype(np.float32))
         return self.problem.planes(blocks.astype(np.float32))
+
+
+def overloads(problem: Problem) -> Array:
+    """Return which readings are far larger than any scene could make them."""
+    return np.asarray(np.abs(problem.values) > _OVERLOAD * problem.operator.pixels**0.5)
 
 
 def _seam_energy(block: Block) -> float:

@@ -9,7 +9,7 @@ from blockcs.noise.context import Context
 from blockcs.noise.outliers import Mixture
 from blockcs.operators.covariance import conjugate_gradients
 from blockcs.priors.power_law import USUAL, power_laws
-from blockcs.priors.smoothness import Smoothness, pattern_steps
+from blockcs.solvers.outliers.smoothness import Smoothness, pattern_steps
 from blockcs.solvers.problem import Problem
 
 _LIMITS = (6, 12, 24, 48)  # on a squared miss over its variance, round by round
