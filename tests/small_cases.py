@@ -99,7 +99,7 @@ CASES = {
     "growth rule": case(BRICK, "gaussian", 0.1, 0),
     "rounding floor": case(BRICK, "walsh", 0.5, 0, step=0.1),
     "colour axes": case(COLOUR, "walsh", 0.5, 0.05),
-    "spare readings": case(RNG(0).random((32, 32)), "repeated", 1, 0.1),
+    "spare readings": case(RNG(0).random((32, 32)), "repeated", 0.9, 0.1),
     "noise among many gaps": case(FACE, "raster", 1, 0.05, fault=gaps(0.6)),
     "ceiling on the noise": case(FACE, "spots", 0.8, 0),
     "nearest block's mean": case(FACE, "gaussian", 0.5, fault=setting(5, np.nan)),

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from blockcs.arrays import Array
+from blockcs.noise.outliers import MEDIAN_SQUARE
 from blockcs.noise.scales import robust_deviation
 from blockcs.operators.blocks import dct_of_tiles
 
@@ -25,11 +26,17 @@ def finest_variance(planes: Array) -> float:
 
 
 def plain_noise(planes: Array) -> float:
-    """Return the variance that is plainly white noise, from the quietest patches' spectra.
+    """Return the variance that is plainly white noise.
 
     Noise is as strong in the finest band as in the next, while texture falls with frequency. To
     smooth texture away costs far more than to leave some noise, so a falling spectrum gives 0.
     """
+    bands = _in_quiet_patches(planes), _between_spectral_lines(planes)
+    return float(max(0, *(fine - _CAUTION * max(middle - fine, 0) for middle, fine in bands)))
+
+
+def _in_quiet_patches(planes: Array) -> tuple[float, float]:
+    """Return the variances of the middle and the finest band, where the picture is quietest."""
     stride = max(PATCH // 2, math.isqrt(planes.size // _MOST_PATCHES))
     patches = sliding_window_view(planes, (PATCH, PATCH), (1, 2))[:, ::stride, ::stride]
     squares = np.square(dct_of_tiles(patches.reshape(-1, PATCH, PATCH)))
@@ -37,8 +44,16 @@ def plain_noise(planes: Array) -> float:
     coarse, middle, finest = (squares[:, octaves == band].mean(axis=1) for band in (1, 2, 3))
     # The patches are chosen by a band of their own, so that the choice does not bias the others.
     is_quiet = coarse <= np.quantile(coarse, _QUIETEST)
-    level, excess = finest[is_quiet].mean(), (middle - finest)[is_quiet].mean()
-    return float(max(level - _CAUTION * max(excess, 0), 0))
+    return middle[is_quiet].mean(), finest[is_quiet].mean()
+
+
+def _between_spectral_lines(planes: Array) -> tuple[float, float]:
+    """Return the same from medians of the frame's spectrum, since a grating has no quiet place."""
+    taper = np.outer(*map(np.hanning, planes.shape[1:]))
+    squares = np.square(dct_of_tiles(planes * taper)) / np.square(taper).mean() / MEDIAN_SQUARE
+    radii = np.add.outer(*(np.arange(side) / side for side in planes.shape[1:]))
+    is_middle, is_fine = (radii >= 0.5) & (radii < 1), radii >= 1
+    return float(np.median(squares[:, is_middle])), float(np.median(squares[:, is_fine]))
 
 
 def histogram_bounds(pixels: Array, step: float = 0.0) -> tuple[float, float]:

@@ -116,7 +116,7 @@ class MeasuredOperator(Operator, ABC):
         signs = probes(self.count, 2)
         energies, again = diagonal(np.array([signs[0], signs[1] * np.linspace(1, 2, self.count)]))
         if np.abs(energies - again).max() < 2e-5:
-            return np.abs(energies)
+            return np.asarray(np.abs(energies))
         # A matrix has exact modes anyway. For any other operator, nearly right ones beat none.
         if self.matrix is None and np.std(energies - again) < _SKEW * np.quantile(energies, 0.1):
             return np.asarray(np.abs(diagonal(probes(self.count, 16)).mean(axis=0)))

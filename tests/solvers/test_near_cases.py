@@ -59,6 +59,16 @@ def test_complete_readings_keep_a_photographs_texture(patterns, corner):
     assert default > min(inverse, 50) - 1
 
 
+@pytest.mark.parametrize("patterns", ["dct", "multiscale"])
+def test_slight_noise_is_taken_off_complete_readings_of_a_grating(patterns):
+    down, across = np.indices((64, 64))
+    image = 0.5 + 0.4 * np.sin(1.1 * across + 0.6 * down)
+    flags = {"block_size": 64, "ratio": 1, "noise": "gaussian", "noise_level": (64 * 0.01) ** 2}
+    measured = blockcs.measure(image, patterns=patterns, **flags)
+    default, inverse = scores(image, measured, "image-vamp", "inverse")
+    assert default > inverse + 2
+
+
 def test_a_point_stays_only_if_the_readings_show_it():
     planes = np.zeros((1, 8, 16))
     planes[0, 4, [4, 12]] = 1
