@@ -19,7 +19,7 @@ _TO_THE_MEAN = 1.5  # from a geometric mean of squares
 
 
 class Context:
-    """For an operator's ordered patterns, whose ``strengths`` are a power law's variances."""
+    """Scales the variances of ordered readings, whose ``strengths`` are those of a power law."""
 
     def __init__(self, operator: Operator, strengths: Array, grid: tuple[int, ...]) -> None:
         self._peaks, self._grid = operator.peaks, grid
@@ -30,7 +30,7 @@ class Context:
         self._bands = np.split(order, cuts[(cuts >= fewest) & (cuts <= len(order) - fewest)])
 
     def variances(self, squares: Array, shapes: Array, is_judged: Array) -> Array:
-        """``shapes``, scaled to match the squared misses of the block, band and neighbourhood."""
+        """Scale ``shapes`` to match the squared misses of the block, band and neighbourhood."""
         ratios = np.where(is_judged, squares / shapes, np.nan).take(self._ordered, axis=-1)
         is_judged = ~np.isnan(ratios)
         scales = np.sqrt(block_scales(ratios)) * np.ones_like(ratios)

@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
 def fit_error(
     misfit: Array, gains: Array, claim: Array, noise: Array | float, coverage: Array | float = 1.0
 ) -> tuple[Array, Evidence]:
-    """t_x for each block, and the evidence that ``noise``, which is t_z, should be larger.
+    """Return t_x for each block, and the evidence that ``noise``, which is t_z, is too small.
 
     Gaps leave each misfit only a share of its variance: its ``coverage``.
     """
@@ -72,7 +72,7 @@ def fit_error(
 
 
 def spare_evidence(evidence: Evidence, spare: Array, count: Array, noise: float) -> Evidence:
-    """With that of the ``count`` mixes of the readings that hold noise alone."""
+    """Add the evidence of the ``count`` mixes of the readings that hold noise alone."""
     energy, count = np.square(spare).sum(axis=-1, keepdims=True), count.clip(0)
     weight = 0.5 / noise**2
     return Evidence(

@@ -25,7 +25,7 @@ _CANDIDATES = np.geomspace(1e-3, 1.2, 16)  # the noise, over the weakest band's 
 
 @dataclass(frozen=True)
 class QuietRegions:
-    """Bands of modes, and regions of a block."""
+    """Estimates the noise from the energies of bands of modes in small regions of a block."""
 
     modes: Modes
     bands: list[Array]
@@ -34,7 +34,7 @@ class QuietRegions:
 
     @classmethod
     def of(cls, modes: Modes, order: Array, variances: Array) -> "QuietRegions":
-        """``order`` lists modes from the weakest, and ``variances`` has a row for each spectrum."""
+        """Make the bands from an ``order`` of modes, weakest first, and each law's variances."""
         ends = np.ceil(_BAND_ENDS * len(order)).astype(int)
         bands = [band for band in np.split(order, ends)[:-1] if band.size]
         footprints = modes.footprints(bands).reshape(-1, modes.operator.pixels)
@@ -43,7 +43,7 @@ class QuietRegions:
         return cls(modes, bands, means, counts)
 
     def noise(self, amounts: Array, coverage: Array, spare: Energies) -> float:
-        """From the modes' (blocks, modes) amounts.
+        """Return the noise's variance, from the modes' (blocks, modes) amounts.
 
         Where the noise cannot be told from detail, the answer is 0.
         """
@@ -90,12 +90,12 @@ def _region_sums(rows: Array, block: Block, modes: int) -> Array:
 
 
 def _sample(count: int, most: int) -> Array:
-    """Seeded, since a stride could fall in step with the picture."""
+    """Draw seeded places, since a stride could fall in step with the picture."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def quietest_variance(blocks: Array, visible: Block, block: Block) -> Array:
-    """Of white noise in rows of pixels, from the finest diagonal detail of their quiet regions."""
+    """Estimate white noise in rows of pixels, from the finest detail of their quiet regions."""
     tiles = blocks.reshape(-1, *block)[:, : visible[0] // 2 * 2, : visible[1] // 2 * 2]
     down = tiles[:, ::2] - tiles[:, 1::2]
     squares = np.square(down[..., ::2] - down[..., 1::2]) / 4

@@ -28,7 +28,7 @@ class Energies(NamedTuple):
     spare_count: float = 0.0
 
     def most_noise(self) -> float:
-        """No more than the weakest groups hold in all, however many of them are counted."""
+        """Return a ceiling on the noise, from what the weakest groups hold in all."""
         sums = self.sums.sum(axis=0).cumsum() + self.spare_sum
         counts = self.counts.sum(axis=0).cumsum() + self.spare_count
         is_enough = counts > np.clip(counts.max(initial=0) - 0.5, 0.5, _FEWEST)
@@ -37,7 +37,7 @@ class Energies(NamedTuple):
         return float(np.min(sums / counts * chance, initial=np.inf))
 
     def first_contrast(self, variances: Array, noise: Array | float) -> Array:
-        """Each group has an equal say in it, unless the noise drowns the group."""
+        """Guess c, with an equal say for each group that the noise does not drown."""
 
         def ratio(weights: Array) -> Array:
             found, due = np.vecdot(self.sums, weights), np.vecdot(self.counts * variances, weights)
@@ -46,7 +46,7 @@ class Energies(NamedTuple):
         return ratio(1 / (variances + noise / ratio(np.ones_like(variances))))
 
     def better_contrast(self, contrast: Array, variances: Array, noise: Array | float) -> Array:
-        """One step."""
+        """Take one multiplicative step towards the likeliest c."""
         inverse = 1 / (contrast * variances + noise)
         weights = variances * inverse
         found = np.vecdot(weights * inverse, self.sums)
@@ -55,13 +55,13 @@ class Energies(NamedTuple):
         )
 
     def better_noise(self, contrast: Array, variances: Array, noise: float) -> float:
-        """One step."""
+        """Take one multiplicative step towards the likeliest v."""
         shares = noise / (contrast * variances + noise)
         found = np.vdot(np.square(shares), self.sums) + self.spare_sum
         return float(found / (np.vdot(shares, self.counts) + self.spare_count + _TINY))
 
     def profile(self, variances: Array, noises: Array) -> tuple[Array, Array]:
-        """For each law of variances and each noise: the least cost, and each place's c at it.
+        """Return the least cost for each law and each noise, and each place's c at it.
 
         The laws are (laws, groups), or (laws, places, groups). The steps are `better_contrast`,
         but in place and with the places last, since a sum along a short last axis is slow.

@@ -27,7 +27,7 @@ class Neighbourhood(NamedTuple):
     def of(
         cls, points: Array, values: Array, taken: Array, trusted: Array | None = None
     ) -> "Neighbourhood":
-        """From (..., M) values at (M, 2) points. Only the ``trusted`` count as neighbours.
+        """Summarise the ``trusted`` neighbours of (..., M) values at (M, 2) points.
 
         The spread leaves out the highest and the lowest neighbour. So a second outlier hides
         nothing, while an edge or a line, which has two neighbours like it, gets a wide one.

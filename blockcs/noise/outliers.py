@@ -39,12 +39,12 @@ class Mixture(NamedTuple):
 
     @classmethod
     def fit(cls, squares: Array, variances: Array) -> "Mixture":
-        """From flat arrays of squared misses and their honest variances."""
+        """Fit the mixture to flat arrays of squared misses and their honest variances."""
         chosen, weights = _sample(squares / variances)
         return _likeliest(squares[chosen], variances[chosen], weights)[1]
 
     def probability(self, squares: Array, variances: Array) -> Array:
-        """That each is an outlier."""
+        """Return the probability that each miss is an outlier."""
         honest, wild = self.densities(squares, variances)
         return np.asarray(wild / (honest + wild))
 
@@ -57,7 +57,7 @@ class Mixture(NamedTuple):
 
 
 def show_outliers(squares: Array, variances: Array, bar: float) -> bool:
-    """Whether their log-likelihood is ``bar`` above that of the likeliest scene without them."""
+    """Return whether the misses' log-likelihood is ``bar`` higher with outliers than without."""
     chosen, weights = _sample(squares / variances)
     sample = squares[chosen], variances[chosen], weights
     likelihood, mixture = _likeliest(*sample)
@@ -92,7 +92,7 @@ def pattern_scales(ratios: Array) -> Array:
 def _likeliest(
     squares: Array, variances: Array, weights: Array, rate: float = 0.02
 ) -> tuple[float, Mixture]:
-    """The log-likelihood and the mixture, by EM.
+    """Fit the mixture by EM, and return its log-likelihood with it.
 
     All the freedoms are fitted at once, a row for each.
     """
@@ -121,7 +121,7 @@ def _likelihood(mixture: Mixture, squares: Array, variances: Array, weights: Arr
 
 
 def _sample(ratios: Array) -> tuple[Array, Array]:
-    """Places and their weights: as many of the far misses as of the others."""
+    """Return the places and weights of a sample, with as many far misses as others."""
     is_far = ratios > 9
     parts = [np.flatnonzero(part) for part in (is_far, ~is_far)]
     strides = [len(part) // _SAMPLE | 1 for part in parts]

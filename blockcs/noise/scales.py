@@ -43,7 +43,7 @@ def quantile_deviation(rows: Array, share: float) -> Array:
 
 
 def robust_deviation(rows: Array) -> Array:
-    """The same from the median, and never 0 for a row that holds anything."""
+    """Return each row's deviation from its median size. It is 0 only for a row of zeros."""
     return _or_from_the_rest(quantile_deviation(rows, 0.5), rows)
 
 
@@ -67,8 +67,7 @@ def are_informative(detail: Array) -> Array:
 
 
 def _or_from_the_rest(spread: Array, rows: Array) -> Array:
-    """Where most of a row is 0, as coarse readings are: the root mean square, if the others all
-    had their median size."""
+    """Replace a spread of 0, as coarse readings give, by one from the nonzero entries."""
     if spread.all():
         return np.asarray(spread)
     is_other = (magnitudes := np.abs(rows)) > 0

@@ -25,11 +25,11 @@ class Operator(LinearMap):
     """A camera's linear map, with the modes and the regularised solves that suit it."""
 
     def channel(self, index: int) -> "Operator":
-        """That of one channel."""
+        """Return the operator of one channel."""
         return self
 
     def extended(self) -> "Operator":
-        """One on a larger block, if that has exact solves. The pixels that it adds are black."""
+        """Return an operator on a larger block, padded with black, if that has exact solves."""
         return self
 
     def twins(self) -> tuple[Array, Array]:
@@ -46,12 +46,12 @@ class Operator(LinearMap):
 
     @cached_property
     def white_modes(self) -> Modes:
-        """Those of ``A A'``."""
+        """The modes of ``A A'``, which are independent for white pixels."""
         return Modes(self) if self.is_factorised else ProbedModes(self)
 
     @property
     def covariance(self) -> type[Covariance]:
-        """The kind that makes its regularised solves."""
+        """The class of covariance that makes this operator's regularised solves."""
         return FactorisedCovariance if self.is_factorised else IterativeCovariance
 
     def white_covariance(

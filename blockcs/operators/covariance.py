@@ -32,7 +32,7 @@ _LEAST_SHARE = 0.1  # likewise, over the weakest frequency's signal
 
 
 class Spectrum(NamedTuple):
-    """S, modes that suit it, and their variances under it."""
+    """The variances S, with modes that suit them and those modes' variances."""
 
     variances: Array | None  # None is white
     modes: Modes
@@ -50,7 +50,7 @@ class Expansion(NamedTuple):
 
 @dataclass(frozen=True)
 class Covariance(ABC):
-    """K. The image's channels are those of the readings, mixed by ``rotation``."""
+    """The covariance K. The image's channels are those of the readings, mixed by ``rotation``."""
 
     operator: LinearMap
     spectrum: Spectrum
@@ -61,23 +61,23 @@ class Covariance(ABC):
 
     @abstractmethod
     def solve(self, readings: Array) -> Array:
-        """``K^-1 y``, which is 0 at the readings that were not taken."""
+        """Return ``K^-1 y``, which is 0 at the readings that were not taken."""
 
     @abstractmethod
     def lmmse(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
-        """The DCT coefficients x."""
+        """Return the DCT coefficients x of the LMMSE estimate."""
 
     @abstractmethod
     def fill(self, readings: Array) -> Array:
-        """With those not taken replaced by their expected values."""
+        """Return the readings, with expected values for those not taken."""
 
     @abstractmethod
     def leave_one_out(self, readings: Array) -> tuple[Array, Array]:
-        """By how much the other readings' prediction misses each, and the variance of that."""
+        """Return how far each reading misses its prediction from the rest, and the variance."""
 
     @abstractmethod
     def expanded(self, filled: Array) -> Expansion:
-        """What `fill` gives, in the image's channels, on the eigenvectors of ``A A'``."""
+        """Expand filled readings, in the image's channels, on the eigenvectors of ``A A'``."""
 
     @property
     @abstractmethod
@@ -85,11 +85,11 @@ class Covariance(ABC):
         """About the share of each mode's variance that is left after `fill`."""
 
     def mixed(self, array: Array) -> Array:
-        """From the readings' channels to the image's."""
+        """Mix the readings' channels into the image's."""
         return array if self.rotation is None else self.rotation @ array
 
     def unmixed(self, array: Array) -> Array:
-        """The inverse of `mixed`."""
+        """Mix the image's channels back into the readings'."""
         return array if self.rotation is None else self.rotation.T @ array
 
     def _estimate(self, weights: Array) -> Array:
@@ -195,7 +195,7 @@ class FactorisedCovariance(Covariance):
 
     @cached_property
     def _ridge(self) -> Array:
-        """v, but not so small that the equations are too badly conditioned to solve."""
+        """The noise v, raised as far as the equations need to be well conditioned."""
         variances = self.spectrum.of_modes
         is_white = self.spectrum.variances is None
         least = 1e-9 * variances.min() if is_white else 1e-11 * variances.max()
@@ -210,7 +210,7 @@ class FactorisedCovariance(Covariance):
         )
 
     def _carried(self, variances: Array, overlaps: Array) -> Array:
-        """Between readings and modes. Many modes of random patterns overlap each reading alike."""
+        """Carry variances between readings and modes. Many random modes overlap all alike."""
         if (
             self.spectrum.variances is None
             and self.operator.is_white
@@ -236,7 +236,7 @@ class FactorisedCovariance(Covariance):
 
 
 class IterativeCovariance(Covariance):
-    """Needs only the operator's forward and adjoint."""
+    """A covariance that needs only the operator's forward and adjoint."""
 
     def solve(self, readings: Array, tolerance: float = _TOLERANCE) -> Array:
         def apply(weights: Array) -> Array:

@@ -11,7 +11,7 @@ from blockcs.operators.structure import FEWEST_USES, MeasuredOperator, is_weak
 
 
 class DenseOperator(MeasuredOperator):
-    """From (M, N) patterns. Nothing is computed before it is needed."""
+    """The operator of (M, N) patterns. Nothing is computed before it is needed."""
 
     is_factorised = True
 

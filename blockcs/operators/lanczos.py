@@ -25,7 +25,7 @@ class Ritz(NamedTuple):
 
 
 def ritz_of(operator: LinearMap, readings: Array) -> Ritz:
-    """With enough steps to solve ``A A' w = y`` for each row y."""
+    """Expand each row y of readings, with enough steps to solve ``A A' w = y``."""
     size = np.linalg.norm(readings := readings.astype(np.float64), axis=-1, keepdims=True)
     basis = [readings / (size + 1e-300)]
     tridiagonal = np.zeros((*readings.shape[:-1], _MOST_STEPS + 1, _MOST_STEPS + 1))
@@ -46,6 +46,6 @@ def ritz_of(operator: LinearMap, readings: Array) -> Ritz:
 
 
 def density_of(operator: LinearMap) -> tuple[Array, Array]:
-    """Some gains, rising, and how many of the modes each stands for."""
+    """Return some gains of ``A A'``, rising, and how many modes each stands for."""
     gains, amounts, _ = ritz_of(operator, probes(operator.count, 1)[0])
     return gains, np.square(amounts)

@@ -73,29 +73,29 @@ class LinearMap:
         self._derived: dict[Callable[[Any], Any], Any] = {}
 
     def forward(self, pixels: Array) -> Array:
-        """``A x``."""
+        """Return the readings ``A x`` of rows of pixels."""
         return np.asarray(self.patterns.forward(pixels) / self.unit, pixels.dtype)
 
     def adjoint(self, readings: Array) -> Array:
-        """``A' y``."""
+        """Return the pixels ``A' y`` for rows of readings."""
         return np.asarray(self.patterns.backward(readings / self.unit), readings.dtype)
 
     def forward_dct(self, coefficients: Array) -> Array:
-        """`forward`, from the block's DCT coefficients."""
+        """Return the readings of a block's DCT coefficients."""
         return self.forward(idct(coefficients, self.block))
 
     def adjoint_dct(self, readings: Array) -> Array:
-        """`adjoint`, to the block's DCT coefficients."""
+        """Return the DCT coefficients of ``A' y``."""
         return dct(self.adjoint(readings), self.block)
 
     def derived(self, derive: Callable[[Self], T]) -> T:
-        """``derive(self)``, which is kept. Nobody may write to it."""
+        """Return ``derive(self)``, which is computed once and shared. Nobody may write to it."""
         if derive not in self._derived:
             self._derived.setdefault(derive, derive(self))  # another thread may be first
         return cast(T, self._derived[derive])
 
     def variances(self, spectra: Array) -> Array:
-        """Each reading's, if the DCT coefficients are independent and have these variances."""
+        """Return each reading's variance, for independent DCT coefficients of these variances."""
         draws = np.sqrt(spectra)[..., None, :] * probes(self.pixels, 4)
         level = np.square(self.forward_dct(draws)).mean(axis=(-2, -1))  # all that a few probes tell
         return np.asarray(level[..., None] * self.energies)
@@ -108,7 +108,7 @@ class LinearMap:
 
     @cached_property
     def visible_flat(self) -> Array:
-        """As `flat`, with only the `visible` corner lit."""
+        """The readings of a uniform block of which only the `visible` corner is lit."""
         if self.visible == self.block:
             return self.flat
         lit = np.full((1, self.visible[0] * self.visible[1]), self.pixels**-0.5)
@@ -117,5 +117,5 @@ class LinearMap:
 
 
 def probes(length: int, count: int) -> Array:
-    """Seeded rows of random signs."""
+    """Return seeded rows of random signs."""
     return np.random.default_rng(0).choice([-1.0, 1.0], (count, length))

@@ -29,7 +29,7 @@ class Modes:
 
     @property
     def operator(self) -> LinearMap:
-        """Whoever keeps the modes must keep it too."""
+        """The operator, which whoever keeps the modes must keep too."""
         return cast(LinearMap, self._operator())
 
     def __getstate__(self) -> dict[str, Any]:
@@ -39,15 +39,15 @@ class Modes:
         vars(self).update(state, _operator=weakref.ref(state["_operator"]))
 
     def split(self, readings: Array) -> Array:
-        """``Q' y``."""
+        """Return the modes' amounts ``Q' y``."""
         return readings
 
     def join(self, amounts: Array) -> Array:
-        """``Q u``."""
+        """Return the readings ``Q u`` of these amounts."""
         return amounts
 
     def variances(self, spectra: Array) -> Array:
-        """Each mode's, if the DCT coefficients are independent and have these variances."""
+        """Return each mode's variance, for independent DCT coefficients of these variances."""
         return self.operator.variances(spectra)
 
     @cached_property

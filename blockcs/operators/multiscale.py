@@ -22,7 +22,7 @@ _sequence = lru_cache(maxsize=4)(Sequence)
 
 
 class MultiscalePatterns(FastPatterns):
-    """Those at these ``positions`` of the sequence, or so many from its start; by default all."""
+    """The patterns at these ``positions`` of the sequence, or so many from its start, or all."""
 
     kind = "multiscale"
 
@@ -48,7 +48,7 @@ class MultiscalePatterns(FastPatterns):
 
     @property
     def sequence(self) -> Sequence:
-        """Only a few are kept, since a film has one for each frame."""
+        """The whole sequence. Only a few are cached, since a film has one for each frame."""
         return _sequence(self.block, self.seed, self.channel)
 
     def __getitem__(self, chosen: Array | slice) -> "MultiscalePatterns":
@@ -100,7 +100,7 @@ class MultiscalePatterns(FastPatterns):
 
 
 class MultiscaleOperator(Operator):
-    """On the extended frame, where the rows are orthogonal. The patterns must be distinct."""
+    """Distinct multiscale patterns on the extended frame, where they are orthogonal."""
 
     is_factorised = True
 
@@ -147,7 +147,7 @@ class MultiscaleOperator(Operator):
 
 
 class CroppedOperator(Operator):
-    """On a frame that is smaller than the extended one, so that the rows are not orthogonal."""
+    """Multiscale patterns on a frame smaller than the extended one, so not orthogonal."""
 
     def __init__(self, patterns: MultiscalePatterns) -> None:
         super().__init__(patterns, patterns.block)

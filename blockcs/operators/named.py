@@ -24,7 +24,7 @@ _MOST_FUNCTIONS = 384
 
 
 class NamedPatterns(FastPatterns):
-    """M x N. Pattern k is ``scale`` times the product of its functions down and across.
+    """M x N patterns, each ``scale`` times the product of a function down and one across.
 
     Of a Fourier product it is the real part, or the imaginary one where ``is_sine``.
     """
@@ -42,7 +42,7 @@ class NamedPatterns(FastPatterns):
 
     @classmethod
     def of(cls, kind: NamedKind, block: Block, frequencies: Any) -> "NamedPatterns":
-        """A pattern for each (u, v); for Fourier, a cosine and then a sine."""
+        """Make a pattern for each (u, v), or for Fourier a cosine and then a sine."""
         listed = real_array(frequencies, "the order")
         _check_frequencies(kind, block, listed)
         phases = 2 if kind == "fourier" else 1
@@ -156,7 +156,7 @@ def _check_frequencies(kind: NamedKind, block: Block, listed: Array) -> None:
 
 
 class TransformOperator(Operator):
-    """Its solves need patterns that are distinct, and none of them blank."""
+    """The operator of named patterns. Its solves need them distinct, and none blank."""
 
     is_factorised = True
 
@@ -193,7 +193,7 @@ class TransformOperator(Operator):
 
     @cached_property
     def _factors(self) -> dict[str, list[Array]]:
-        """In each precision. With few Walsh functions in use, their DCTs beat two transforms."""
+        """The DCTs of the Walsh functions in each precision, if few enough to beat a transform."""
         (down, _), (across, _) = self._axes
         is_few = self._scaled.kind == "walsh" and max(len(down), len(across)) <= _MOST_FUNCTIONS
         if not is_few or np.bincount(self._places).max() > 1:

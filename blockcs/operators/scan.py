@@ -68,7 +68,7 @@ class ScanPatterns(FastPatterns):
 
 
 class ScanOperator(Operator):
-    """Its solves need positions that are distinct."""
+    """The operator of a scan. Its solves need positions that are distinct."""
 
     is_local = True
 
@@ -116,7 +116,7 @@ class ScanOperator(Operator):
 
 
 class _ScanCovariance(IterativeCovariance):
-    """The readings are diagonal on the pixels, and the prior on their DCT."""
+    """A scan's covariance: the readings are diagonal on pixels, and the prior on their DCT."""
 
     operator: ScanOperator
 

@@ -26,7 +26,7 @@ _COARSE = 0.4  # a coarse one has more than this; one of cells of 4x4 has at lea
 
 
 class MeasuredOperator(Operator, ABC):
-    """Each property is measured when it is first asked for, and kept."""
+    """An operator that measures each property when it is first asked for, and keeps it."""
 
     @abstractmethod
     def _spectra(self, is_chosen: Array) -> tuple[Array, Array, int]:
@@ -35,11 +35,11 @@ class MeasuredOperator(Operator, ABC):
 
     @abstractmethod
     def _gain_quantiles(self, *shares: float) -> Array:
-        """Those of the eigenvalues of ``A A'``."""
+        """Return these quantiles of the eigenvalues of ``A A'``."""
 
     @property
     def has_orthogonal_rows(self) -> bool:
-        """Some may be blank."""
+        """Whether the patterns are orthogonal, though some may be blank."""
         return self._row_energies is not None
 
     @cached_property
@@ -124,7 +124,7 @@ class MeasuredOperator(Operator, ABC):
 
 
 def are_flat(columns: Array, rows: Array, squares: int) -> bool:
-    """From `MeasuredOperator._spectra`. The mean is apart: patterns of 0 and 1 favour it."""
+    """Return whether patterns see all frequencies alike, but for the mean, which masks favour."""
     columns, rows = columns[1:], np.square(rows[:, 1:])
     if columns.var() > (_UNEVEN + 6 / squares) * columns.mean() ** 2:
         return False
@@ -133,7 +133,7 @@ def are_flat(columns: Array, rows: Array, squares: int) -> bool:
 
 
 def has_flat_spectra(matrix: Array) -> bool:
-    """The same for a matrix on DCT coefficients."""
+    """Return whether a matrix on DCT coefficients sees all frequencies alike."""
     matrix = matrix / max(matrix.max(), -matrix.min())
     return are_flat(np.square(matrix).sum(axis=0), matrix, len(matrix))
 

@@ -25,7 +25,7 @@ class Belief(NamedTuple):
         return Belief(self.mean[blocks], self.variance[blocks])
 
     def towards(self, new: "Belief", share: Array | float) -> "Belief":
-        """A damped update."""
+        """Return the belief moved by this share of the way to a new one."""
         return Belief._make(old + share * (to - old) for old, to in zip(self, new, strict=True))
 
 
@@ -55,11 +55,11 @@ class History(NamedTuple):
 
     @classmethod
     def blank(cls, noisy: Belief) -> "History":
-        """That of a call from outside any loop."""
+        """Return the empty history of a call from outside any loop."""
         return cls(np.empty((0, *noisy.mean.shape), np.float32))
 
     def channel(self, index: int) -> "History":
-        """That of one channel."""
+        """Return the history of one channel."""
         return self._replace(differences=self.differences[:, :, [index]])
 
 

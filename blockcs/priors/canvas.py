@@ -40,23 +40,23 @@ class Canvas:
 
     @property
     def scene(self) -> "Canvas":
-        """That of those corners."""
+        """The canvas of the blocks' visible corners."""
         return replace(self, block=self.visible, visible=None) if self.visible else self
 
     def cropped(self, coefficients: Array) -> Array:
-        """Those of the `scene`."""
+        """Return the DCT coefficients of the blocks' visible corners."""
         return _resized(coefficients, self.block, self.visible or self.block)
 
     def padded(self, coefficients: Array) -> Array:
-        """The inverse of `cropped`."""
+        """Return the DCT coefficients of whole blocks, from those of their visible corners."""
         return _resized(coefficients, self.visible or self.block, self.block)
 
     def mixed(self, array: Array) -> Array:
-        """From the image's channels to these."""
+        """Mix the image's channels into the canvas's."""
         return array if self.rotation is None else self.rotation @ array
 
     def unmixed(self, array: Array) -> Array:
-        """The inverse of `mixed`."""
+        """Mix the canvas's channels back into the image's."""
         return array if self.rotation is None else self.rotation.T @ array
 
     def pixels(self, coefficients: Array) -> Array:
@@ -78,7 +78,7 @@ class Canvas:
         return self._tiled(idct_of_tiles(kept), band)
 
     def spread(self, values: Array, band: float = 1) -> Array:
-        """Planes of that size, from one value for each block and channel."""
+        """Spread one value for each block and channel over planes of the band's size."""
         return self._tiled(values.reshape(*self.grid, -1, 1, 1), band)
 
     def denoise(

@@ -49,6 +49,6 @@ class Points(Prior):
 
 
 def count_points(pixels: Array, noise: Array | float) -> int:
-    """Those that stand out from the background, in (blocks, channels, N) denoised pixels."""
+    """Count the points that stand out of (blocks, channels, N) denoised pixels."""
     heights = np.abs(pixels - np.median(pixels, axis=(0, 2), keepdims=True))
     return int(np.sum(heights > np.maximum(3 * np.sqrt(noise), _FAINTEST * heights.max())))

@@ -33,7 +33,7 @@ def power_laws(block: Block, chosen: int | slice = slice(None)) -> Array:
 
 @dataclass(frozen=True)
 class PowerLaws:
-    """As an operator sees them. The modes are those of the usual exponent."""
+    """The power laws as an operator sees them, with the modes of the usual exponent."""
 
     spectra: Array  # (exponents, N)
     modes: Modes
@@ -50,11 +50,11 @@ class PowerLaws:
 
     @property
     def operator(self) -> Operator:
-        """It keeps these laws, and they do not keep it."""
+        """The operator, which keeps these laws and is not kept by them."""
         return cast(Operator, self.modes.operator)
 
     def spectrum(self, exponent: int) -> Spectrum:
-        """One of them, for a `Covariance`."""
+        """Return the law of one exponent, for a `Covariance`."""
         return Spectrum(self.spectra[exponent], self.modes, self.variances[exponent])
 
     @cached_property
@@ -64,7 +64,7 @@ class PowerLaws:
         return np.asarray(1 - shares / max(shares.sum(), 1e-300))
 
     def explained(self, exponent: int) -> Array:
-        """See `Modes.explained`; of the detail."""
+        """Return `Modes.explained` for this exponent's detail, without the mean."""
         if exponent not in self._explained:
             detail = np.r_[0, self.spectra[exponent, 1:]]
             self._explained[exponent] = self.modes.explained(detail)

@@ -21,7 +21,7 @@ _VIEWS = (0, 2, 5, 7, 1, 3, 4, 6)
 
 @dataclass(frozen=True)
 class Refiner(Prior):
-    """It sees the picture turned or mirrored anew in each round, which averages out its whims."""
+    """A network that sees the picture turned anew in each round, which averages out its whims."""
 
     network: Network
 
@@ -42,8 +42,10 @@ class Refiner(Prior):
 
 
 class NonLocalRefiner(Refiner):
-    """With the help of grouped patches, which err elsewhere. A network that was trained with
-    their estimate is shown it, and any other is blended with it."""
+    """A network that is helped by grouped patches, which err in other places.
+
+    One that was trained with their estimate is shown it, and any other is blended with it.
+    """
 
     def denoise(self, noisy: Belief, canvas: Canvas, history: History) -> Denoised:
         band = bandwidth(noisy, canvas)

@@ -44,7 +44,7 @@ class GaussianModel:
 
     @classmethod
     def rough(cls, problem: Problem) -> "GaussianModel":
-        """At the usual exponent, with whatever that leaves at the weak end taken for noise."""
+        """Fit at the usual exponent, and take for noise what that leaves in the weak modes."""
         model = cls._guessed(problem)
         # Gaps are filled under the model, so the two are found in turns.
         for _ in range(3 if model._fills_gaps else 1):
@@ -59,7 +59,7 @@ class GaussianModel:
 
     @classmethod
     def fit(cls, problem: Problem) -> "GaussianModel":
-        """The noise first, then the exponent and the contrasts by marginal likelihood."""
+        """Find the noise first, and then the exponent and contrasts by marginal likelihood."""
         model = cls._guessed(problem)
         if (points := problem.operator.points) is not None:
             return model._refitted(scan_noise(points, problem.values, problem.taken))
@@ -79,7 +79,7 @@ class GaussianModel:
 
     @property
     def _fills_gaps(self) -> bool:
-        """Otherwise the modes' energies owe nothing to the contrast and the noise."""
+        """Whether gaps are filled under the model, so that the energies depend on it."""
         return self.problem.laws.modes.are_mixed and not self.problem.taken.all()
 
     def _noise_floors(self) -> list[float]:
@@ -94,8 +94,7 @@ class GaussianModel:
         return [self._energies[0].most_noise(), self._noise_by_quiet_readings()]
 
     def _noise_by_weak_modes(self) -> float:
-        """Nearly complete random patterns have a few modes that see next to nothing of any scene,
-        however busy. What those hold is noise."""
+        """Return the noise in the few modes of nearly complete patterns that see no scene."""
         operator = self.problem.operator
         is_nearly_complete = operator.is_incoherent and not operator.is_white
         if operator.matrix is None or not (is_nearly_complete and self.problem.taken.all()):
@@ -109,14 +108,14 @@ class GaussianModel:
         return float((found - due)[count - 1] / count) if count else 0.0
 
     def _noise_by_quiet_readings(self) -> float:
-        """A bound: whatever the scene, noise leaves only so many readings near 0."""
+        """Return a ceiling on the noise, which can leave only so many readings near 0."""
         heard = self.problem.heard & are_informative(self.detail)[..., None]
         if self.problem.laws.modes.are_mixed or (count := int(heard.sum())) < _FEWEST:
             return np.inf
         return float(quantile_deviation(self.detail[heard], 0.25) * (1 + 8 / count**0.5)) ** 2
 
     def _by_residuals(self) -> "GaussianModel":
-        """With the noise from MacKay's iteration, which needs no modes."""
+        """Refit with the noise from MacKay's iteration, which needs no modes."""
         model, taken = self, self.problem.taken
         for _ in range(_MOST_TURNS):
             (misses, variances), last = model.covariance.leave_one_out(model.detail), model.noise
@@ -142,14 +141,14 @@ class GaussianModel:
 
     @cached_property
     def covariance(self) -> Covariance:
-        """That of `detail`."""
+        """The covariance of the readings less their means."""
         operator, spectrum = self.problem.operator, self.problem.laws.spectrum(self.exponent)
         return operator.covariance(
             operator, spectrum, self.contrast, self.noise, self.problem.taken
         )
 
     def completed(self, predictions: Array | None) -> "GaussianModel":
-        """With these values, if any, for the readings that were not taken."""
+        """Return the model with these predictions, if any, for the readings not taken."""
         if predictions is None:
             return self
         values = np.where(self.problem.taken, self.problem.values, predictions)
@@ -173,7 +172,7 @@ class GaussianModel:
 
     @property
     def least_error(self) -> Array | float:
-        """The flatter the spectrum, as of points, the less any prior gains on `estimate`."""
+        """A floor on any prior's error, which rises as the spectrum flattens, as for points."""
         flatness = 1 - EXPONENTS[self.exponent] / EXPONENTS[USUAL]
         return flatness**2 * self._fitted_error if flatness > 0 else 0.0
 
@@ -182,7 +181,7 @@ class GaussianModel:
         return self._error(self.exponent, self.contrast)
 
     def _error(self, exponent: int, contrast: Array) -> Array:
-        """What no mode explains."""
+        """Return the variance per pixel that no mode explains."""
         laws = self.problem.laws
         if laws.operator.points is not None:
             return _scan_error(
@@ -196,7 +195,7 @@ class GaussianModel:
         return np.asarray(contrast * np.maximum(left, 1e-12) / laws.operator.pixels)
 
     def _drawn_error(self, exponent: int, contrast: Array) -> Array:
-        """Without exact modes: that of the estimate of one picture drawn from the model."""
+        """Return the error on one picture drawn from the model, which needs no exact modes."""
         operator, rng = self.problem.operator, np.random.default_rng(0)
         spectrum = self.problem.laws.spectra[exponent]
         picture = np.sqrt(contrast * spectrum) * rng.choice([-1, 1], operator.pixels)
@@ -214,7 +213,7 @@ class GaussianModel:
 
     @cached_property
     def _energies(self) -> tuple[Energies, Array]:
-        """And the bins' mean variances."""
+        """The modes' energies in bins, and each bin's mean variance under each law."""
         laws, (filled, amounts, coverage) = self.problem.laws, self._amounts
         sums, counts, variances, sizes = laws.binned(
             np.square(amounts), coverage, laws.variances, np.ones(amounts.shape[-1])

@@ -34,8 +34,10 @@ def linear_fit(
     tolerance: float = 3e-3,
     rotation: Array | None = None,
 ) -> LinearFit:
-    """``predictions`` stand for the readings that were not taken. The problem's channels are the
-    image's, mixed by ``rotation``."""
+    """Fit the Gaussian model, with more noise if no non-negative picture fits the readings.
+
+    ``predictions`` stand for readings not taken. The image's channels are mixed by ``rotation``.
+    """
     unmixing = np.eye(problem.values.shape[1]) if rotation is None else rotation.T
 
     def fitted(problem: Problem) -> tuple[GaussianModel, Array, Array, float]:

@@ -34,7 +34,7 @@ class Problem:
     def of(
         cls, operator: Operator, values: Array, least_std: float = 0.0, most_std: float = np.inf
     ) -> "Problem":
-        """From (channels, rows, columns, M) values, which are NaN where not taken."""
+        """Scale (channels, rows, columns, M) values, which are NaN where not taken."""
         rows = np.array(np.moveaxis(values, 0, 2), np.float64, order="C")
         rows = rows.reshape(-1, len(values), values.shape[-1])
         unit, taken = _brightness(operator, rows), ~np.isnan(rows)
@@ -46,12 +46,12 @@ class Problem:
 
     @property
     def laws(self) -> PowerLaws:
-        """Those of the operator, which is factorised when they are first needed."""
+        """The power laws as the operator sees them. It is factorised on first use."""
         return self.operator.derived(PowerLaws.of)
 
     @cached_property
     def counts(self) -> Array:
-        """Each block's readings taken, as a column."""
+        """The number of readings taken in each block, as a column."""
         return np.asarray(self.taken.sum(axis=-1, keepdims=True))
 
     @cached_property
@@ -61,40 +61,40 @@ class Problem:
 
     @property
     def ratio(self) -> float:
-        """Readings taken for each pixel."""
+        """The number of readings taken for each pixel."""
         return float(self.counts.mean()) / math.prod(self.operator.visible)
 
     def bounded(self, noise: float) -> float:
-        """A noise variance, held to what is known of it."""
+        """Return a noise variance, held within what is known of the noise."""
         return min(max(noise, self.least_noise), self.most_noise)
 
     def only(self, kept: Array) -> "Problem":
-        """As if the others had not been taken."""
+        """Return the problem as if only the kept readings had been taken."""
         return replace(self, values=self.values * kept, taken=kept)
 
     def planes(self, blocks: Array) -> Array:
-        """(blocks, channels, N) pixels as (channels, height, width)."""
+        """Arrange (blocks, channels, N) pixels as (channels, height, width)."""
         return planes_of(blocks, self.grid, self.operator.block)
 
     def blocks(self, planes: Array) -> Array:
-        """The inverse of `planes`."""
+        """Arrange (channels, height, width) pixels as (blocks, channels, N)."""
         return channels_of(planes, self.operator.block)
 
     def without_means(self) -> tuple[Array, Array]:
-        """Each block's first coefficient by least squares, and the rest of the readings taken."""
+        """Return each block's mean coefficient by least squares, and the readings less it."""
         flat = self.operator.flat * self.taken
         means = self._known(np.vecdot(flat, self.values) / (np.vecdot(flat, flat) + 1e-300))
         return means, self.values - means * flat
 
     @cached_property
     def robust_means(self) -> tuple[Array, Array]:
-        """The same in spite of outliers, with NaN for the readings not taken."""
+        """The blocks' means by medians, and the readings less them, NaN where not taken."""
         values, flat = np.where(self.taken, self.values, np.nan), self.operator.flat
         means = self._known(weighted_medians(values, flat))
         return means, values - means * flat
 
     def _known(self, means: Array) -> Array:
-        """As a column. A block whose readings do not see its mean takes the nearest one's."""
+        """Return the means as a column. A block whose mean is unseen takes the nearest one's."""
         is_blind = ~(self.taken & (self.operator.flat != 0)).any(axis=-1).T.reshape(-1, *self.grid)
         if is_blind.any() and not is_blind.all():
             filled = means.T.reshape(is_blind.shape)[*nearest_blocks(is_blind)]
@@ -104,7 +104,7 @@ class Problem:
     def solution(
         self, blocks: Array, noise: float, outliers: Array, error_std: Array | None = None
     ) -> ImageSolution:
-        """Pixels, the noise's variance and the outliers' probability, in the caller's units."""
+        """Return the pixels, the noise and the outliers in the caller's units."""
         deviation = float(np.sqrt(noise)) * self.scale * self.operator.unit
         probability = outliers.swapaxes(0, 1).reshape(blocks.shape[1], *self.grid, -1)
         visible = self.operator.visible
@@ -115,7 +115,7 @@ class Problem:
 
 
 def _brightness(operator: Operator, rows: Array) -> float:
-    """From each block's mean, or its spread where the patterns see little of the mean."""
+    """Estimate the level of the brighter pixels, from the blocks' means or else their spread."""
     sizes, flat = np.abs(rows), np.abs(operator.flat)
     sees_mean = flat >= flat.max() / 3
     levels = row_quantile(sizes, 0.5)

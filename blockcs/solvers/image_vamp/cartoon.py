@@ -47,7 +47,7 @@ def with_hard_edges(draft: Draft) -> Draft:
 
 
 def _is_mostly_flat(steps: Array, noise: float) -> bool:
-    """By the median step, or in spite of ringing by the share of the pixels that hold the steps."""
+    """Return whether the median step is small, or a few pixels hold most of the steps."""
     sizes = np.abs(steps.ravel()[:: steps.size // _SAMPLE | 1]) + 1e-12
     mean, square = float(sizes.mean()), float(np.square(sizes, dtype=np.float64).mean())
     busy = min(float(row_quantile(sizes, 0.5)) / math.sqrt(square), mean**2 / square)
@@ -56,6 +56,6 @@ def _is_mostly_flat(steps: Array, noise: float) -> bool:
 
 
 def _entropy(planes: Array, step: float) -> float:
-    """Of the gradients, rounded to this step: the precision at which two pictures disagree."""
+    """Return the length of the gradients' description, when they are rounded to this step."""
     counts = np.unique(np.round(gradient(planes) / step), return_counts=True)[1]
     return float(counts @ np.log(counts.sum() / counts)) + 1

@@ -20,7 +20,7 @@ _EVEN_SHARE = 0.1  # of their variance, which also keeps conjugate gradients qui
 
 @dataclass(frozen=True)
 class _Enveloped(FactorisedCovariance):
-    """Of errors that are stationary ones times ``envelope``, pixel by pixel."""
+    """The covariance of stationary errors that are scaled by ``envelope`` at each pixel."""
 
     envelope: Array | float = 1.0
 
@@ -32,14 +32,14 @@ class _Enveloped(FactorisedCovariance):
 
 
 def has_cells(operator: LinearMap) -> bool:
-    """Whether it has ordered readings beyond that of a block's mean."""
+    """Return whether an operator has ordered readings beyond that of a block's mean."""
     return operator.is_factorised and int(operator.is_ordered.sum()) > 1
 
 
 def smooth_step(
     white: Covariance, residual: Array, canvas: Canvas, slopes: Array | None, tolerance: float
 ) -> Array:
-    """As ``white.lmmse``, for errors of the same mean variance that are smooth and uneven."""
+    """Return the LMMSE step for smooth errors with the mean variance of the white ones."""
     operator, modes = white.operator, white.spectrum.modes
     variances = (frequencies(operator.block) + 1) ** -_EXPONENT
     variances /= variances.mean()

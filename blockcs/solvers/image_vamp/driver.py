@@ -40,14 +40,14 @@ class Step(ABC):
 
     @abstractmethod
     def observe(self, state: State, level: float) -> tuple[Belief, State]:
-        """The linear step: r and t^2, and the state with what it has learnt of the noise.
+        """Take the linear step, and return r and t^2 with what was learnt of the noise.
 
         ``level`` is one of `Stage.levels`. A step that can measure t^2 has no use for it.
         """
 
     @abstractmethod
     def update(self, state: State, view: Belief, denoised: Denoised) -> State:
-        """From the denoiser's answer to the next guess."""
+        """Turn the denoiser's answer into the next guess."""
 
     @property
     @abstractmethod
@@ -73,12 +73,12 @@ class Driver(Generic[S]):
         self.method, self.start, self.state = method, start, start
 
     def step(self, prior: Prior, level: float = FIRST_LEVEL) -> None:
-        """One round."""
+        """Run one round of the linear step and the denoiser."""
         view = self.observe(level)
         self.update(view, self.method.denoise(prior, view, self.history(view, prior.has_memory)))
 
     def run(self, *stages: Stage) -> State:
-        """Each until it has settled, or has had its rounds."""
+        """Run each stage until it has settled or has had its rounds."""
         for stage in stages:
             moves: list[float] = []
             for level in stage.levels:
@@ -93,12 +93,12 @@ class Driver(Generic[S]):
         return self.state
 
     def observe(self, level: float = FIRST_LEVEL) -> Belief:
-        """The first half of a round: what the denoiser is to be shown."""
+        """Run the first half of a round, and return what the denoiser is to be shown."""
         view, self.state = self.method.observe(self.state, level)
         return view
 
     def history(self, view: Belief, has_memory: bool = True) -> History:
-        """What it is told besides."""
+        """Return the earlier estimates and the noise, which the denoiser is also told."""
         state, start = self.state, self.start
         earlier = [state.guess.mean, state.estimate, start.estimate] if has_memory else []
         differences = np.array(earlier, np.float32).reshape(-1, *view.mean.shape)
@@ -106,7 +106,7 @@ class Driver(Generic[S]):
         return History(differences, state.noise, state.turn - start.turn, state.turn)
 
     def update(self, view: Belief, denoised: Denoised) -> None:
-        """The second half, with its answer."""
+        """Run the second half of a round, with the denoiser's answer."""
         self.state = self.method.update(self.state, view, denoised)
 
 

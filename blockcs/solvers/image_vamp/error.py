@@ -19,7 +19,7 @@ _MUCH = 0.25  # of the picture's variance
 
 
 class Perceptron(NamedTuple):
-    """From (features, cells) to the logarithm of each cell's squared error over its reference."""
+    """Maps (features, cells) to the logarithm of each cell's squared error over its reference."""
 
     lowest: Array  # of each feature in training, beyond which nothing is known
     highest: Array
@@ -28,11 +28,11 @@ class Perceptron(NamedTuple):
     last: Array
 
     def __call__(self, rows: Array) -> Array:
-        """One number for each cell."""
+        """Return that logarithm for each cell."""
         return np.asarray(self.last @ self.units(rows))
 
     def units(self, rows: Array) -> Array:
-        """The hidden layer."""
+        """Return the hidden layer's activations."""
         units = self.first @ rows.clip(self.lowest, self.highest) + self.bias
         np.maximum(units[1:], 0, out=units[1:])
         return np.asarray(units)
@@ -40,7 +40,7 @@ class Perceptron(NamedTuple):
 
 @cache
 def _shipped() -> list[Perceptron]:
-    """One for scheduled rounds, and one for white errors."""
+    """Return the shipped perceptrons: one for scheduled rounds, and one for white errors."""
     with np.load(WEIGHTS) as file:
         fields = [file[name] for name in Perceptron._fields]
     return [Perceptron(*model) for model in zip(*fields, strict=True)]
@@ -53,7 +53,7 @@ def cell_variances(features: Features) -> Array:
 
 
 def error_std(step: LinearStep, features: Features, *, is_alone: bool = True) -> Array:
-    """As (channels, height, width), in the caller's units."""
+    """Return each pixel's expected error as (channels, height, width), in the caller's units."""
     variances = cell_variances(features)
     if is_alone and not features.is_white:
         variances = variances * max(np.mean(step.least_error) / variances.mean(), 1)
@@ -68,7 +68,7 @@ def error_std(step: LinearStep, features: Features, *, is_alone: bool = True) ->
 
 
 def with_doubt(problem: Problem, error: Array, probability: Array, blocks: Array) -> Array:
-    """Adds each reading that was kept in doubt, by its size and the chance that it is wrong.
+    """Add the error of each reading kept in doubt, by its size and its chance of being wrong.
 
     No prior can know of that error. A note says so if it is much of the picture's contrast.
     """
@@ -97,8 +97,7 @@ def with_unknown_level(problem: Problem, error: Array) -> Array:
 
 
 def inverse_std(problem: Problem, grain: float) -> Array:
-    """The same for the inverse of complete readings, from their rounding and from the variance of
-    any ``grain`` that may be noise."""
+    """Return the error of an inverse, from rounding and from any ``grain`` that may be noise."""
     variance = problem.least_noise * np.mean(1 / problem.operator.white_modes.gains) + grain
     deviation = problem.scale * max(np.sqrt(variance), float(np.finfo(np.float32).eps))
     return np.full((problem.values.shape[1], *_sides(problem)), deviation)

@@ -23,7 +23,7 @@ _FAINTEST = 1e-4  # of the reference
 
 
 class Features(NamedTuple):
-    """In the loop's own channels and units."""
+    """What the error model is shown of each cell, in the loop's own channels and units."""
 
     rows: Array  # (features, channels, cells down, cells across)
     reference: Array  # (channels, cells down, cells across), a variance
@@ -31,7 +31,7 @@ class Features(NamedTuple):
 
 
 def features_of(step: LinearStep, judge: LinearStep, state: State, blocks: Array) -> Features:
-    """``blocks`` are the result's pixels. ``state`` is that of ``judge``: this step or another."""
+    """Return the features of the result's ``blocks``, given the last ``state`` of ``judge``."""
     operator, grid = step.problem.operator, step.problem.grid
     energies = _energies(*_pictures(step, blocks))
 
@@ -56,13 +56,13 @@ def features_of(step: LinearStep, judge: LinearStep, state: State, blocks: Array
 
 
 def halved(planes: Array) -> Array:
-    """The means of 2x2 pixels."""
+    """Return the means of 2x2 pixels."""
     pairs = planes[..., ::2, :] + planes[..., 1::2, :]
     return np.asarray((pairs[..., ::2] + pairs[..., 1::2]) / 4)
 
 
 def _pictures(step: LinearStep, blocks: Array) -> Array:
-    """In whole cells: the result, what the prior added to the start, and the result's bands."""
+    """Return the result, what the prior added and the result's bands, padded to whole cells."""
     problem, block, visible = step.problem, step.canvas.block, step.problem.operator.visible
     picture = step.canvas.mixed(blocks).astype(np.float32)
     # So many readings would reach this frequency, if they took the lowest ones.
@@ -81,7 +81,7 @@ def _pictures(step: LinearStep, blocks: Array) -> Array:
 
 
 def _by_block(step: LinearStep, judge: LinearStep, state: State) -> Array:
-    """(1 + features, blocks, channels): the reference, and what holds for a whole block."""
+    """Return the reference and each whole block's features, as (1 + features, blocks, channels)."""
     operator, taken = step.problem.operator, step.problem.taken
     first = step.start.guess.variance[..., 0] + np.float64(SMALLEST_VARIANCE)
     reference, other = judge.error_variances(state)
@@ -99,7 +99,7 @@ def _by_block(step: LinearStep, judge: LinearStep, state: State) -> Array:
 
 
 def _energies(picture: Array, added: Array, *bands: Array) -> Array:
-    """The picture's slopes and three octaves, what the prior added, and the bands."""
+    """Return each cell's energy of the slopes, three octaves, the prior's part and the bands."""
     half = halved(picture)
     down, across = (np.square(np.subtract(*_neighbours(picture, axis))) for axis in (-2, -1))
     fine = [down + across, *map(np.square, (_detail(picture), added, _detail(added), *bands))]
@@ -108,7 +108,7 @@ def _energies(picture: Array, added: Array, *bands: Array) -> Array:
 
 
 def _neighbours(planes: Array, axis: int) -> tuple[Array, Array]:
-    """Those before and after each pixel."""
+    """Return the pixels before and after each pixel along an axis."""
     wide = planes.take(np.arange(-1, planes.shape[axis] + 1), axis, mode="clip").swapaxes(axis, 0)
     return wide[:-2].swapaxes(axis, 0), wide[2:].swapaxes(axis, 0)
 
@@ -125,7 +125,7 @@ def _detail(planes: Array) -> Array:
 
 
 def _block_means(planes: Array, down: Array, across: Array) -> Array:
-    """For each cell, the mean over those of its block."""
+    """Return for each cell the mean over the cells of its block."""
     for axis, owners in ((-2, down), (-1, across)):
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
         counts = np.diff(starts, append=len(owners))

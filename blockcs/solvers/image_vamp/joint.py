@@ -27,7 +27,7 @@ _CHOICES = (0, 1, 4)  # the rounds before which the coupling is chosen, from eve
 def solve_jointly(
     problems: list[Problem], schedule: Schedule, workers: Workers
 ) -> list[ImageSolution]:
-    """Each channel's solution. The stages are those that most channels ask for."""
+    """Return each channel's solution, by the stages that most channels ask for."""
     joint = Joint(steps_for(problems, schedule, workers), workers)
     wishes = [step.stages(schedule) for step in joint.steps]
     stages = max(wishes, key=wishes.count) or schedule.passing
@@ -38,7 +38,7 @@ def solve_jointly(
 
 
 class Joint(Step):
-    """The denoiser sees all channels in one unit, that of the brightest."""
+    """The steps of several channels, which the denoiser sees in the unit of the brightest."""
 
     def __init__(self, steps: list[LinearStep], workers: Workers) -> None:
         scales = np.array([step.problem.scale for step in steps])

@@ -39,30 +39,30 @@ class LinearStep(Step):
 
     @abstractmethod
     def stages(self, schedule: Schedule) -> list[Stage]:
-        """Those that are left to run from `start`."""
+        """Return the stages that are left to run from `start`."""
 
     @abstractmethod
     def closed(self, state: State) -> Array:
-        """The estimate, drawn to the readings as far as it misses them by more than noise."""
+        """Return the estimate, drawn to the readings that it misses by more than noise."""
 
     @abstractmethod
     def left_out(self, state: State) -> Array:
-        """By how much each reading misses its prediction from the others."""
+        """Return by how much each reading misses its prediction from the others."""
 
     @abstractmethod
     def error_variances(self, state: State) -> tuple[Array, Array]:
-        """Its own figure for each block's error, and another variance to compare that with."""
+        """Return the loop's figure for each block's error, and a variance to compare."""
 
     @abstractmethod
     def _next_guess(self, state: State, view: Belief, denoised: Denoised) -> State: ...
 
     def finished(self, state: State) -> Array:
-        """The result's coefficients."""
+        """Return the result's DCT coefficients."""
         return self.closed(state)
 
     @property
     def patience(self) -> float:
-        """Lower with few readings, where each round gains little."""
+        """The factor on a tolerance. It is lower with few readings, where rounds gain little."""
         return float(np.clip(2 * self.problem.ratio, 0.2, 1) ** 1.5)
 
     def update(self, state: State, view: Belief, denoised: Denoised) -> State:
@@ -79,7 +79,7 @@ class LinearStep(Step):
         )
 
     def residual(self, coefficients: Array) -> Array:
-        """``y - A x``."""
+        """Return ``y - A x`` for these DCT coefficients."""
         operator = self.problem.operator
         coefficients = coefficients.astype(operator.precision, copy=False)
         predicted = in_parts(
@@ -88,7 +88,7 @@ class LinearStep(Step):
         return np.asarray(self.problem.values - self.canvas.unmixed(predicted), operator.precision)
 
     def _excess(self, residual: Array, state: State) -> Array:
-        """Each block's mean square miss, less the noise."""
+        """Return each block's mean square miss, less the noise."""
         kept = self._kept(state)
         squares = np.square(self.canvas.mixed(residual * kept)).sum(axis=-1, keepdims=True)
         excess = squares / kept.sum(axis=-1, keepdims=True).clip(1) - state.noise
@@ -107,7 +107,7 @@ class LinearStep(Step):
 
 
 def colour_axes(detail: Array) -> Array | None:
-    """The principal axes, as rows, of (blocks, channels, M) values; None for grey.
+    """Return the principal axes of (blocks, channels, M) values as rows, or None for grey.
 
     All channels are measured by the same patterns, so any mix of their values measures that mix of
     their pixels. Along these axes, one channel holds nearly all the detail.

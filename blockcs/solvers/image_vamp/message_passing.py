@@ -38,7 +38,7 @@ _COMMON_RATE_WEIGHT = 10  # in blocks
 
 
 class MessagePassing(LinearStep):
-    """It starts from flat blocks, which owe nothing to any one reading, and a first stage."""
+    """The step for white errors. It starts from flat blocks, and runs a first stage at once."""
 
     is_white = True
 
@@ -56,7 +56,7 @@ class MessagePassing(LinearStep):
 
     @classmethod
     def screened(cls, problem: Problem, workers: Workers, first: Stage) -> "MessagePassing":
-        """The first stage's picture judges the ordered readings, which the rounds cannot."""
+        """Start without the wild ordered readings, as the first stage's picture shows them."""
         problem, rejected = without_overloads(problem)
 
         def judged(is_suspect: Array) -> tuple[MessagePassing, Screened | None]:
@@ -111,7 +111,7 @@ class MessagePassing(LinearStep):
         return self.residual(state.guess.mean)
 
     def error_variances(self, state: State) -> tuple[Array, Array]:
-        """The posterior variance, which is the divergence times t^2; and t^2."""
+        """Return the posterior variance, which is the divergence times t^2, and t^2."""
         operator = self.problem.operator
         level = np.asarray(state.level, np.float64)[..., 0] + SMALLEST_VARIANCE
         posterior = 1 / (1 / level + 1 / (state.guess.variance[..., 0] + SMALLEST_VARIANCE))
@@ -121,7 +121,7 @@ class MessagePassing(LinearStep):
         return posterior * operator.pixels / math.prod(operator.visible), level  # margins have none
 
     def _with_outliers(self, residual: Array, state: State) -> State:
-        """An extrinsic guess owes nothing to any one reading, so it predicts each left out."""
+        """Judge each reading by the extrinsic guess, which owes nothing to any one of them."""
         problem, shapes = self.problem, self.problem.operator.energies.astype(np.float32)
         is_judged = problem.taken & ~problem.operator.is_ordered
         if problem.trusts_readings or not is_judged.any():
@@ -143,7 +143,7 @@ class MessagePassing(LinearStep):
         return state._replace(probability=probability, mixture=mixture)
 
     def _rates(self, state: State, mixture: Mixture) -> Array:
-        """Each pattern's own rate of outliers, drawn to the common one: a pattern may be dead."""
+        """Return each pattern's rate of outliers, drawn to the common rate: one may be dead."""
         rows = state.probability.reshape(-1, state.probability.shape[-1])
         return np.asarray(
             (rows.sum(axis=0) + _COMMON_RATE_WEIGHT * mixture.rate)
@@ -151,7 +151,7 @@ class MessagePassing(LinearStep):
         )
 
     def _unbiased(self, residual: Array, state: State, part: slice) -> tuple[Belief, Evidence]:
-        """The LMMSE step, over the share of each frequency that it recovers."""
+        """Take the LMMSE step, divided by the share of each frequency that it recovers."""
         operator, guess = self.problem.operator, state.guess.part(part)
         modes = operator.white_modes
         covariance = self._covariance(guess.variance + SMALLEST_VARIANCE, state, part)

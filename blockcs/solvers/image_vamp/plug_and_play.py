@@ -29,7 +29,7 @@ _NOISY = 0.09  # the noise's variance, over the LMMSE estimate's error
 
 
 class PlugAndPlay(LinearStep):
-    """It starts from the LMMSE estimate under a power law."""
+    """The step for coloured errors. It starts from the LMMSE estimate under a power law."""
 
     is_white = False
 
@@ -68,7 +68,7 @@ class PlugAndPlay(LinearStep):
         return super().update(state, view, denoised._replace(mean=self._clipped(denoised.mean)))
 
     def _clipped(self, coefficients: Array) -> Array:
-        """Without negative light, if the readings agree, but for pixels far below its errors."""
+        """Remove negative light if the readings agree, except where it is far beyond the error."""
         if not self._clips:
             return coefficients
         pixels, error = self.canvas.pixels(coefficients), self.start.guess.variance.max(axis=1)
@@ -86,7 +86,7 @@ class PlugAndPlay(LinearStep):
         return self._clipped(self.closed(state, trusts_misses=is_known or not self.is_noisy))
 
     def closed(self, state: State, *, trusts_misses: bool = False) -> Array:
-        """The estimate, drawn to the readings on the schedule, or as far as it misses them."""
+        """Return the estimate, drawn to the readings on the schedule or as far as it misses."""
         residual = self.residual(state.estimate)
         scheduled = _CLOSING_LEVEL * (state.guess.variance - _NOISE_IN_THE_LEVEL * state.noise)
         least = self._excess(residual, state) if trusts_misses else SMALLEST_VARIANCE

@@ -31,7 +31,7 @@ def with_points(draft: Draft) -> Draft:
 
 
 def may_be_points(step: LinearStep) -> bool:
-    """Whether message passing could find them, in a frame that is small or mostly dark."""
+    """Return whether the patterns could show points, in a frame that is small or mostly dark."""
     problem, operator = step.problem, step.problem.operator
     if len(problem.values) * operator.pixels <= _SMALL_FRAME:
         return operator.can_show_points
@@ -44,7 +44,10 @@ def may_be_points(step: LinearStep) -> bool:
 
 
 def _chance_of(points: MessagePassing, step: LinearStep, state: State) -> float:
-    """That a scene of points predicts the readings better."""
+    """Return the probability that the scene is a few bright points.
+
+    It follows from how well each picture predicts left-out readings.
+    """
     taken, found, canvas = step.problem.taken, points.start, points.canvas
     scene: Array = idct(canvas.cropped(found.estimate), canvas.scene.block)
     if count_points(scene, found.level) >= taken.sum():

@@ -29,7 +29,7 @@ _CHEAP_ROUNDS = 3
 
 
 class _Memory(NamedTuple):
-    """Planes and a deviation, in the image's channels and units."""
+    """The last call's first estimate, gain and noise, in the image's channels and units."""
 
     first: Array
     gain: Array
@@ -37,7 +37,7 @@ class _Memory(NamedTuple):
 
 
 class Resumed(ImageVAMP):
-    """Goes on from its last call. While ``is_hurried``, the network gets one round."""
+    """The default solver, going on from its last call. In a hurry, the network gets one round."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -44,7 +44,7 @@ class Schedule(NamedTuple):
     noisy: Stage  # the same, where much of the error is noise
 
     def limited(self, most_rounds: int, tolerance: float | None = None) -> "Schedule":
-        """By the user's options. The tolerance is that of the last stage."""
+        """Return the schedule under the user's limit on rounds and last stage's tolerance."""
         *passing, plugged, noisy = (
             stage._replace(rounds=min(stage.rounds, most_rounds))
             for stage in (*self.passing, self.plugged, self.noisy)
@@ -55,7 +55,7 @@ class Schedule(NamedTuple):
 
 
 def schedule_of(choice: PriorName | Network | Function) -> Schedule:
-    """For a value of the option."""
+    """Return the schedule for a value of the option ``prior``."""
     cheapest = Stage(BlockDCT(), tolerance=0.5)
     if choice == "block-dct":
         return _classical(BlockDCT(), [], 0.2)

@@ -119,7 +119,7 @@ class ImageVAMP(PreparedImageSolver):
 
 
 def self_contained(solver: Solver) -> Solver:
-    """With its model read, for workers that lack the file. One that is not here may be theirs."""
+    """Return the solver with its model file read, if it is here, for workers that lack it."""
     if isinstance(solver, ImageVAMP) and isinstance(solver.prior, Path) and solver.prior.exists():
         return replace(solver, prior=Network.of_file(solver.prior))
     return solver

@@ -26,14 +26,14 @@ _RATES = np.linspace(0, 20, 201)  # of photons, beyond which the roots' moments 
 
 
 class Stabilised(NamedTuple):
-    """Readings in such units."""
+    """A scan's readings, in units where their noise is even."""
 
     values: Array
     noise_std: float
     restored: Callable[[Array], tuple[Array, Array]]  # the expected readings, and their slopes
 
     def solution(self, operator: Operator, found: ImageSolution) -> ImageSolution:
-        """From that of `values` to that of the readings."""
+        """Take a solution of `values` back to the units of the readings."""
         assert found.noise
         assert found.error_std is not None
         readings, slopes = self.restored(found.planes * operator.unit)
@@ -42,7 +42,7 @@ class Stabilised(NamedTuple):
 
 
 def stabilised(operator: Operator, values: Array) -> Stabilised | None:
-    """If these are a scan's readings, and either transform gives its two halves the same noise."""
+    """Transform a scan's readings, if that gives their dark and bright halves the same noise."""
     if operator.points is None or not np.nanmin(values) >= 0:
         return None
     rows = values.reshape(-1, operator.count)[:, :_SAMPLE]
@@ -85,7 +85,7 @@ def _logarithms(values: Array, least: float, deviation: float) -> Stabilised:
 
 
 def _counts(roots: Array, step: float) -> tuple[Array, Array]:
-    """The unbiased inverse: the mean of the roots lies under the mean's root."""
+    """Return the unbiased inverse of Anscombe's transform, and its slope."""
     means = _moments()[0]
     found = np.where(roots < means[-1], np.interp(roots, means, _RATES), roots**2 / 4 - 1 / 8)
     return step * found, step * np.sqrt(found + 3 / 8)
@@ -93,7 +93,7 @@ def _counts(roots: Array, step: float) -> tuple[Array, Array]:
 
 @cache
 def _moments() -> tuple[Array, Array]:
-    """The roots' mean and variance at each rate."""
+    """Return the mean and the variance of the counts' roots at each rate."""
     counts = np.arange(80)
     logs = scipy.special.xlogy(counts, _RATES[:, None]) - scipy.special.gammaln(counts + 1)
     means, squares = _roots(counts) ** [[1], [2]] @ np.exp(logs - _RATES[:, None]).T
@@ -101,7 +101,7 @@ def _moments() -> tuple[Array, Array]:
 
 
 def _one_photon(values: Array) -> float:
-    """The step between counts, if they start from 0."""
+    """Return the step between counts if they start from 0, and otherwise 0."""
     step = lattice_step(values)
     return step if step and abs((np.nanmin(values) / step + 0.5) % 1 - 0.5) < 0.05 else 0.0
 

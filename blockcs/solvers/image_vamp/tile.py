@@ -29,14 +29,14 @@ _REVISIONS = (
 
 
 def solve_tile(problem: Problem, schedule: Schedule, workers: Workers) -> ImageSolution:
-    """Choose the step, drive it, and finish."""
+    """Choose the step for a tile, run its rounds, and finish the picture."""
     (step,) = steps_for([problem], schedule, workers)
     state = Driver(step, step.start).run(*step.stages(schedule))
     return solution_of(step, state, schedule)
 
 
 def steps_for(problems: list[Problem], schedule: Schedule, workers: Workers) -> list[LinearStep]:
-    """The one place where the method is chosen. Channels that are solved together share it."""
+    """Choose the method, and start a step for each of the channels that are solved together."""
     are_white = all(problem.operator.is_white for problem in problems)
     own = workers if len(problems) == 1 else Workers()
 
@@ -51,7 +51,10 @@ def steps_for(problems: list[Problem], schedule: Schedule, workers: Workers) -> 
 def solution_of(
     step: LinearStep, state: State, schedule: Schedule, *, is_alone: bool = True
 ) -> ImageSolution:
-    """From the last state. It is alone unless it was denoised with other channels."""
+    """Finish the last state, revise it for other kinds of scene, and add the error map.
+
+    ``is_alone`` is false for a channel that was denoised together with others.
+    """
     blocks = step.canvas.pixels(step.finished(state))
     draft = Draft(blocks, step, step, state, is_alone, schedule.passing[0].rounds)
     for revise in _REVISIONS:

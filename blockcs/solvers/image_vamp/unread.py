@@ -45,7 +45,7 @@ def within_the_readings(draft: Draft) -> Draft:
 
 
 def _finest(operator: Operator) -> Array:
-    """Which patterns those are. There are none if coarser ones were left unread."""
+    """Return which patterns are the finest read. There are none if coarser ones were skipped."""
     spectrum = power_laws(operator.block, USUAL)
     spectrum[0] = spectrum.sum()
     variances = operator.variances(spectrum) / operator.energies

@@ -28,7 +28,7 @@ def solve_in_windows(
     entries: int,
     workers: Workers,
 ) -> ImageSolution:
-    """``count`` channels of so many ``pixels``, each with a matrix of so many ``entries``."""
+    """Solve ``count`` channels, each of so many ``pixels`` and matrix ``entries``."""
     longest = min(_PIXELS_AT_ONCE // pixels, _ENTRIES_AT_ONCE // max(entries, 1))
 
     def solutions(kept: slice) -> Iterator[ImageSolution]:

@@ -12,7 +12,7 @@ _RING = np.array([(u, v) for u in (-1, 0, 1) for v in (-1, 0, 1) if u or v]).T
 def cover(
     operator: Operator, grid: tuple[int, ...], sizes: Array, places: tuple[Array, ...]
 ) -> Array:
-    """For these places in (blocks, channels, M) sizes: the upper quartile of 16 neighbours.
+    """Return the upper quartile of 16 neighbours, at these places in (blocks, channels, M) sizes.
 
     Eight are the same pattern in the blocks around. Eight are those of the nearest frequencies in
     the same block, or if the pattern has no frequency, the nearest in the sequence.

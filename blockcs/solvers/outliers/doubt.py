@@ -28,8 +28,10 @@ _DOUBT = 0.25
 
 
 def doubt(problem: Problem, readings: Array, is_suspect: Array, is_plain: Array) -> float:
-    """The chance that the suspects are outliers, all together. In ``readings`` they are replaced
-    by their predictions, and some of them are plain."""
+    """Return the probability that the suspects, taken together, are outliers.
+
+    ``readings`` has predictions in their place, and ``is_plain`` marks those that miss by far.
+    """
     operator = problem.operator
     if not is_suspect.any():
         return 0.0

@@ -25,7 +25,7 @@ _UNLIKE = 100.0  # a squared miss, over those of the other readings' outliers
 
 
 class Screened(NamedTuple):
-    """What the readings are, without their outliers."""
+    """A problem without its outliers, and each reading's probability of being one."""
 
     problem: Problem
     predictions: Array | None  # for the readings not taken, where the power law has none
@@ -33,7 +33,7 @@ class Screened(NamedTuple):
 
 
 def screened(problem: Problem) -> Screened:
-    """The outliers count as not taken."""
+    """Find the outliers, and return the problem as if they had not been taken."""
     predictions, probability = None, np.zeros(problem.taken.shape, np.float32)
     if not problem.trusts_readings and problem.taken.sum() >= FEWEST:
         search = _searched if problem.operator.points is None else by_neighbours
@@ -48,7 +48,7 @@ def screened(problem: Problem) -> Screened:
 
 
 def _searched(problem: Problem) -> tuple[Array | None, Array] | None:
-    """Predictions of ordered readings, and each reading's probability of being an outlier.
+    """Return predictions of ordered readings, and each reading's probability of being wild.
 
     The search names the suspects. With those left out, the other readings can judge them all.
     """
@@ -92,7 +92,7 @@ def _ordered_part(problem: Problem) -> Problem | None:
 def screened_by_picture(
     problem: Problem, picture: Callable[[], Array], mixture: Mixture | None, is_suspect: Array
 ) -> Screened | None:
-    """The few ordered readings among random ones, with the wild or missing ones replaced.
+    """Replace the wild or missing ones among a few ordered readings, by a rough picture.
 
     ``picture`` gives rough blocks of pixels, made without the suspects. The ``mixture`` of the
     other readings tells how common and how large outliers are. None if nothing changes.
@@ -122,7 +122,10 @@ def screened_by_picture(
 
 
 def without_overloads(problem: Problem) -> tuple[Problem, Array]:
-    """And which they are. A block of such a mean would swamp the seams that are to judge it."""
+    """Return the problem without its ordered overloads, and a mask of them.
+
+    A block with such a mean would swamp the seams that are to judge it.
+    """
     is_overload = overloads(problem) & problem.operator.is_ordered & (not problem.trusts_readings)
     return problem.only(problem.taken & ~is_overload), is_overload.astype(np.float32)
 

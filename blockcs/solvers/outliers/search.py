@@ -39,7 +39,7 @@ _FAR = 4.5  # a miss, over its block's upper quartile
 
 
 class Search:
-    """On one tile."""
+    """The convex search for suspects among the readings of one tile."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._is_mean = problem, mean_readings(problem.operator.flat)
@@ -54,7 +54,7 @@ class Search:
         )
 
     def is_needless(self) -> bool:
-        """A cheap test: whether no reading stands out from those around it, nor a block's mean."""
+        """Return, cheaply, whether no reading and no block's mean stands out from those around."""
         problem, sizes = self.problem, self._sizes
         if not problem.operator.is_ordered.all():
             # A huge outlier spoils all the predictions of its block, so the readings count too.
@@ -86,7 +86,7 @@ class Search:
         return tuple(at[sizes[places] > factor * around] for at in places)
 
     def suspects(self) -> Array:
-        """Each reading's miss, over the least that an outlier has."""
+        """Return each reading's miss, over the least miss that an outlier has."""
         problem, method, operator = self.problem, self._method, self.problem.operator
         found = np.zeros(problem.taken.shape, bool)
         # Honest shading runs on across the seams, so only its gradients within the block count.
@@ -127,7 +127,7 @@ class Search:
         )
 
     def _rough(self) -> Array:
-        """The blocks' means; on orthogonal patterns, with the readings of ordinary size."""
+        """Return a first picture, from the blocks' means and orthogonal readings of usual size."""
         operator, (means, detail) = self.problem.operator, self.problem.robust_means
         means = means * operator.pixels**-0.5
         blocks = np.where(np.abs(means) < _BRIGHTEST, means, np.median(means, axis=0))
@@ -150,7 +150,7 @@ def _seam_energy(block: Block) -> float:
 
 
 def _stiffness(operator: Operator) -> tuple[Array, Array]:
-    """s and k s. With L the Laplacian of a block, s^2 is the diagonal of ``(A L^-1 A')^-1``."""
+    """Return s and k s, where ``s^2 = diag((A L^-1 A')^-1)`` for a block's Laplacian L."""
     height, width = operator.block
     down, across = (4 * np.square(np.sin(np.pi * np.arange(n) / (2 * n))) for n in (height, width))
     laplacian = np.ravel(down[:, None] + across) + _seam_energy(operator.block)

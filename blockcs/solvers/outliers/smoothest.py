@@ -31,7 +31,7 @@ class Smoothest:
 
     @classmethod
     def around(cls, problem: Problem, blocks: Array, is_free: Array) -> "Smoothest":
-        """From a picture's blocks of pixels, drawn to the ordered readings that are not free."""
+        """Start from a picture's blocks, drawn to the ordered readings that are not free."""
         operator = problem.operator
         fitted = operator.forward(blocks) * operator.is_ordered
         rest = (blocks - operator.adjoint(fitted / operator.energies)).astype(np.float32)
@@ -43,19 +43,19 @@ class Smoothest:
 
     @cached_property
     def context(self) -> Context:
-        """Tells how far an honest reading may miss."""
+        """The model of how far an honest reading may miss."""
         operator = self._problem.operator
         spectrum = power_laws(operator.block, USUAL) + np.eye(1, operator.pixels)[0]
         return Context(operator, operator.variances(spectrum), self._problem.grid)
 
     def fill(self) -> Array:
-        """The readings, with predictions for the missing ones."""
+        """Return the readings, with predictions for the missing ones."""
         for _ in range(_FILL_ROUNDS):
             self._free(self._is_missing)
         return self.readings
 
     def judge(self, is_judged: Array, is_free: Array, mixture: Mixture | None = None) -> Array:
-        """Each reading's probability of being an outlier. `readings` then has their predictions.
+        """Return each reading's probability of being wild, and predict the wild in `readings`.
 
         While a wild reading is in the picture it hides its own stripes, and is predicted half
         wild. So all that miss by much are set free, under a limit that rises.
@@ -80,7 +80,7 @@ class Smoothest:
         return np.asarray(probability)
 
     def _free(self, is_free: Array) -> tuple[Array, Array]:
-        """Move those, and give each reading's prediction from the others, and its curvature."""
+        """Move the free readings, and return each reading's prediction and its curvature."""
         problem, shape = self._problem, self.readings.shape
         picture = self._picture(self.readings, self._rest)
         prior = Smoothness(picture)

@@ -16,7 +16,7 @@ _FLAT = 0.015  # a step between pixels of about 1
 
 
 class Smoothness:
-    """Q, with the weights that one picture of (channels, height, width) gives."""
+    """The roughness Q, with the weights that one (channels, height, width) picture gives."""
 
     def __init__(self, planes: Array) -> None:
         self._weights = []
@@ -26,7 +26,7 @@ class Smoothness:
             self._weights.append(1 / (local + _FLAT**2))
 
     def gradient(self, planes: Array) -> Array:
-        """``Q x``."""
+        """Return ``Q x``, which is half of the roughness's gradient."""
         down, across = (np.diff(planes, axis=a) * self._weights[a - 1] for a in (1, 2))
         total = np.zeros_like(planes)
         total[:, 1:] += down
@@ -36,7 +36,7 @@ class Smoothness:
         return total
 
     def curvatures(self, steps: Array, block: Block) -> Array:
-        """About ``a' Q a`` for each block, channel and pattern a, given `pattern_steps`."""
+        """Estimate ``a' Q a`` for each block, channel and pattern a, from `pattern_steps`."""
         means = []
         for axis, weights in enumerate(self._weights, 1):
             pads = [[(0, 0)] * 3 for _ in range(2)]
@@ -48,7 +48,7 @@ class Smoothness:
 
 
 def pattern_steps(operator: Operator) -> Array:
-    """(4, M): each pattern's squared steps within its block and at one border, down and across."""
+    """Return (4, M) squared steps of each pattern: inside and at a border, down and across."""
     steps = []
     for side, index in zip(operator.block, np.indices(operator.block).reshape(2, -1), strict=True):
         angles = np.pi * index / (2 * side)

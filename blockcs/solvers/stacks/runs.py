@@ -22,7 +22,7 @@ _LIMITS = (0.5, 0.95)
 
 
 def related_runs(values: Array, flat: Array, longest: int) -> list[slice]:
-    """Of (channels, rows, columns, M) values. ``flat`` is what a uniform block reads."""
+    """Split (channels, rows, columns, M) values into runs. A uniform block reads ``flat``."""
     rows = values.reshape(len(values), -1, values.shape[-1])
     rows = rows[:, :: -(-rows.shape[1] // _MOST_BLOCKS)].astype(np.float64)
     rows = _held(rows, 0.98) if np.count_nonzero(flat) > 1 else rows
@@ -43,7 +43,7 @@ def _held(rows: Array, share: float) -> Array:
 
 
 def _likeness(detail: Array) -> Array:
-    """Of each channel to the next."""
+    """Return the correlation of each channel with the next."""
     rows = np.nan_to_num(detail).reshape(len(detail), -1)
     rows /= np.maximum(np.abs(rows).max(axis=1, keepdims=True), np.finfo(float).tiny)
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1)

@@ -26,7 +26,7 @@ def solve_together(
     *,
     may_reduce: bool = True,
 ) -> ImageSolution:
-    """By its few components if it has few, and else in runs of related channels.
+    """Solve a tile by its few components if it has few, or else in runs of related channels.
 
     ``solve`` is a `TileSolver` that can be told a ``least_noise``, as a deviation. The search
     for components leaves out wild readings.
