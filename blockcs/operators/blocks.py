@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy  # which loads its subpackages only when they are used
 
-from blockcs.arrays import Array, times
+from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.operators.limits import check_block
 
@@ -116,7 +116,7 @@ def dct_of_tiles(tiles: Array) -> Array:
     if max(tiles.shape[-2:]) > _LARGEST_BY_PRODUCT:
         return np.asarray(scipy.fft.dctn(tiles, axes=(-2, -1), norm="ortho"))
     down, across = _bases(tiles.shape[-2:], tiles.dtype == np.float32)
-    return np.asarray(down @ times(tiles, across.T))
+    return np.asarray(down @ tiles @ across.T)
 
 
 def idct_of_tiles(tiles: Array) -> Array:
@@ -124,7 +124,7 @@ def idct_of_tiles(tiles: Array) -> Array:
     if max(tiles.shape[-2:]) > _LARGEST_BY_PRODUCT:
         return np.asarray(scipy.fft.idctn(tiles, axes=(-2, -1), norm="ortho"))
     down, across = _bases(tiles.shape[-2:], tiles.dtype == np.float32)
-    return np.asarray(down.T @ times(tiles, across))
+    return np.asarray(down.T @ (tiles @ across))
 
 
 def dct_of_rows(rows: Array) -> Array:

@@ -13,7 +13,7 @@ from blockcs.operators.varied import VariedMultiscale
 from blockcs.priors.coupled.warp import sampled, splines_of
 from blockcs.priors.network import Network
 from blockcs.runtime.workers import IN_PLACE, Workers
-from blockcs.solvers.image_vamp import tile, windows
+from blockcs.solvers.image_vamp import points, windows
 from blockcs.solvers.image_vamp.solver import ImageVAMP
 
 CAMERA = data.camera() / 255
@@ -23,7 +23,7 @@ COLOUR = np.moveaxis(data.astronaut()[60:200:4, 150:310:4], 2, 0) / 255  # 35x40
 @pytest.fixture(autouse=True)
 def as_large_frames(monkeypatch):
     """Tiny frames would each get a run with the prior of points as well."""
-    monkeypatch.setattr(tile, "_SMALL_FRAME", 0)
+    monkeypatch.setattr(points, "_SMALL_FRAME", 0)
 
 
 def pan(count, top=130, left=230):

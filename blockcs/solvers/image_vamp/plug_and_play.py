@@ -24,6 +24,7 @@ from blockcs.solvers.problem import Problem
 MOMENTUM = 0.8
 _NOISE_IN_THE_LEVEL = 0.7  # the step brings in only a part of it
 _CLOSING_LEVEL = 0.12  # over the last
+_SHRINKAGE = 0.25
 _DEEP = 5.0  # deviations
 _NOISY = 0.09  # the noise's variance, over the LMMSE estimate's error
 
@@ -80,6 +81,12 @@ class PlugAndPlay(LinearStep):
         return state._replace(guess=Belief(denoised.mean + ahead, view.variance))
 
     def finished(self, state: State) -> Array:
+        # In noise, a prior smooths soft textures that the LMMSE estimate keeps. On ordered patterns
+        # that estimate adds nothing to the readings themselves.
+        if self.is_noisy and not self.problem.operator.is_ordered.all():
+            lmmse, error = self.start.guess
+            share = _SHRINKAGE * error / (error + self.start.noise / 3 + SMALLEST_VARIANCE)
+            state = state._replace(estimate=state.estimate + share * (lmmse - state.estimate))
         # A prior may smooth away a grain that was measured. Under much noise, misses are more
         # often bursts of that noise, unless its size is known.
         is_known = self.problem.most_noise < 2 * self.problem.least_noise

@@ -1,8 +1,7 @@
 """Puts back the faint patterns that a denoiser takes out of a noisy scan.
 
 A lattice far under the noise is invisible in any one patch. Over the whole frame it still stands
-out of the spectrum of the residual, which would be flat if only noise were left. So does broad
-shading that the denoiser has smoothed away.
+out of the spectrum of the residual, which would be flat if only noise were left.
 """
 
 import math
@@ -15,7 +14,6 @@ from blockcs.solvers.image_vamp.draft import Draft
 
 _WINDOW = 7  # frequencies a side, whose energies are averaged
 _CHANCE = 1 + 3 * math.sqrt(2) / _WINDOW  # three deviations of that average, over its mean
-_WIDTHS = (1, 2, 4, 8, 16)  # of a blur, in pixels
 _REACH = 15  # pixels a side, over which the readings are counted
 
 
@@ -33,27 +31,10 @@ def with_residual_detail(draft: Draft) -> Draft:
     energies = np.square(spectrum)
     floor = _CHANCE * energies.mean(axis=(1, 2), keepdims=True)
     gains = (1 - floor / (_local_mean(energies, _WINDOW) + 1e-30)).clip(0)
-    gains = np.maximum(gains, _best_blur(energies))
     # The share of the pixels that were read, where any were.
     density = np.mean(_local_mean(mask, _REACH), where=mask > 0)
     detail = idct_of_tiles(gains * spectrum) / density
     return draft._replace(blocks=blocks + detail.reshape(blocks.shape))
-
-
-def _best_blur(energies: Array) -> Array:
-    """The gains of the Gaussian blur whose risk is least, by Stein's estimate."""
-    noise = energies.mean()
-    spectrum, least, best = energies.mean(axis=0), 0.0, np.zeros(1)
-    for width in _WIDTHS:
-        down, across = (
-            np.exp(-np.square(width * np.pi * np.arange(n) / n) / 2) for n in spectrum.shape
-        )
-        blur = np.outer(down, across)
-        found, spent = np.vdot(blur, spectrum - noise), np.vdot(blur**2, spectrum)
-        strength = min(max(found / (spent + 1e-30), 0), 1)
-        if (risk := strength * (strength * spent - 2 * found)) < least:
-            least, best = risk, strength * blur
-    return best
 
 
 def _local_mean(tiles: Array, side: int) -> Array:
