@@ -27,7 +27,7 @@ def row_quantile(rows: Array, share: float) -> Array:
 
 
 def weighted_medians(rows: Array, atom: Array) -> Array:
-    """For each row, the m that minimises ``|row - m atom|_1``."""
+    """Return for each row the m that minimises ``|row - m atom|_1``."""
     ratios = rows / np.where(atom == 0, np.nan, atom)
     order = np.argsort(ratios)  # the gaps go last
     weights = np.abs(atom)[order] * ~np.isnan(ratios := np.take_along_axis(ratios, order, -1))
@@ -55,7 +55,7 @@ def quantile_width(rows: Array) -> Array:
 
 
 def are_informative(detail: Array) -> Array:
-    """Which of (blocks, channels) rows of readings, less their means, speak of the noise.
+    """Return which (blocks, channels) rows of readings, less their means, speak of noise.
 
     Blocks without any detail show that there is no noise, unless they are a few dead ones or a
     whole dead channel.

@@ -82,11 +82,11 @@ class Operator(LinearMap):
 
 
 def mean_pixels(values: Array, flat: Array) -> Array:
-    """Each row's mean pixel, by least squares, given the readings of a uniform block."""
+    """Return each row's mean pixel by least squares, given the readings of a uniform block."""
     weights = flat * ~np.isnan(values)
     return np.asarray(np.vecdot(weights, np.nan_to_num(values)) / (weights @ flat + 1e-300))
 
 
 def mean_readings(flat: Array) -> Array:
-    """Which of a uniform block's readings all but decide its mean."""
+    """Return which of a uniform block's readings all but decide its mean."""
     return np.asarray(np.square(flat) > _DECIDING_SHARE * (flat @ flat))

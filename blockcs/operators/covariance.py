@@ -93,13 +93,13 @@ class Covariance(ABC):
         return array if self.rotation is None else self.rotation.T @ array
 
     def _estimate(self, weights: Array) -> Array:
-        """``c S A' w``."""
+        """Return the coefficients ``c S A' w``."""
         backprojected = self.operator.adjoint_dct(self.mixed(weights))
         return np.asarray(backprojected * self._signal.astype(weights.dtype, copy=False))
 
     @cached_property
     def _signal(self) -> Array:
-        """``c S``."""
+        """The coefficients' variances ``c S``."""
         spectrum = 1.0 if self.spectrum.variances is None else self.spectrum.variances
         return np.asarray(self.contrast * spectrum)
 
@@ -108,7 +108,10 @@ class Covariance(ABC):
 
 
 class FactorisedCovariance(Covariance):
-    """``K = Q diag(T) Q' + v (I - Q Q')``: exact for the spectrum that the modes were made for."""
+    """A covariance in its modes, ``K = Q diag(T) Q' + v (I - Q Q')``.
+
+    It is exact for the spectrum that the modes were made for.
+    """
 
     def solve(self, readings: Array) -> Array:
         return self._divide(self.fill(readings))
@@ -134,7 +137,7 @@ class FactorisedCovariance(Covariance):
         return np.asarray(estimate + self.operator.adjoint_dct(left))
 
     def _through_the_spectrum(self, readings: Array) -> Array:
-        """About ``K^-1 y`` for orthogonal rows: ``A (c S + v)^-1 A' y``.
+        """Approximate ``K^-1 y`` for orthogonal rows by ``A (c S + v)^-1 A' y``.
 
         A step between cells reaches frequencies that were not measured, so S has a floor.
         """
@@ -185,7 +188,7 @@ class FactorisedCovariance(Covariance):
         return np.asarray(self._totals / (self._totals + lost))
 
     def _divide(self, readings: Array) -> Array:
-        """``K^-1 y``, as if all readings were taken."""
+        """Return ``K^-1 y``, as if all readings were taken."""
         modes, readings = self.spectrum.modes, self.mixed(readings)
         if not modes.spare:
             amounts = modes.split(readings)

@@ -17,7 +17,7 @@ _MOST_STEPS = 40
 
 
 class Ritz(NamedTuple):
-    """``amounts @ vectors`` is the readings. Each field has their leading axes."""
+    """Readings as ``amounts @ vectors``. Each field has the readings' leading axes."""
 
     gains: Array
     amounts: Array

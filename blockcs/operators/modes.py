@@ -16,7 +16,7 @@ _UNSEEN = 1e-11  # of the strongest frequency; an operator may work in single pr
 
 
 class Modes:
-    """Each reading is a mode of its own. Subclasses mix them by a matrix Q."""
+    """The plainest modes, in which each reading is one. Subclasses mix them by a matrix Q."""
 
     are_mixed = False
 
@@ -64,7 +64,7 @@ class Modes:
         return self.operator.adjoint(self.join(amounts / np.sqrt(self.gains, dtype=amounts.dtype)))
 
     def footprints(self, bands: list[Array]) -> Array:
-        """For each band of modes, how much of it lies on each pixel. A mode sums to 1."""
+        """Return how much of each band of modes lies on each pixel. A mode sums to 1."""
         pixels = self.operator.pixels
         return np.outer([len(band) for band in bands], np.full(pixels, 1 / pixels))
 
@@ -153,7 +153,10 @@ class ProbedModes(Modes):
         return np.apply_along_axis(probed, -1, spectra)
 
     def recovery(self, recovered: Array, share: Array) -> Array:
-        """Of random patterns. Masks of 0 and 1 see the mean far better, and its odds follow."""
+        """Return how much of each frequency a step on random patterns recovers.
+
+        Masks of 0 and 1 see the mean far better, and its odds follow.
+        """
         operator, shares = self.operator, share.repeat(self.operator.pixels, axis=-1)
         gain = max(operator.flat @ operator.flat / np.median(self.sensitivity), 1)
         shares[..., :1] = gain * share / (gain * share + 1 - share)

@@ -49,7 +49,7 @@ class NamedPatterns(FastPatterns):
         return cls(kind, block, listed.repeat(phases, 0), np.arange(phases * len(listed)) % phases)
 
     def __getitem__(self, chosen: Array | slice) -> "NamedPatterns":
-        """Some of the patterns."""
+        """Return the chosen patterns."""
         parts = self.frequencies[chosen].reshape(-1, 2), np.atleast_1d(self.is_sine[chosen])
         return NamedPatterns(self.kind, self.block, *parts, self.scale)
 
@@ -94,7 +94,7 @@ class NamedPatterns(FastPatterns):
         return np.asarray((np.take(tables, places, axis=-1) * weights.astype(tables.dtype)).real)
 
     def to_tables(self, readings: Array) -> Array:
-        """The adjoint of `from_tables`."""
+        """Spread readings over rows of the basis's transform: the adjoint of `from_tables`."""
         places, weights = self._lookup
         kind = np.result_type(readings, np.complex64 if self.kind == "fourier" else np.float32)
         tables = np.zeros((*readings.shape[:-1], self.shape[1]), kind)

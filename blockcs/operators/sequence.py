@@ -31,13 +31,13 @@ class Sequence:
         return self.extended[0] * self.extended[1]
 
     def analysed(self, frames: Array) -> Array:
-        """From (count, height, width) of the extended frame to rows of groups' transforms."""
+        """Transform (count, height, width) extended frames to rows of the groups' transforms."""
         sources, signs = self._dealing
         cells = to_blocks(frames, self.cell) @ self._within_cells.T
         return self._across_cells(cells.reshape(len(frames), -1).take(sources, axis=1) * signs)
 
     def synthesised(self, tables: Array) -> Array:
-        """The adjoint of `analysed`."""
+        """Return the frames for rows of the groups' transforms: the adjoint of `analysed`."""
         groups = self._across_cells(tables, is_adjoint=True) * self._dealing[1]
         cells = groups.take(self._gathering, axis=1).reshape(-1, self.cell**2) @ self._within_cells
         return from_blocks(cells, (len(tables), *self.grid), (self.cell, self.cell))

@@ -30,8 +30,10 @@ class MeasuredOperator(Operator, ABC):
 
     @abstractmethod
     def _spectra(self, is_chosen: Array) -> tuple[Array, Array, int]:
-        """Of those patterns' DCTs: the columns' energies, some rows, and how many independent
-        squares each energy adds up."""
+        """Return the chosen patterns' DCTs as the columns' energies and some rows.
+
+        The third result is how many independent squares each energy adds up.
+        """
 
     @abstractmethod
     def _gain_quantiles(self, *shares: float) -> Array:

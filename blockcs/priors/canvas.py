@@ -68,7 +68,7 @@ class Canvas:
         return planes_of(blocks, self.grid, self.block)
 
     def blocks(self, planes: Array) -> Array:
-        """The inverse of `planes`."""
+        """Arrange (channels, height, width) planes as (blocks, channels) rows of pixels."""
         return channels_of(planes, self.block)
 
     def picture(self, coefficients: Array, band: float = 1) -> Array:

@@ -26,12 +26,12 @@ class Network:
 
     @classmethod
     def shipped(cls, name: str = "learned") -> "Network":
-        """See `OnnxModel.shipped`."""
+        """Return one of the networks that ship with the package."""
         return cls(OnnxModel.shipped(name))
 
     @classmethod
     def of_file(cls, path: Path) -> "Network":
-        """See `OnnxModel.of_file`."""
+        """Return a user's network, once it has been tried on a small picture."""
         return cls(OnnxModel.of_file(path))
 
     def denoise(
@@ -43,7 +43,7 @@ class Network:
         views: Sequence[int] = (0,),
         hints: Array | None = None,
     ) -> tuple[Array, Array]:
-        """See `ImagePrior.denoise_planes`. The mean over ``views``: turns and mirrors, 0 to 7."""
+        """Return denoised planes and their slopes, averaged over turns and mirrors 0 to 7."""
         denoised, slope = np.zeros_like(planes), np.zeros_like(planes)
 
         def denoise_piece(piece: tuple[int, slice, slice]) -> None:
@@ -88,7 +88,7 @@ class Network:
 
 
 def view_of(turn: int) -> int:
-    """One for each round, and unlike the last."""
+    """Return a round's turn and mirror of the picture, which differs from the last round's."""
     return 3 * turn % 8
 
 

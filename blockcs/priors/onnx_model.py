@@ -42,13 +42,13 @@ class OnnxModel:
     @classmethod
     @cache
     def shipped(cls, name: str = "learned") -> "OnnxModel":
-        """Our own; see docs/learned-prior.md."""
+        """Return one of the package's own models; see docs/learned-prior.md."""
         file = resources.files(__package__) / f"{name}.onnx"
         return cls("the shipped network", file.read_bytes())
 
     @classmethod
     def of_file(cls, path: Path) -> "OnnxModel":
-        """A user's, which has been tried on a small picture."""
+        """Read a user's model, and try it on a small picture."""
         model = cls(str(path), _with_weights(path))
         image, sigma = trial.noisy_picture()
         outputs = model.outputs(image, sigma, trial.hints(model.hints) if model.hints else None)
@@ -78,7 +78,7 @@ class OnnxModel:
     def outputs(
         self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1
     ) -> dict[str, Array]:
-        """For two float32 planes: 'denoised', and 'slope' if the model has it."""
+        """Run the model on float32 planes, and return 'denoised', and 'slope' if it has one."""
         (session, names), inputs = (
             self._loaded(threads),
             {"image": image, "sigma": sigma, "hints": hints},
@@ -130,7 +130,7 @@ def _with_weights(path: Path) -> bytes:
 
 @lru_cache(maxsize=8)
 def _session(content: bytes, threads: int) -> tuple[Any, list[str]]:
-    """And the names of its outputs. Several callers may run it at once."""
+    """Return a session, which several callers may run at once, and its outputs' names."""
     STOPWATCH.pause()
     try:
         runtime = _runtime()

@@ -26,7 +26,7 @@ _EXPONENT_COSTS = np.square(EXPONENTS - EXPONENTS[USUAL]) / 2  # minus the log p
 
 @dataclass(frozen=True)
 class GaussianModel:
-    """``x ~ N(mean, c S)`` in each block, and white noise of variance v."""
+    """The model ``x ~ N(mean, c S)`` for each block, with white noise of variance v."""
 
     problem: Problem
     means: Array  # each block's first coefficient

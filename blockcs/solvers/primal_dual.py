@@ -51,7 +51,7 @@ class PrimalDual:
         self._pull = np.zeros_like(self.z)
 
     def step(self) -> float:
-        """One iteration, and the root mean square of its move."""
+        """Run one iteration, and return the root mean square of its move."""
         size, taken, flow = self.size, self.problem.taken, self._flow
         flow += gradient(self._ahead / ((9 + 8 * _BOOST * bool(self._boost)) * size))
         flow /= np.maximum(lengths(flow) / self.edges, 1)
@@ -93,7 +93,7 @@ def l2_weight(noise: float, slope: float, ratio: float) -> float:
 
 
 def lengths(gradients: Array) -> Array:
-    """At each pixel, over all the channels."""
+    """Return the gradient's length at each pixel, over all the channels."""
     return np.asarray(np.sqrt(np.einsum("acyx,acyx->yx", gradients, gradients)))
 
 

@@ -19,7 +19,7 @@ _RESOLUTION = 1e-9
 
 @dataclass(frozen=True)
 class Problem:
-    """``values = A x + noise`` in each block, for an image whose brighter pixels are about 1."""
+    """The problem ``values = A x + noise`` in each block, with brighter pixels of about 1."""
 
     operator: Operator
     values: Array  # (blocks, channels, M), and 0 where not taken

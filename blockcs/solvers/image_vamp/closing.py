@@ -50,7 +50,7 @@ def smooth_step(
 
 
 def _envelope(operator: LinearMap, canvas: Canvas, slopes: Array) -> Array:
-    """By Tweedie's formula, a pixel's variance follows the denoiser's slope."""
+    """Return each pixel's share of the deviation. Its variance follows the denoiser's slope."""
     visible = operator.visible
     planes = resampled(slopes, tuple(np.multiply(canvas.grid, visible))).clip(1e-6)
     shares = channels_of(planes, visible)

@@ -91,7 +91,7 @@ def with_doubt(problem: Problem, error: Array, probability: Array, blocks: Array
 
 
 def with_unknown_level(problem: Problem, error: Array) -> Array:
-    """If no reading sees a channel's mean, that may be anywhere in the image's range."""
+    """Add the error of a channel's mean that no reading sees, which may be any level."""
     is_seen = (problem.taken & (problem.operator.visible_flat != 0)).any(axis=(0, 2))
     return error if is_seen.all() else np.hypot(error, _ANY_LEVEL * ~is_seen[:, None, None])
 
