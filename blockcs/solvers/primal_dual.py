@@ -41,7 +41,7 @@ class PrimalDual:
         is_mean = mean_readings(operator.flat) & (np.count_nonzero(operator.flat) == 1)
         has_seams = len(problem.values) > 1 and is_mean.any() and not operator.white_modes.are_mixed
         self._boost = min(operator.block) * _BOOST if has_seams else 0
-        self._gains = np.float32(1 + self._boost * is_mean) if has_seams else np.float32(1)
+        self._gains = np.asarray(1 + self._boost * is_mean if has_seams else 1, np.float32)
         self._gram = operator.white_covariance(
             self._gains, softness * self._gains, np.ones_like(problem.taken)
         )

@@ -81,9 +81,10 @@ class PlugAndPlay(LinearStep):
         return state._replace(guess=Belief(denoised.mean + ahead, view.variance))
 
     def finished(self, state: State) -> Array:
-        # In noise, a prior smooths soft textures that the LMMSE estimate keeps. On ordered patterns
-        # that estimate adds nothing to the readings themselves.
-        if self.is_noisy and not self.problem.operator.is_ordered.all():
+        # In noise, a prior smooths soft textures that the LMMSE estimate keeps. Only patterns that
+        # blur or skip pixels gain by that estimate.
+        operator = self.problem.operator
+        if self.is_noisy and not (operator.is_ordered.all() or operator.is_incoherent):
             lmmse, error = self.start.guess
             share = _SHRINKAGE * error / (error + self.start.noise / 3 + SMALLEST_VARIANCE)
             state = state._replace(estimate=state.estimate + share * (lmmse - state.estimate))
