@@ -36,27 +36,38 @@ def export(network: nn.Module, path: Path) -> None:
     inputs = {"image": 1, "sigma": 1}
     inputs |= {"hints": network.hints} if isinstance(network, Refiner) else {}
     sides = {2: STRIDE * torch.export.Dim("rows"), 3: STRIDE * torch.export.Dim("columns")}
+    examples = {name: torch.ones(1, planes, 48, 64) for name, planes in inputs.items()}
+    outputs = ["denoised", "slope"][: 1 + bool(network.gives_slope)]
+    model = graph_of(plain, examples, outputs, [sides] * len(inputs))
+    with writing(path) as stream:
+        stream.write(model.SerializeToString())
+
+
+def graph_of(
+    network: nn.Module, examples: dict[str, Tensor], outputs: list[str], sides: list[Any]
+) -> onnx.ModelProto:
+    """Return a network as a model whose inputs may vary along these ``sides``."""
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"):
         program = torch.onnx.export(
-            plain,
-            tuple(torch.ones(1, planes, 48, 64) for planes in inputs.values()),
-            input_names=list(inputs),
-            output_names=["denoised", "slope"][: 1 + bool(network.gives_slope)],
-            dynamic_shapes=(sides,) * len(inputs),
+            network.eval(),
+            tuple(examples.values()),
+            input_names=list(examples),
+            output_names=outputs,
+            dynamic_shapes=tuple(sides),
             opset_version=18,
             verbose=False,
         )
     assert program is not None
-    model: Any = program.model_proto
+    model: onnx.ModelProto = program.model_proto
     model.ir_version = 9  # which older runtimes read too
     graph = model.graph
     # The exporter's notes hold paths of the machine that it ran on.
-    for part in (model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
+    parts: list[Any] = [model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer]
+    for part in parts:
         part.ClearField("metadata_props")
     graph.ClearField("value_info")
-    with writing(path) as stream:
-        stream.write(model.SerializeToString())
+    return model
 
 
 def load(path: Path, network: Denoiser) -> Denoiser:

@@ -1,0 +1,1 @@
+"""Training of the network that takes a snapshot apart into its frames."""
