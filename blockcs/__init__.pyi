@@ -9,8 +9,10 @@ from .io.measurement_file import load_measurements as load_measurements
 from .io.measurement_file import save_measurements as save_measurements
 from .live.session import Live as Live
 from .measurements import Measurements as Measurements
-from .pipeline.image import Reconstruction as Reconstruction
+from .operators.optics import PSF as PSF
+from .operators.optics import Snapshot as Snapshot
 from .pipeline.image import reconstruct as reconstruct
+from .pipeline.result import Reconstruction as Reconstruction
 from .pipeline.sparse import solve as solve
 from .simulation.acquisition import Acquisition as Acquisition
 from .simulation.allocation import next_readings as next_readings
@@ -22,6 +24,7 @@ from .solvers.adaptive.bounds import step_bound_rademacher as step_bound_rademac
 from .solvers.own import scaled as scaled
 from .solvers.protocols import BlockSolver as BlockSolver
 from .solvers.protocols import ImageSolver as ImageSolver
+from .solvers.protocols import SnapshotSolver as SnapshotSolver
 from .solvers.protocols import Solution as Solution
 from .solvers.registry import get_solver as get_solver
 from .solvers.registry import solver_names as solver_names

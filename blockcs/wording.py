@@ -13,7 +13,7 @@ _SWITCHES = {
 _KEYWORDS = (
     "block-order block-size crop dark data-range measurements missing noise order packed page "
     "pairs patterns patterns-by phases photons pixel-order repeat samples saturation screen seed "
-    "shape skip trigger values values-by"
+    "shape shift skip trigger values values-by"
 )
 _WORDS = (
     "interleaved halves row column row|column natural zigzag cake-cutting low-first table "

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from blockcs.bench.advice.advising import advice_on, guessed, with_cure
+from blockcs.bench.exposures import imported_exposures
 from blockcs.bench.files.reading import flags_of, read
 from blockcs.bench.flags import Flags, Order, Pairs
 from blockcs.bench.layout.mismatch import MismatchError
@@ -14,12 +15,13 @@ from blockcs.bench.stages import Imported, assembled
 from blockcs.errors import note
 from blockcs.io.files import PathLike
 from blockcs.measurements import Measurements
+from blockcs.operators.optics import Optics
 
 
 def import_measurements(
     values: ArrayLike | PathLike,
-    patterns: ArrayLike | PathLike,
-    shape: tuple[int, ...],
+    patterns: ArrayLike | PathLike | Optics,
+    shape: tuple[int, ...] | None = None,
     *,
     block_size: int | tuple[int, int] | None = None,
     order: ArrayLike | PathLike | None = None,
@@ -54,9 +56,11 @@ def import_measurements(
         "multiscale", "walsh", "dct" and "fourier" run from -1 to 1, or from 0 to 1 if the readings
         plainly are those of masks without pairs. With "scan" the values are the picture, or its
         list by rows. A folder or a TIFF of masks will also do. So will a SciPy or PyLops operator.
-        One on the whole frame is not made dense, and its values may be a picture.
+        One on the whole frame is not made dense, and its values may be a picture. With a `Snapshot`
+        or a `PSF` they are the sensor's pictures, along a last axis if there are several.
     shape : (height, width) or (height, width, count)
         A count of 3 is colour, and any other a stack. Values list one channel after another.
+        A `Snapshot` needs none, and with a `PSF` it bins both pictures.
     block_size : side or (height, width), optional
         By default that of stored patterns, and the whole frame for named ones.
     order : name, or a list or file of (u, v), optional
@@ -119,6 +123,8 @@ def import_measurements(
     (20, 128)
     """
     options = dict(locals())
+    if isinstance(patterns, Optics):
+        return imported_exposures(options.pop("values"), options.pop("patterns"), **options)
     return imported(options.pop("values"), flags_of(**options)).measured
 
 

@@ -8,7 +8,7 @@ from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.intensity import DataRange
 from blockcs.io.images.output import check_image_output, write_image
-from blockcs.pipeline.image import Reconstruction
+from blockcs.pipeline.result import Reconstruction
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, name_of
 from blockcs.studies.metrics import expected_psnr

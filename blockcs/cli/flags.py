@@ -114,7 +114,14 @@ _ACQUISITION_FLAGS = {
         "padding": Flag(str, "What fills the last blocks: mirror (default) or zeros."),
         "seed": Flag(int, "Seed of the patterns and the noise. Default: 0."),
     },
-    "Its noise": {
+    "A simulated snapshot camera": {
+        "snapshot": Flag(
+            bool, "Add up the frames, through random masks or those of --patterns FILE."
+        ),
+        "frames": Flag(int, "The frames in each shot. Default: 8 if they fit, or else all."),
+        "shift": Flag(int, "Move each band so many pixels to the right, as a prism does."),
+    },
+    "The noise": {
         "noise": Flag(
             str, "gmm (default: Gaussian with outliers), gaussian, alpha-stable, poisson or none."
         ),
@@ -130,6 +137,17 @@ _ACQUISITION_FLAGS = {
 }
 
 with_acquisition_flags = with_flag_groups("acquisition", _ACQUISITION_FLAGS)
+
+
+def settle_snapshot(acquisition: dict[str, Any], reading: dict[str, Any]) -> None:
+    """Turn ``--snapshot`` into the camera's patterns, and have all of a file's frames read."""
+    if not (acquisition.pop("snapshot", False) or acquisition.get("patterns") == "snapshot"):
+        return
+    from blockcs.bench.exposures import snapshot_in
+
+    reading.setdefault("page", "all")
+    if (masks := acquisition.setdefault("patterns", "snapshot")) != "snapshot":
+        acquisition["patterns"] = snapshot_in(masks, None, acquisition.pop("shift", 0))
 
 
 @contextmanager

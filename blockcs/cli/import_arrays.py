@@ -11,6 +11,7 @@ from blockcs.cli.bench_flags import PATTERNS_HELP, source_option, with_bench_fla
 from blockcs.cli.console import show
 from blockcs.cli.flags import parse_shape
 from blockcs.cli.measure import MeasurementOutput, check_measurement_output, saved_line
+from blockcs.errors import InputError
 
 
 @with_bench_flags
@@ -22,15 +23,22 @@ def command(
             "FILE:5 chooses a column, and FILE:NAME[0] a plane."
         ),
     ],
-    patterns: Annotated[str, source_option(PATTERNS_HELP)],
+    output: MeasurementOutput,
+    patterns: Annotated[str | None, source_option(PATTERNS_HELP)] = None,
     shape: Annotated[
-        str,
+        str | None,
         typer.Option(
             metavar="HEIGHTxWIDTH[xCOUNT]",
             help="The picture's size. COUNT is 3 for colour, or the number of bands or frames.",
         ),
-    ],
-    output: MeasurementOutput,
+    ] = None,
+    snapshot: Annotated[
+        bool, typer.Option("--snapshot", help="The frames or bands add up, each through its mask.")
+    ] = False,
+    shift: Annotated[
+        int, typer.Option(metavar="PIXELS", help="How far a snapshot moves each band to the right.")
+    ] = 0,
+    psf: Annotated[str | None, source_option("A lensless camera's picture of a point.")] = None,
     figure: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw what was done to the values.")
     ] = None,
@@ -41,6 +49,7 @@ def command(
     bench: dict[str, Any],
 ) -> None:
     """Build a measurement file from a camera's own files."""
+    from blockcs.bench.exposures import imported_exposures, psf_in, snapshot_in
     from blockcs.bench.files.reading import flags_of
     from blockcs.bench.importing import imported
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
@@ -49,10 +58,19 @@ def command(
     check_measurement_output(output)
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
-    found = imported(values, flags_of(patterns, parse_shape(shape), **bench))
-    blockcs.save_measurements(output, found.measured)
-    lines, record = [saved_line(output, found.measured)], found.measured.record
-    if figure:
+    sides, found = parse_shape(shape) if shape else None, None
+    if (psf and (patterns or snapshot)) or (snapshot and not patterns) or (shift and not snapshot):
+        raise InputError("give --psf alone, or --snapshot with --patterns and any --shift")
+    if figure and (psf or snapshot):
+        raise InputError("--figure draws a detector's trace, which this camera lacks; leave it out")
+    if psf or snapshot:
+        camera = psf_in(psf) if psf else snapshot_in(patterns, sides, shift)
+        measured = imported_exposures(values, camera, sides, **bench)
+    else:
+        measured = (found := imported(values, flags_of(patterns, sides, **bench))).measured
+    blockcs.save_measurements(output, measured)
+    lines, record = [saved_line(output, measured)], measured.record
+    if figure and found:
         from blockcs.studies.import_figure import import_figure  # slow to import
 
         write_figure(figure, import_figure(found))
@@ -64,5 +82,5 @@ def command(
             f"{record['samples_kept']:.0%} of the samples are kept; their spread gives each mask's "
             f"reading a noise of {record['noise_std']:.3g}"
         )
-    report = {"output": str(output), "patterns": found.measured.n_measurements, **record}
+    report = {"output": str(output), "patterns": measured.n_measurements, **record}
     show(json.dumps(report) if as_json else "\n".join(lines))

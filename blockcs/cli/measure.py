@@ -7,7 +7,7 @@ import typer
 
 import blockcs
 from blockcs.cli.console import show
-from blockcs.cli.flags import with_acquisition_flags, with_image_flags
+from blockcs.cli.flags import settle_snapshot, with_acquisition_flags, with_image_flags
 
 if TYPE_CHECKING:
     from blockcs import Measurements
@@ -28,6 +28,7 @@ def command(
 ) -> None:
     """Simulate a compressive camera, and write a measurement file."""
     check_measurement_output(output)
+    settle_snapshot(acquisition, reading)
     camera, data_range = blockcs.Acquisition(**acquisition), reading.pop("data_range", None)
     measured = camera.measure(blockcs.read_image(source, **reading), data_range=data_range)
     blockcs.save_measurements(output, measured)
@@ -48,7 +49,12 @@ def saved_line(output: Path, measured: "Measurements") -> str:
 
     from blockcs.arrays import shape_text
     from blockcs.operators.blocks import as_block
+    from blockcs.operators.optics import Optics
 
+    if isinstance(measured.patterns, Optics):
+        shots, *sensor = measured.patterns.sensor_shape(measured.shape)
+        pictures = f"{shots} picture{'s' * (shots > 1)} of {shape_text(tuple(sensor))}"
+        return f"wrote {output}: {pictures}, of a scene of {shape_text(measured.shape)}"
     count = float(np.sum(~np.isnan(measured.values), axis=1).mean())
     pixels = measured.patterns.shape[-1]
     mean = " on average" * (count < measured.n_measurements)

@@ -13,6 +13,7 @@ from blockcs.cli.flags import (
     Scheduler,
     Settings,
     backend,
+    settle_snapshot,
     with_acquisition_flags,
     with_image_flags,
 )
@@ -72,6 +73,7 @@ def command(
 
     ((label, name),) = labels_of([solver or DEFAULT_IMAGE_SOLVER]).items()
     chosen = get_solver(name, **parsed_settings(settings))
+    settle_snapshot(acquisition, reading)
     job = Job(label, chosen, acquisition, reading, jobs, not no_calibration)
     first, *others = source
     if others or first.is_dir():

@@ -13,7 +13,7 @@ from blockcs.measurements import Measurements
 from blockcs.operators.bases import FAST_KINDS
 from blockcs.operators.limits import is_stack
 from blockcs.pipeline.cost import check_cost
-from blockcs.simulation.acquisition import block_of_camera, fitted
+from blockcs.simulation.acquisition import block_of_camera, fitted, has_optics
 from blockcs.solvers.protocols import Solver
 
 
@@ -60,9 +60,10 @@ def load_scene(
     else:
         camera = blockcs.Acquisition(**acquisition)
         original = blockcs.read_image(source, page=page, grey=grey)
-        camera = fitted(camera, original.shape)
-        block, is_named = block_of_camera(camera), camera.patterns in (*FAST_KINDS, "scan")
-        check_cost(solver, camera.pattern_count, block, is_matrix_free=is_named)  # before the work
+        if not has_optics(camera):  # Its cost is checked before the work.
+            camera = fitted(camera, original.shape)
+            block, is_named = block_of_camera(camera), camera.patterns in (*FAST_KINDS, "scan")
+            check_cost(solver, camera.pattern_count, block, is_matrix_free=is_named)
         measured = camera.measure(original, data_range=data_range)
     if reference:
         page = "all" if is_stack(measured.shape) else page

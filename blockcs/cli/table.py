@@ -20,6 +20,7 @@ from blockcs.cli.flags import (
     backend,
     parse_ratio,
     parse_sweeps,
+    settle_snapshot,
     with_acquisition_flags,
 )
 from blockcs.errors import InputError
@@ -112,8 +113,12 @@ def command(
     from blockcs.studies.tables.scenarios import scenarios_of
     from blockcs.studies.tables.sweep import Sweep
 
-    named, options = labels_of(solver_names or TABLE_SOLVERS), parsed_settings(settings)
     ratios = [parse_ratio(text.strip()) for flag in ratio or [] for text in flag.split(",")]
+    if acquisition.get("snapshot") or patterns == ["snapshot"]:
+        acquisition["patterns"], patterns = (patterns or ["snapshot"])[-1], None
+        settle_snapshot(acquisition, reading)
+        solver_names = solver_names or ["image-vamp", "tv"]
+    named, options = labels_of(solver_names or TABLE_SOLVERS), parsed_settings(settings)
     kinds = [kind for flag in patterns or [] for kind in _patterns(flag, acquisition)]
     swept = parse_sweeps(sweep)
     stated = [*acquisition, *["ratio"] * bool(ratios), *["patterns"] * bool(kinds)]

@@ -11,14 +11,15 @@ from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError
 from blockcs.io.arrays import npy
 from blockcs.io.files import PathLike, check_input, check_output, first_bytes, reading, writing
-from blockcs.measurements import Measurements, check_channels, check_sizes
+from blockcs.measurements import Measurements, check_channels, check_exposures, check_sizes
 from blockcs.operators import limits
 from blockcs.operators.bases import FAST_KINDS
 from blockcs.operators.blocks import Block, as_block, checked_block
 from blockcs.operators.kinds import Patterns, kind_of, matrix_of
+from blockcs.operators.optics import PSF, Optics, Snapshot
 from blockcs.operators.varied import VariedMultiscale, are_varied, check_varied_entries
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MEASUREMENT_SUFFIXES = (".npz",)
 
 _LARGEST_SMALL_FIELD = 2**20
@@ -34,6 +35,8 @@ def save_measurements(path: PathLike, measured: Measurements) -> None:
     if record.nbytes > _LARGEST_SMALL_FIELD:
         raise InputError(f"the record is over {_LARGEST_SMALL_FIELD // 4} characters; shorten it")
     patterns = _version_and_patterns(measured)
+    if measured.wavelengths is not None:
+        patterns |= {"format_version": 4, "wavelengths": measured.wavelengths}
     with writing(path) as stream:
         np.savez(
             stream,
@@ -52,8 +55,12 @@ def load_measurements(path: PathLike) -> Measurements:
     with reading(path, "a measurement file"):
         fields = _Fields(path)
         version, shape = _version(fields), tuple(fields.small("shape"))
-        block = checked_block(fields.small("block")) if version > 1 else None
-        if block and "kind" in fields.headers:
+        has_optics = version > 3 and "block" not in fields.headers
+        block = checked_block(fields.small("block")) if version > 1 and not has_optics else None
+        patterns: Patterns
+        if has_optics:
+            patterns = _optics(fields, shape)
+        elif block and "kind" in fields.headers:
             patterns = _built_patterns(fields, version, block, shape)
         else:
             patterns, block = _stored_patterns(fields, version, block, shape)
@@ -67,6 +74,7 @@ def load_measurements(path: PathLike) -> Measurements:
             bit_depth=fields.small("bit_depth"),
             record=dict(json.loads(fields.small("record"))),
             block_shape=block,
+            wavelengths=fields.small("wavelengths") if "wavelengths" in fields.headers else None,
         )
 
 
@@ -115,6 +123,8 @@ def _fault(cause: str) -> InputError:
 def _version_and_patterns(measured: Measurements) -> dict[str, Any]:
     """Return these fields in the oldest format that holds them, which most releases open."""
     patterns: Any = measured.patterns
+    if isinstance(patterns, Optics):
+        return {"format_version": 4, **patterns.fields()}
     block = as_block(measured.block_size)
     if (kind := kind_of(patterns)) not in ("stored", "own"):
         return dict(patterns.fields())
@@ -148,6 +158,16 @@ def _version(fields: _Fields) -> int:
             f"{FORMAT_VERSION}; upgrade blockcs"
         )
     return version
+
+
+def _optics(fields: _Fields, image: tuple[int, ...]) -> Optics:
+    """Read a snapshot's masks or a point spread function."""
+    name = "psf" if "psf" in fields.headers else "masks"
+    limits.check_image_shape(fields[name].shape)
+    picture = fields.numbers(name)
+    camera = PSF(picture) if name == "psf" else Snapshot(picture, fields.small("shift"))
+    check_exposures(camera, fields["values"].shape, image)
+    return camera
 
 
 def _stored_patterns(

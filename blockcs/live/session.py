@@ -12,7 +12,8 @@ from blockcs.errors import BlockcsError, note, unnoted
 from blockcs.io.files import PathLike
 from blockcs.live.recording import Recording
 from blockcs.measurements import Measurements
-from blockcs.pipeline.image import Reconstruction, reconstruct
+from blockcs.pipeline.image import reconstruct
+from blockcs.pipeline.result import Reconstruction
 from blockcs.runtime.stopwatch import STOPWATCH
 from blockcs.solvers.image_vamp.resumed import Resumed
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER

@@ -56,8 +56,8 @@ def check_not_snapshot(columns: int, shape: tuple[int, ...]) -> None:
     """Refuse a camera whose patterns span all the channels of a stack at once."""
     if math.prod(shape[2:]) > 1 and columns == math.prod(shape):
         raise InputError(
-            f"these patterns take a whole {shape_text(shape)} stack to one snapshot, and snapshot "
-            f"cameras are not supported; they must measure each {shape_text(shape[:2])} frame apart"
+            f"these patterns take a whole {shape_text(shape)} stack to one snapshot; give such a "
+            "camera as blockcs.Snapshot(masks, shift), or with --snapshot"
         )
 
 

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from blockcs.arrays import Array
 from blockcs.bench.chance import shows_no_picture
 from blockcs.bench.corrections.calibrated import calibrated
 from blockcs.bench.referee import Version, stands
@@ -20,89 +18,22 @@ from blockcs.operators.base import Operator
 from blockcs.operators.blocks import as_block, from_planes
 from blockcs.operators.kinds import operator_of
 from blockcs.operators.limits import check_padded_size
+from blockcs.operators.optics import PSF, Snapshot
 from blockcs.pipeline.blind_blocks import mark_blind_blocks, with_blind_blocks_filled
 from blockcs.pipeline.blockwise import solve_blockwise
 from blockcs.pipeline.channels import Solve, solve_by_channel
 from blockcs.pipeline.cost import check_cost, forecasting, stoppable
 from blockcs.pipeline.parallel import Progress
 from blockcs.pipeline.progress import as_progress
+from blockcs.pipeline.result import Reconstruction
+from blockcs.pipeline.snapshots import solve_snapshots
 from blockcs.pipeline.tiles import VariedSolver, solve_in_tiles
-from blockcs.pixels import preview_png
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.runtime.stopwatch import STOPWATCH
-from blockcs.solvers.protocols import ImageSolution, ImageSolver, Solver
+from blockcs.solvers.protocols import BlockSolver, ImageSolution, ImageSolver, Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, SolverLike, as_solver, name_of
 
 _LARGE_SHARE = 0.15  # of the readings; to leave out more is a guess about the scene
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction:
-    """A reconstructed image, which converts to an array and shows itself in a notebook.
-
-    Attributes
-    ----------
-    image : (height, width) or (height, width, count) array
-        Unclipped, in the units of the input: 0..1 for an 8- or 16-bit image.
-    seconds : float
-        The time taken, with the calibration and without that of compiling or loading kernels.
-    solver : str
-        The solver's name.
-    error_std : array shaped like ``image``, optional
-        The expected root mean square error of each pixel, in the image's units, if the solver can
-        tell it.
-    noise_std : float, optional
-        The standard deviation of the ordinary noise, in the values' units, if the solver learns it.
-    outlier_probability : array shaped like ``Measurements.values``, optional
-        The probability that each value is an outlier, likewise. NaN where it was not taken.
-    offset : float
-        The constant that was found in the values and taken out, or 0.
-    drift : float
-        Likewise the lamp's drift: its brightest less its dimmest, as a share of its mean.
-    wander : float
-        Likewise light that wanders: its standard deviation, in the values' units.
-    counts : (rows, columns) array, optional
-        The readings that each block had, if they differ.
-    iterates : dict, optional
-        The picture after 0, 1, 2... times ``record_every`` steps, by the number of steps.
-    """
-
-    image: Array = field(repr=False)
-    _: KW_ONLY
-    seconds: float
-    solver: str
-    error_std: Array | None = field(default=None, repr=False)
-    noise_std: float | None = None
-    outlier_probability: Array | None = field(default=None, repr=False)
-    offset: float = 0.0
-    drift: float = 0.0
-    wander: float = 0.0
-    counts: Array | None = field(default=None, repr=False)
-    iterates: dict[int, Array] | None = field(default=None, repr=False)
-
-    @property
-    def expected_error(self) -> float | None:
-        """The root mean square of ``error_std``."""
-        if self.error_std is None:
-            return None
-        unit = float(self.error_std.max()) or 1.0  # squares might overflow
-        return unit * math.sqrt(np.square(self.error_std / unit).mean(dtype=np.float64))
-
-    @property
-    def outlier_rate(self) -> float | None:
-        """The mean of ``outlier_probability``."""
-        probability = self.outlier_probability
-        return None if probability is None else float(np.nanmean(probability, dtype=np.float64))
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.image, dtype, copy=copy)
-
-    def __repr__(self) -> str:
-        shown = (f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if f.repr)
-        return f"Reconstruction(shape={self.image.shape}, {', '.join(shown)})"
-
-    def _repr_png_(self) -> bytes:
-        return preview_png(self.image)
 
 
 def reconstruct(
@@ -138,10 +69,53 @@ def reconstruct(
             f"reconstruct takes Measurements, not {type(measured).__name__}; "
             "pass an image through blockcs.measure first"
         )
-    started, block = STOPWATCH.now(), as_block(measured.block_size)
+    if isinstance(measured.patterns, PSF):
+        from blockcs.pipeline.lensless import through_psf  # It is slow to import.
+
+        again = partial(reconstruct, n_jobs=n_jobs, progress=progress, calibrate=calibrate)
+        return through_psf(measured, partial(again, solver=solver))
+    started, chosen = STOPWATCH.now(), as_solver(solver)
+    solve = solve_snapshots if isinstance(measured.patterns, Snapshot) else _solve_blocks
+    report = forecasting(as_progress(progress, name_of(chosen)))
+    solution, found = solve(measured, chosen, n_jobs, report, calibrate)
+    image, error_std = from_planes(solution.planes, measured.shape), solution.error_std
+    error_std = None if error_std is None else from_planes(error_std, measured.shape)
+    black, white = measured.data_range or UNIT_RANGE
+    if (black, white) != UNIT_RANGE:
+        image *= white - black
+        image += black
+        error_std = None if error_std is None else error_std * np.float64(white - black)
+    iterates, every = None, getattr(chosen, "record_every", None) or 1
+    if solution.iterates is not None:
+        iterates = {
+            record * every: from_planes(planes, measured.shape) * (white - black) + black
+            for record, planes in enumerate(solution.iterates.swapaxes(0, 1))
+        }
+    noise, probability = solution.noise, None
+    if noise:
+        probability = noise.outlier_probability.reshape(measured.values.shape)
+        probability[np.isnan(measured.values)] = np.nan
+    return Reconstruction(
+        image,
+        seconds=STOPWATCH.now() - started,
+        solver=name_of(chosen),
+        error_std=error_std,
+        noise_std=noise.std if noise else None,
+        outlier_probability=probability,
+        iterates=iterates,
+        wavelengths=measured.wavelengths,
+        **found,
+    )
+
+
+def _solve_blocks(
+    measured: Measurements, chosen: Solver, n_jobs: int, progress: Progress, calibrate: bool
+) -> tuple[ImageSolution, dict[str, Any]]:
+    """Return the solution, and the further fields of `Reconstruction` that were found."""
+    if not isinstance(chosen, BlockSolver | ImageSolver):
+        raise InputError(f"{name_of(chosen)} solves only snapshots; choose another solver")
+    block = as_block(measured.block_size)
     check_padded_size(measured.shape, block)
-    chosen = as_solver(solver)
-    progress = as_progress(progress, name_of(chosen))
     camera = operator_of(measured.patterns, block)
     check_cost(chosen, camera.count, block, is_matrix_free=not camera.entries)
     # The plain inverse stands for what the camera's owner would compute.
@@ -161,45 +135,19 @@ def reconstruct(
     by_solver = getattr(chosen, "fills_blind_blocks", False)
     values = with_blind_blocks_filled(camera, values, by_solver=by_solver)
     sparsity = measured.record.get("sparsity")
-    solution = _solve_with(chosen, camera, sparsity, n_jobs)(camera, values, forecasting(progress))
+    solution = _solve_with(chosen, camera, sparsity, n_jobs)(camera, values, progress)
     if keeping := _keeping_readings(chosen, solution, Version(camera, values)):
         solution = _solve_with(keeping, camera, sparsity, n_jobs)(camera, values, forecasting(None))
-    image, error_std = from_planes(solution.planes, measured.shape), None
     if solution.error_std is not None:
         mark_blind_blocks(solution.error_std, solution.planes, measured)
-        error_std = from_planes(solution.error_std, measured.shape)
-    black, white = measured.data_range or UNIT_RANGE
-    if (black, white) != UNIT_RANGE:
-        image *= white - black
-        image += black
-        error_std = None if error_std is None else error_std * np.float64(white - black)
-    iterates, every = None, getattr(chosen, "record_every", None) or 1
-    if solution.iterates is not None:
-        iterates = {
-            record * every: from_planes(planes, measured.shape) * (white - black) + black
-            for record, planes in enumerate(solution.iterates.swapaxes(0, 1))
-        }
-    noise, probability = solution.noise, None
-    if noise:
-        probability = noise.outlier_probability.reshape(-1, camera.count)
-        if not np.array_equal(sources, np.arange(camera.count)):
-            probability = probability[:, sources] * (sources >= 0)
-        probability[np.isnan(measured.values)] = np.nan
+    if solution.noise and not np.array_equal(sources, np.arange(camera.count)):
+        probability = solution.noise.outlier_probability[..., sources] * (sources >= 0)
+        solution = replace(solution, noise=solution.noise._replace(outlier_probability=probability))
     counts = np.sum(~np.isnan(measured.values), axis=1).reshape(measured.grid).mean(axis=0)
-    return Reconstruction(
-        image,
-        seconds=STOPWATCH.now() - started,
-        solver=name_of(chosen),
-        error_std=error_std,
-        noise_std=noise.std if noise else None,
-        outlier_probability=probability,
-        **faults._asdict(),
-        counts=counts if np.ptp(counts) else None,
-        iterates=iterates,
-    )
+    return solution, {**faults._asdict(), "counts": counts if np.ptp(counts) else None}
 
 
-def _solve_with(solver: Solver, camera: Operator, sparsity: int | None, n_jobs: int) -> Solve:
+def _solve_with(solver: Any, camera: Operator, sparsity: int | None, n_jobs: int) -> Solve:
     solve: Solve
     if isinstance(solver, ImageSolver):
         solve = partial(solve_in_tiles, solver, n_jobs)

@@ -75,6 +75,10 @@ class OnnxModel:
         except Exception as error:  # ONNX Runtime's errors have no common type
             raise _no_denoiser(self.name, error) from error
 
+    def run(self, inputs: dict[str, Array], threads: int = 1) -> list[Array]:
+        """Return all the outputs of a shipped model that is no plain denoiser."""
+        return list(self._loaded(threads)[0].run(None, inputs))
+
     def outputs(
         self, image: Array, sigma: Array, hints: Array | None = None, threads: int = 1
     ) -> dict[str, Array]:

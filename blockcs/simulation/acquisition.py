@@ -40,6 +40,7 @@ from blockcs.operators.limits import (
     is_stack,
     largest_block,
 )
+from blockcs.operators.optics import Optics
 from blockcs.operators.orders import DEFAULT_ORDER, ORDER_NAMES, ordered_frequencies
 from blockcs.operators.patterns import RandomKind, make_patterns
 from blockcs.operators.varied import (
@@ -52,11 +53,12 @@ from blockcs.options import option, option_names, options
 from blockcs.pixels import image_array
 from blockcs.runtime.blas import one_blas_thread
 from blockcs.simulation.allocation import check_adaptable, sampled_in_rounds
+from blockcs.simulation.exposures import optics_for
 from blockcs.simulation.noise import NoiseKind, NoiseSettings, draw_noise
 from blockcs.simulation.own_patterns import OwnPatterns
 from blockcs.simulation.photons import counted
 
-PatternKind = Literal[RandomKind, NamedKind, "multiscale", "scan"]
+PatternKind = Literal[RandomKind, NamedKind, "multiscale", "scan", "snapshot"]
 CameraNoise = Literal[NoiseKind, "poisson"]
 
 FRAME_KINDS = ("multiscale", "scan")
@@ -64,6 +66,7 @@ FRAME_KINDS = ("multiscale", "scan")
 
 PAPER_BLOCK_SIZE = 32
 _PAPER_RATIO = 500 / 1024
+_OF_BLOCKS = ("block_size", "n_measurements", "ratio", "sparsity", "order", "adaptive", "vary")
 _PIXELS_AT_ONCE = 2**20
 _LARGEST_SINGLE = 1e30  # a reading this far out is as good as infinite
 
@@ -85,10 +88,10 @@ class Acquisition(NoiseSettings):
     sparsity: int | None = option(
         None, "s in the paper: keep only each block's s largest DCT coefficients.", at_least=1
     )
-    patterns: PatternKind | OwnPatterns = option(
+    patterns: PatternKind | OwnPatterns | Optics = option(
         "gaussian",
         "The kind of pattern; or your own M x N matrix, stack of masks, or SciPy or PyLops "
-        "operator, which is used unscaled.",
+        "operator, which is used unscaled; or a Snapshot or a PSF.",
     )
     seed: int = option(0, "The seed of the patterns and the noise.", at_least=0)
     order: str | tuple[tuple[int, int], ...] | None = option(
@@ -105,6 +108,10 @@ class Acquisition(NoiseSettings):
     padding: Literal["mirror", "zeros"] = option(
         "mirror", "What fills the blocks that reach beyond the image."
     )
+    frames: int | None = option(
+        None, "Of snapshot patterns: the frames in a shot. 8 if they fit, or else all.", at_least=2
+    )
+    shift: int = option(0, "Of snapshot patterns: the pixels between one band and the next.")
 
     noise: CameraNoise = option(  # type: ignore[assignment]
         "gmm",
@@ -139,6 +146,8 @@ class Acquisition(NoiseSettings):
             raise InputError("give the number of measurements or the ratio, not both")
         self._check_noise()
         self._check_kind()
+        if has_optics(self):
+            return
         if self.block_size is None:
             if self.patterns in FRAME_KINDS:  # the rest is checked once the frame is known
                 return
@@ -179,6 +188,11 @@ class Acquisition(NoiseSettings):
 
     def _check_kind(self) -> None:
         kind, is_multiscale = self.patterns, self.patterns == "multiscale"
+        if (self.frames or self.shift) and kind != "snapshot":
+            raise InputError("--frames and --shift are for the random masks of --snapshot")
+        for name in _OF_BLOCKS if has_optics(self) else ():
+            if getattr(self, name):
+                raise InputError(f"a snapshot or a PSF has no blocks, and no {name}; leave it out")
         if self.order is not None and isinstance(kind, str) and kind not in NAMED_KINDS:
             nature = "are one sequence" if is_multiscale else "are random"
             raise InputError(f"{kind} patterns {nature}, and have no order")
@@ -243,13 +257,38 @@ class Acquisition(NoiseSettings):
         """Measure an image with these settings; see `blockcs.measure`."""
         image = image_array(image, "the image")
         check_image_shape(image.shape)
-        if self.block_size is None:
+        if self.block_size is None and not has_optics(self):
             return fitted(self, image.shape).measure(image, data_range=data_range)
         if is_stack(image.shape) and image.shape[0] <= 4 < image.shape[2]:
             note(
                 f"the image is taken for {image.shape[2]} frames of {shape_text(image.shape[:2])}; "
                 "if its channels come first, move them last"
             )
+        scale = range_to_measure(image) if data_range is None else checked_range(data_range)
+        measured = (
+            self._exposed(image, scale) if has_optics(self) else self._in_blocks(image, scale)
+        )
+        measured = replace(
+            measured,
+            data_range=UNIT_RANGE if type_range(image) and data_range is None else scale,
+            bit_depth=8 * image.dtype.itemsize if type_range(image) else 32,
+        )
+        return sampled_in_rounds(measured, self.pattern_count) if self.adaptive else measured
+
+    def _exposed(self, image: Array, scale: DataRange) -> Measurements:
+        given = self.patterns if isinstance(self.patterns, Optics) else None
+        camera = optics_for(given, self.frames, self.shift, image.shape, self.seed)
+        planes = np.moveaxis(np.atleast_3d(to_unit(image, scale)), 2, 0)
+        values = camera.pictures_of(planes).reshape(camera.sensor_shape(image.shape)[0], -1)
+        rng = np.random.default_rng(self.seed).spawn(2)[1]
+        if self.photons:
+            one = float(camera.pictures_of(np.ones_like(planes)).max()) / self.photons
+            values = one * rng.poisson(values.clip(0) / one)
+        else:
+            values = values + draw_noise(self, values.shape, self._noise_variance(values), rng)
+        return Measurements(camera, values, image.shape, record=settings_of(self))
+
+    def _in_blocks(self, image: Array, black_white: DataRange) -> Measurements:
         block, record = block_of_camera(self), settings_of(self)
         if isinstance(self.patterns, OwnPatterns):
             patterns, block = self.patterns.on(image.shape, block)
@@ -261,21 +300,11 @@ class Acquisition(NoiseSettings):
         else:
             patterns = patterns_of(self, math.prod(image.shape[2:]))
         check_padded_size(image.shape, block)
-        black_white = range_to_measure(image) if data_range is None else checked_range(data_range)
         planes = to_planes(image, block, has_zeros=self.padding == "zeros")
         values = self._readings(patterns, to_blocks(planes, block), block, black_white)
         if self.patterns == "multiscale":  # these are nearly all of its file
             values = values.clip(-_LARGEST_SINGLE, _LARGEST_SINGLE, out=values).astype(np.float32)
-        measured = Measurements(
-            patterns,
-            values,
-            image.shape,
-            data_range=UNIT_RANGE if type_range(image) and data_range is None else black_white,
-            bit_depth=8 * image.dtype.itemsize if type_range(image) else 32,
-            record=record,
-            block_shape=block,
-        )
-        return sampled_in_rounds(measured, self.pattern_count) if self.adaptive else measured
+        return Measurements(patterns, values, image.shape, record=record, block_shape=block)
 
     def _readings(self, patterns: Patterns, blocks: Array, block: Block, scale: DataRange) -> Array:
         noise_rng, pixels = np.random.default_rng(self.seed).spawn(2)[1], math.prod(block)
@@ -304,7 +333,12 @@ class Acquisition(NoiseSettings):
             return float(np.square(clean).mean()) * 10 ** (-self.snr / 10)
         if self.noise_std is not None:
             return self.noise_std**2
-        return self.noise_level / self.pattern_count
+        return float(self.noise_level / clean.shape[-1])
+
+
+def has_optics(camera: Acquisition) -> bool:
+    """Return whether it takes a snapshot or blurs, and so has no blocks."""
+    return camera.patterns == "snapshot" or isinstance(camera.patterns, Optics)
 
 
 def fitted(camera: Acquisition, shape: tuple[int, ...]) -> Acquisition:
@@ -367,6 +401,8 @@ def pixels_of(camera: Acquisition) -> int:
 
 def count_and_ratio(camera: Acquisition) -> tuple[int | None, float | None]:
     """Return M and M / N. Without a block size, one of them depends on the image and is None."""
+    if has_optics(camera):
+        return None, None
     if camera.block_size is None:
         return camera.n_measurements, camera.ratio or (
             None if camera.n_measurements else _PAPER_RATIO
@@ -383,10 +419,14 @@ def settings_of(camera: Acquisition) -> dict[str, Any]:
         settings["patterns"] = "own"
         if math.prod(block_of_camera(camera)) != pixels_of(camera):
             settings["block_size"] = "frame"
+    if isinstance(camera.patterns, Optics):
+        settings["patterns"] = camera.patterns.kind
     if order := settings.pop("order"):
         settings["order"] = order if isinstance(order, str) else "listed"
     settings["block_size"] = settings["block_size"] or "frame"
-    for flag in ("adaptive", "vary", "photons"):
+    if has_optics(camera):
+        del settings["block_size"]
+    for flag in ("adaptive", "vary", "photons", "frames", "shift"):
         if not settings[flag]:
             del settings[flag]
     for size in ("noise_std", "snr"):

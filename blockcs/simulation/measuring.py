@@ -24,6 +24,8 @@ def measure(
     adaptive: bool = False,
     vary: bool = False,
     padding: Literal["mirror", "zeros"] = Acquisition.padding,
+    frames: int | None = None,
+    shift: int = 0,
     noise: CameraNoise = Acquisition.noise,
     noise_level: float = Acquisition.noise_level,
     outlier_rate: float = Acquisition.outlier_rate,
@@ -46,7 +48,10 @@ def measure(
         outside 0..1 is scaled by its extremes, with a warning.
     block_size, n_measurements, ratio, sparsity, patterns, order, adaptive, vary, padding, seed
         How the image is measured; see `Acquisition`. ``patterns`` may be your own matrix, stack
-        of masks or operator. An operator on the whole frame is not made dense.
+        of masks or operator. An operator on the whole frame is not made dense. It may also be
+        "snapshot", a `Snapshot` or a `PSF`.
+    frames, shift
+        The frames in each shot of "snapshot" patterns, and the pixels between their bands.
     noise, noise_level, outlier_rate, outlier_variance, alpha, gamma, photons, noise_std, snr
         The noise, on the scale where white is 1; see `Acquisition`.
     data_range : white or (black, white), optional

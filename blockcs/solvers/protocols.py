@@ -12,6 +12,7 @@ from blockcs.arrays import Array, shape_text
 from blockcs.errors import DivergenceError, InputError
 from blockcs.operators.base import Operator
 from blockcs.operators.kinds import operator_of
+from blockcs.operators.optics import Snapshot
 from blockcs.options import Checked, options
 from blockcs.runtime.workers import IN_PLACE, Workers
 
@@ -123,7 +124,15 @@ class ImageSolver(Protocol):
         """
 
 
-Solver = BlockSolver | ImageSolver
+@runtime_checkable
+class SnapshotSolver(Protocol):
+    """Takes one shot apart, or a tile of one. It may be called from several threads at once."""
+
+    def solve_snapshot(self, camera: Snapshot, shot: Array) -> Array:
+        """Estimate (frames, height, width) from the sensor's picture."""
+
+
+Solver = BlockSolver | ImageSolver | SnapshotSolver
 BatchSolver = Callable[[Array], Array | Solution]
 
 

@@ -94,7 +94,9 @@ def solver_class(name: str) -> Any:
     if ":" not in name:
         raise unknown("solver", name, _SOLVERS)
     kind = named_object(name)
-    has_method = any(hasattr(kind, method) for method in ("solve", "solve_image", "fit"))
+    has_method = any(
+        hasattr(kind, method) for method in ("solve", "solve_image", "solve_snapshot", "fit")
+    )
     if not has_method and (isinstance(kind, type) or adapted(kind) is None):
         raise InputError(f"{name} is no solver: it must be {_FORMS}")
     return kind

@@ -14,7 +14,7 @@ from blockcs.intensity import DataRange, checked_range, ranges_to_compare, robus
 from blockcs.io.images.output import contact_sheet
 from blockcs.operators.blocks import block_view, to_planes
 from blockcs.operators.limits import is_stack
-from blockcs.pipeline.image import Reconstruction
+from blockcs.pipeline.result import Reconstruction
 from blockcs.pixels import image_array
 from blockcs.studies.figure import NotebookFigure
 from blockcs.studies.metrics import psnr

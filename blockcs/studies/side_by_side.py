@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from blockcs.arrays import Array
 from blockcs.errors import InputError
 from blockcs.intensity import DataRange, ranges_to_compare
-from blockcs.pipeline.image import Reconstruction
+from blockcs.pipeline.result import Reconstruction
 from blockcs.pixels import image_array
 from blockcs.studies import pictures
 from blockcs.studies.figure import PRINT_POINTS, NotebookFigure, inches, label_text

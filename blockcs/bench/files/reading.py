@@ -1,5 +1,6 @@
 """Reads the files that an import names, and chooses among the arrays in them."""
 
+import itertools
 import math
 import os
 import typing
@@ -28,8 +29,10 @@ _FEWEST = 16  # numbers; a smaller array that does not fit is no run
 _SAME_RATE = 2 / 3  # one channel's length over another's, below which it may have another rate
 
 
-def flags_of(patterns: Any, shape: tuple[int, ...], **options: Any) -> Flags:
+def flags_of(patterns: Any, shape: tuple[int, ...] | None, **options: Any) -> Flags:
     """Return the checked flags. A file or folder that has the name of some patterns wins."""
+    if patterns is None or shape is None:
+        raise InputError("give --patterns and --shape; a lensless camera needs --psf instead")
     if isinstance(patterns, str) and (os.path.lexists(patterns) or not patterns.isalpha()):
         patterns = Path(patterns)
     elif isinstance(patterns, str) and patterns not in NAMES:
@@ -99,6 +102,7 @@ def _chosen(flags: Flags, source: Any) -> tuple[Variable | None, Variable | None
         stored = variables_of(flags.patterns, "patterns", deep=deep) if is_stored else []
         listed = [] if source is None else _variables(flags, source, deep)
         searched[deep] = stored, listed
+        _check_not_snapshot(flags, stored, listed)
         ranks = [
             (_rank(flags, patterns, values), patterns, values)
             for patterns in (stored if is_stored else [None])
@@ -111,6 +115,19 @@ def _chosen(flags: Flags, source: Any) -> tuple[Variable | None, Variable | None
             best = [(patterns, values) for rank, patterns, values in ranks if rank == least]
             return *_only(best, found := _listing(stored + listed)), found
     return _without_a_fit(flags, *searched[True])
+
+
+def _check_not_snapshot(flags: Flags, stored: list[Variable], listed: list[Variable]) -> None:
+    """A snapshot's masks and its shots both have the frame's height, and at least its width."""
+    height, width = flags.frame
+    for masks, shots in itertools.product(stored, listed):
+        is_wide = shots.shape[:1] == (height,) and shots.shape[1:2] >= (width,)
+        is_coded = masks.shape[:2] == flags.frame and len(masks.shape + flags.shape) > 4
+        if is_wide and is_coded and masks.name != shots.name and not flags.block:
+            raise InputError(
+                f"{masks.name} and {shots.name} look like the masks and the shots of a snapshot "
+                "camera; add --snapshot, and --shift if a prism spreads the bands"
+            )
 
 
 def _rank(flags: Flags, patterns: Variable | None, values: Variable | None) -> tuple[bool, ...]:

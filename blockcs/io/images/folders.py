@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from blockcs.errors import InputError
-from blockcs.io.files import check_input
+from blockcs.io.files import PathLike, check_input
 
 _IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".pbm", ".pnm")
 
@@ -20,6 +20,11 @@ def find_images(sources: Iterable[Path]) -> dict[str, Path]:
         if len(set(names)) == len(names):
             return dict(zip(names, paths, strict=True))
     return {str(path): path for path in paths}
+
+
+def is_image_name(path: PathLike) -> bool:
+    """Return whether a name ends as a picture's does."""
+    return Path(path).suffix.lower() in _IMAGE_SUFFIXES
 
 
 def inputs_in(folder: Path) -> list[Path]:

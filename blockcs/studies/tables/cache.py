@@ -6,7 +6,7 @@ from functools import cache
 
 from blockcs.arrays import Array
 from blockcs.io.files import PathLike
-from blockcs.pipeline.image import Reconstruction
+from blockcs.pipeline.result import Reconstruction
 from blockcs.solvers.protocols import Solver
 from blockcs.studies.store import Store, joint_key
 from blockcs.studies.tables.cells import Cell

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from blockcs.errors import InputError
-from blockcs.pipeline.image import Reconstruction
+from blockcs.pipeline.result import Reconstruction
 from blockcs.simulation.acquisition import Acquisition, count_and_ratio, settings_of
 
 # Every record has these, though `settings_of` leaves them out.

@@ -139,7 +139,7 @@ def _settings_in_words(cells: list[Cell], axis: Axis) -> list[str]:
     }
     words = [f"{_NOISES.get(first.noise, first.noise)} noise"] * ("noise" in shared)
     words += [f"s={first.sparsity}"] * bool(shared.get("sparsity"))
-    if len(sizes := set(map(count_and_ratio, scenarios))) == 1:
+    if len(sizes := set(map(count_and_ratio, scenarios))) == 1 and any(*sizes):
         count, ratio = sizes.pop()
         words.append(
             f"M={count}" + f" ({ratio or 0:.0%})" * bool(ratio) if count else f"M/N={ratio:.0%}"

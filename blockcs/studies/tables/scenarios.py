@@ -86,7 +86,7 @@ def _cameras(
     protocol: Protocol | None,
 ) -> list[Acquisition]:
     matrices = [one for one in patterns if isinstance(one, OwnPatterns)]
-    kinds = [one for one in patterns if isinstance(one, str)]
+    kinds: list[Any] = [one for one in patterns if not isinstance(one, OwnPatterns)]
     kinds = kinds if patterns else [protocol.kind if protocol else "gaussian"]
     settings = (protocol.settings if protocol else {}) | stated
     for_matrices = {**settings, "block_size": stated.get("block_size")}
@@ -109,9 +109,7 @@ def _cameras(
         for share in shares
     ]
     named = [
-        Acquisition(**settings | size, patterns=kind)  # type: ignore[arg-type]
-        for kind in kinds
-        for size in sizes or [{}]
+        Acquisition(**settings | size, patterns=kind) for kind in kinds for size in sizes or [{}]
     ]
     if ratios and owned:
         owned = [_at_ratio(owned, ratio, size) for ratio, size in zip(ratios, sizes, strict=True)]
