@@ -3,16 +3,18 @@
 import math
 import os
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError, note
+from blockcs.io.files import check_input
 from blockcs.io.variables import Variable, one_array, variables_of
 from blockcs.measurements import Measurements
 from blockcs.operators.limits import MAX_FRAME_SIZE, check_image_shape
-from blockcs.operators.optics import PSF, Optics, Snapshot
+from blockcs.operators.optics import ONE_MASK, PSF, Optics, Snapshot
 
 Shape = tuple[int, ...]
 
@@ -69,7 +71,9 @@ def _of_shots(shots: Array, camera: Snapshot, stated: Shape | None) -> Measureme
     if shots.shape[0] != height == shots.shape[1]:
         shots = np.moveaxis(shots, 0, 2)
     spare, step = shots.shape[1] - width, abs(camera.shift)
-    frames = (camera.masks.shape[2:] or (stated or ())[2:] or (max(spare, 0) // step + 1,))[0]
+    if not (counts := camera.masks.shape[2:] or (stated or ())[2:]) and not step:
+        raise InputError(ONE_MASK)
+    frames = counts[0] if counts else max(spare, 0) // step + 1
     shape = height, width, frames * shots.shape[2]
     if stated not in (None, shape, (height, width), (height, width, frames)):
         raise InputError(
@@ -167,12 +171,11 @@ def _dark(source: Any, pictures: Array) -> Array:
 
 def _array_in(source: Any, role: str, frame: Shape | None) -> Array:
     """Return a picture, or a file's one array that has this height or the role's usual name."""
-    if isinstance(source, str | os.PathLike) and role != "patterns":
-        from blockcs.io.images.folders import is_image_name
-        from blockcs.io.images.reader import read_image  # It is slow to import.
+    if isinstance(source, str | os.PathLike):
+        from blockcs.io.images.folders import is_image_name  # It is slow to import.
 
-        if is_image_name(source):
-            return read_image(source, page="all" if frame else None)
+        if is_image_name(source) or os.path.isdir(source):
+            return _pictures_in(Path(source), role, is_stack=role == "patterns" or bool(frame))
     found = [
         one
         for one in variables_of(source, role if role == "patterns" else "picture", deep=True)
@@ -189,6 +192,24 @@ def _array_in(source: Any, role: str, frame: Shape | None) -> Array:
         )
     check_image_shape(chosen[0].shape)
     return real_array(chosen[0].load(), chosen[0].name, gaps=role == "values")
+
+
+def _pictures_in(path: Path, role: str, is_stack: bool) -> Array:
+    """Return a file's picture, or its pages or a folder's pictures along a last axis."""
+    from blockcs.io.images.mask_stacks import mask_pictures, numbered_images
+    from blockcs.io.images.reader import read_image
+
+    if not is_stack:
+        return read_image(path)
+    files = numbered_images(path) if path.is_dir() else [check_input(path)]
+    shots = (read_image(file, page="all") for file in files)
+    pictures: list[Array] = []
+    for picture in mask_pictures(path) if role == "patterns" else shots:
+        pictures.append(picture)
+        if picture.shape[:2] != pictures[0].shape[:2]:
+            raise InputError(f"the pictures in {path} differ in size; keep only one run's there")
+        check_image_shape((*picture.shape[:2], len(pictures) * math.prod(picture.shape[2:])))
+    return np.dstack(pictures) if len(pictures) > 1 else pictures[0]
 
 
 def _listed(variables: list[Variable]) -> str:

@@ -15,6 +15,10 @@ from blockcs.errors import InputError
 from blockcs.operators.limits import MAX_FRAME_SIZE, check_image_shape
 
 MOST_FRAMES = 256  # in one snapshot
+ONE_MASK = (
+    "one mask for all the frames cannot tell them apart; give a mask for each frame, "
+    "or the --shift between bands"
+)
 
 
 class Optics(ABC):
@@ -70,10 +74,7 @@ class Snapshot(Optics):
         if self.masks.max() <= 0 or self.masks.min() < -self.masks.max() / 4:
             raise InputError("a snapshot's masks must pass light: from 0, and not all 0")
         if not self.shift and (self._planes == self._planes[0]).all():
-            raise InputError(
-                "one mask for all the frames cannot tell them apart; give a mask for each frame, "
-                "or the --shift between bands"
-            )
+            raise InputError(ONE_MASK)
         count = math.prod(scene[2:])
         frames = self.masks.shape[2] if self.masks.ndim == 3 else count
         if scene[:2] != self.masks.shape[:2] or count % frames or not 1 < frames <= MOST_FRAMES:

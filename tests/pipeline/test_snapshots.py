@@ -127,6 +127,7 @@ def test_a_table_takes_a_users_snapshot_solver(cli):
         ((44, 66), (44, 52, 8), 0, None, "give shift=2"),
         ((44, 52), (44, 52, 8), 0, (44, 52, 6), "not 44x52x6"),
         ((44, 52), (44, 52), 0, (44, 52, 8), "cannot tell them apart"),
+        ((44, 52), (44, 52), 0, None, "cannot tell them apart"),
         ((4, 4), (4, 4, 300), 0, None, "2 to 256"),
     ],
 )

@@ -1,6 +1,5 @@
 """Reads the files that an import names, and chooses among the arrays in them."""
 
-import itertools
 import math
 import os
 import typing
@@ -15,11 +14,13 @@ from blockcs.arrays import Array, real_array, real_if_close, shape_text
 from blockcs.bench.files.coefficients import fourier_readings
 from blockcs.bench.files.masks import read_masks
 from blockcs.bench.files.order import resolved_order
+from blockcs.bench.files.snapshots import check_not_snapshot
 from blockcs.bench.flags import NAMES, Flags
 from blockcs.bench.layout.mismatch import Values, mismatch
 from blockcs.bench.layout.shapes import layouts, misfit, stacks
 from blockcs.bench.layout.table import table_axes
 from blockcs.errors import InputError, note, unknown
+from blockcs.io.images.folders import is_image_name
 from blockcs.io.variables import Variable, one_array, split_source, variables_in, variables_of
 from blockcs.operators.orders import ORDER_NAMES
 from blockcs.operators.patterns import RandomKind
@@ -32,7 +33,10 @@ _SAME_RATE = 2 / 3  # one channel's length over another's, below which it may ha
 def flags_of(patterns: Any, shape: tuple[int, ...] | None, **options: Any) -> Flags:
     """Return the checked flags. A file or folder that has the name of some patterns wins."""
     if patterns is None or shape is None:
-        raise InputError("give --patterns and --shape; a lensless camera needs --psf instead")
+        raise InputError(
+            "give --patterns and --shape; a snapshot camera needs --patterns and --snapshot, and a "
+            "lensless one --psf"
+        )
     if isinstance(patterns, str) and (os.path.lexists(patterns) or not patterns.isalpha()):
         patterns = Path(patterns)
     elif isinstance(patterns, str) and patterns not in NAMES:
@@ -96,13 +100,18 @@ def _chosen(flags: Flags, source: Any) -> tuple[Variable | None, Variable | None
     blank line is a reading that failed.
     """
     is_stored = flags.kind == "stored"
+    if is_stored and isinstance(source, str | os.PathLike) and is_image_name(source):
+        raise InputError(
+            f"{source} is a picture; add --snapshot if it is a snapshot camera's shot, or else "
+            "save the readings as a NumPy, MATLAB or text file"
+        )
     is_text = isinstance(source, str | os.PathLike) and ".mat" not in str(source).lower()
     searched = {}
     for deep in (True, False) if is_text and (flags.is_trace or not is_stored) else (False, True):
         stored = variables_of(flags.patterns, "patterns", deep=deep) if is_stored else []
         listed = [] if source is None else _variables(flags, source, deep)
         searched[deep] = stored, listed
-        _check_not_snapshot(flags, stored, listed)
+        check_not_snapshot(flags, stored, listed)
         ranks = [
             (_rank(flags, patterns, values), patterns, values)
             for patterns in (stored if is_stored else [None])
@@ -115,19 +124,6 @@ def _chosen(flags: Flags, source: Any) -> tuple[Variable | None, Variable | None
             best = [(patterns, values) for rank, patterns, values in ranks if rank == least]
             return *_only(best, found := _listing(stored + listed)), found
     return _without_a_fit(flags, *searched[True])
-
-
-def _check_not_snapshot(flags: Flags, stored: list[Variable], listed: list[Variable]) -> None:
-    """A snapshot's masks and its shots both have the frame's height, and at least its width."""
-    height, width = flags.frame
-    for masks, shots in itertools.product(stored, listed):
-        is_wide = shots.shape[:1] == (height,) and shots.shape[1:2] >= (width,)
-        is_coded = masks.shape[:2] == flags.frame and len(masks.shape + flags.shape) > 4
-        if is_wide and is_coded and masks.name != shots.name and not flags.block:
-            raise InputError(
-                f"{masks.name} and {shots.name} look like the masks and the shots of a snapshot "
-                "camera; add --snapshot, and --shift if a prism spreads the bands"
-            )
 
 
 def _rank(flags: Flags, patterns: Variable | None, values: Variable | None) -> tuple[bool, ...]:
