@@ -16,6 +16,7 @@ from tests.helpers import astronaut
 FORMAT_1 = Path(__file__).with_name("format_1.npz")
 FORMAT_2 = Path(__file__).with_name("format_2.npz")
 FORMAT_3 = Path(__file__).with_name("format_3.npz")
+FORMAT_4 = Path(__file__).with_name("format_4.npz")
 
 
 def test_format_1_opens_whole_and_reconstructs():
@@ -52,6 +53,19 @@ def test_format_3_opens_whole_and_reconstructs():
     due[1, 100] = np.nan
     np.testing.assert_allclose(measured.values, due, atol=1e-5)
     assert blockcs.psnr(scene, blockcs.reconstruct(measured).image) > 30
+
+
+def test_format_4_opens_whole_and_reconstructs():
+    measured = blockcs.load_measurements(FORMAT_4)
+    scene = np.dstack([astronaut(16, 31)[:, t : t + 24, 1] for t in range(8)])
+    with np.load(FORMAT_4, allow_pickle=False) as fields:
+        assert (fields["format_version"], fields["shift"], measured.patterns.shift) == (4, 0, 0)
+        np.testing.assert_array_equal(measured.patterns.masks, fields["masks"])
+    # The shots as docs/measurement-file.md defines them.
+    due = np.einsum("hwt,hwkt->khw", measured.patterns.masks, scene.reshape(16, 24, 2, 4) / 255)
+    np.testing.assert_allclose(measured.values, due.reshape(2, -1), atol=1e-5)
+    assert measured.wavelengths.tolist() == list(range(400, 720, 40))
+    assert blockcs.psnr(scene, blockcs.reconstruct(measured).image) > 24
 
 
 @pytest.mark.parametrize(
@@ -114,7 +128,7 @@ def test_round_trip(tmp_path_factory, shape, channels, side, ratio, kind, data_r
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 4, "values": None}, "format version 4.*upgrade"),
+        ({"format_version": 5, "values": None}, "format version 5.*upgrade"),
         ({"format_version": None}, "blockcs import"),
         ({"values": None}, "lacks values"),
         ({"shape": [20000, 20000]}, "150 megapixels"),
