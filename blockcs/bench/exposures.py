@@ -174,7 +174,7 @@ def _array_in(source: Any, role: str, frame: Shape | None) -> Array:
     if isinstance(source, str | os.PathLike):
         from blockcs.io.images.folders import is_image_name  # It is slow to import.
 
-        if is_image_name(source) or os.path.isdir(source):
+        if is_image_name(source) or Path(source).is_dir():
             return _pictures_in(Path(source), role, is_stack=role == "patterns" or bool(frame))
     found = [
         one

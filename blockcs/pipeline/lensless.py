@@ -49,6 +49,7 @@ def through_psf(
         image=np.asarray(joined([one.image for one in results])),
         error_std=joined([one.error_std for one in results]),
         outlier_probability=np.concatenate(chances) if chances else None,
+        sensor_shape=sensor,
         seconds=sum(one.seconds for one in results),
         wavelengths=measured.wavelengths,
     )

@@ -29,6 +29,8 @@ class Reconstruction:
         The standard deviation of the ordinary noise, in the values' units, if the solver learns it.
     outlier_probability : array shaped like ``Measurements.values``, optional
         The probability that each value is an outlier, likewise. NaN where it was not taken.
+    sensor_shape : (height, width), optional
+        Of a snapshot or a lensless camera: the picture that each row of those values makes.
     offset : float
         The constant that was found in the values and taken out, or 0.
     drift : float
@@ -50,6 +52,7 @@ class Reconstruction:
     error_std: Array | None = field(default=None, repr=False)
     noise_std: float | None = None
     outlier_probability: Array | None = field(default=None, repr=False)
+    sensor_shape: tuple[int, ...] | None = field(default=None, repr=False)
     offset: float = 0.0
     drift: float = 0.0
     wander: float = 0.0

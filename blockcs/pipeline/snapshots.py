@@ -78,7 +78,8 @@ def solve_snapshots(
     noise = NoiseEstimate(float(np.median(deviations)), probability) if deviations else None
     film = (-1, *measured.shape[:2])
     errors = None if errors is None else errors.reshape(film)
-    return ImageSolution(planes.reshape(film), noise, errors), {"offset": black}
+    found = {"offset": black, "sensor_shape": values.shape[1:]}
+    return ImageSolution(planes.reshape(film), noise, errors), found
 
 
 def _tiles(camera: Snapshot, frames: int) -> list[_Tile]:

@@ -61,7 +61,10 @@ def reconstruction_figure(
     elif result.error_std is not None:
         _show_expected_error(panels.pop(0), result.error_std, image_range)
     show_picture(panels.pop(0), image[crop], image_range, "result, enlarged", sharp=True)
-    if result.outlier_probability is not None:
+    if result.outlier_probability is not None and result.sensor_shape:
+        worst = np.nan_to_num(result.outlier_probability).max(axis=0).reshape(result.sensor_shape)
+        _show_map(panels.pop(0), worst, f"bad pixels (mean {result.outlier_rate:.1%})", 1)
+    elif result.outlier_probability is not None:
         _show_outliers(panels.pop(0), result.outlier_probability, image.shape)
     if result.counts is not None:
         title = f"readings of each block (mean {result.counts.mean():.1f})"

@@ -66,6 +66,14 @@ def test_bad_pixels_cost_little_and_are_reported(clean, value):
     assert not np.mean(result.outlier_probability.reshape(44, 52)[is_bad] < 0.5) > 0.3
 
 
+def test_the_figure_shows_bad_pixels_where_they_lie_on_the_sensor():
+    shot = (masks() * film()).sum(axis=2)
+    shot[10, 30] = 20
+    panels = blockcs.reconstruction_figure(solved(shot, masks())).axes
+    (drawn,) = (one.images[0].get_array() for one in panels if "bad pixels" in one.get_title())
+    assert (drawn.shape, drawn[10, 30]) == ((44, 52), 1)
+
+
 def test_units_do_not_matter(clean):
     result = solved(3e6 * (masks() * film()).sum(axis=2), 255 * masks())
     assert blockcs.psnr(film(), result.image * 255 / 3e6) == pytest.approx(clean, abs=0.05)

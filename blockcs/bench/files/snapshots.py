@@ -30,5 +30,5 @@ def check_not_snapshot(flags: Flags, stored: list[Variable], listed: list[Variab
 
 
 def _sides(stack: Variable) -> list[tuple[int, ...]]:
-    """Return the height and width of its pictures, if they come along the last axis or the first."""
+    """Return the height and width of its pictures, along the last axis and along the first."""
     return [stack.shape[:2], stack.shape[-2:]] if len(stack.shape) in (2, 3) else []
