@@ -12,6 +12,7 @@ nav:
           - live.md
       - Cameras:
           - own-operator.md
+          - snapshot.md
           - stacks.md
           - adaptive.md
       - cluster.md
