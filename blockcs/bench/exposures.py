@@ -52,7 +52,12 @@ def imported_exposures(
         if not (value is None or value is False or (isinstance(value, str) and value == "row")):
             raise InputError(f"--{name.replace('_', '-')} is not for this camera; leave it out")
     frame = camera.masks.shape[:2] if isinstance(camera, Snapshot) else None
-    pictures = np.array(_array_in(source, "values", frame), float)
+    pictures = _array_in(source, "values", frame)
+    if isinstance(camera, Snapshot):  # Too long a film is refused before anything is copied.
+        height, width, *frames = camera.masks.shape
+        shots = max(pictures.size // (height * (width + abs(camera.shift) * math.prod(frames))), 1)
+        check_image_shape((height, width, shots * math.prod(frames)))
+    pictures = np.array(pictures, float)
     if saturation is None and calibrate and isinstance(camera, PSF):
         saturation = _saturation(pictures)
     is_lost = (pictures == missing) | (pictures >= (np.inf if saturation is None else saturation))

@@ -9,6 +9,7 @@ from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
 from blockcs.intensity import UNIT_RANGE, DataRange, in_units_of
 from blockcs.io.measurement_file import is_measurement_file
+from blockcs.io.variables import one_array, split_source
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import FAST_KINDS
 from blockcs.operators.limits import is_stack
@@ -67,7 +68,10 @@ def load_scene(
         measured = camera.measure(original, data_range=data_range)
     if reference:
         page = "all" if is_stack(measured.shape) else page
-        original = blockcs.read_image(reference, page=page, grey=measured.shape[2:] != (3,))
+        if split_source(reference)[0].suffix.lower() == ".mat":
+            original = one_array(reference, "reference")
+        else:
+            original = blockcs.read_image(reference, page=page, grey=measured.shape[2:] != (3,))
         if original.shape != measured.shape:
             raise InputError(
                 f"the reference {reference} is {shape_text(original.shape)}, but the measured "

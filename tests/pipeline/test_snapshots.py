@@ -108,6 +108,9 @@ def test_the_fields_files_go_to_a_film_in_two_commands(cli):
     assert cli("reconstruct", "run.npz", "-o", "film.npy").status == 0
     assert blockcs.psnr(scene, np.load("film.npy") / 255) > 24
     assert np.load("run.npz")["format_version"] == 4
+    ran = cli("reconstruct", "run.npz", "--reference", "run.mat:orig", "--data-range=255", "--json")
+    due = blockcs.psnr(scene, np.load("film.npy") / 255)
+    assert json.loads(ran.out)["psnr"] == pytest.approx(due, abs=0.01)
 
 
 def test_a_table_takes_a_users_snapshot_solver(cli):
