@@ -16,11 +16,13 @@ from blockcs.pipeline.parallel import Progress, job_count, local_workers, report
 from blockcs.solvers.protocols import ImageSolution, NoiseEstimate, Solver, check_answer
 from blockcs.solvers.registry import name_of
 from blockcs.solvers.snapshot.choice import ShotSolver, for_snapshots
+from blockcs.solvers.snapshot.registration import registered
 from blockcs.solvers.snapshot.sensor import sensor_of
 from blockcs.solvers.snapshot.shot import Shot
 
 # These are fixed, so that the result does not depend on the number of jobs.
 _VALUES_IN_A_TILE = 2**21
+_CUBES_ARE_SMALLER = 8  # in working memory than films, for each value
 _SMALLEST_SIDE, _MARGIN = 128, 16
 
 
@@ -53,8 +55,9 @@ def solve_snapshots(
 
     black = 0.0
     if calibrate and name_of(solver) != "inverse":
+        camera = registered(camera, frames, values[0]) if camera.shift else camera
         first = Shot.of(*part(0, tiles[len(tiles) // 2]))
-        black = sensor_of(first).black * first.unit
+        black = float(sensor_of(first).black * first.unit) or 0.0
     places = list(itertools.product(range(len(values)), tiles))
     work, jobs = partial(_solve_tile, solve, name_of(solver)), job_count(n_jobs)
     if len(places) == 1 and cluster_backend() is None:
@@ -86,7 +89,9 @@ def _tiles(camera: Snapshot, frames: int) -> list[_Tile]:
     """A shift ties the pixels of a row together, so then only the rows are cut."""
     height, width = camera.masks.shape[:2]
     pixels = _VALUES_IN_A_TILE // frames
-    side = max(pixels // width if camera.shift else math.isqrt(pixels), _SMALLEST_SIDE)
+    side = max(
+        _CUBES_ARE_SMALLER * pixels // width if camera.shift else math.isqrt(pixels), _SMALLEST_SIDE
+    )
     across = [(slice(None),) * 3] if camera.shift else _stretches(width, side)
     return [
         _Tile(*zip(*sides, strict=True))

@@ -13,8 +13,9 @@ from blockcs.operators.optics import Snapshot
 from blockcs.runtime.workers import Workers
 from blockcs.solvers.protocols import ImageSolution, SnapshotSolver
 from blockcs.solvers.registry import name_of
+from blockcs.solvers.snapshot import spectral
 from blockcs.solvers.snapshot.baselines import MOST_STEPS, gap_tv, least_norm
-from blockcs.solvers.snapshot.sensor import sensor_of
+from blockcs.solvers.snapshot.sensor import Sensor, sensor_of
 from blockcs.solvers.snapshot.shot import Shot
 from blockcs.solvers.snapshot.video import ROUNDS, solve_film, solve_mirrored
 
@@ -53,10 +54,13 @@ def _built_in(
     if name_of(solver) == "inverse":
         return least_norm(shot)
     stated = getattr(solver, "noise_std", None)
-    noise = sensor_of(shot).noise if stated is None else (stated / shot.unit) ** 2
+    sensor = sensor_of(shot) if stated is None else Sensor((stated / shot.unit) ** 2)
     is_bad = (shot.suspects | shot.stuck) & (not getattr(solver, "keep_readings", False))
     if name_of(solver) == "tv":
         steps = min(solver.max_iterations, MOST_STEPS)
-        return gap_tv(shot, noise, is_bad, solver.weight, steps, workers)
+        return gap_tv(shot, sensor.noise, is_bad, solver.weight, steps, workers)
+    if camera.shift:
+        rounds = min(solver.max_iterations, spectral.ROUNDS)
+        return spectral.solve_cube(shot, sensor, is_bad, rounds, workers)
     solve = solve_mirrored if solver.prior == "best" else solve_film
-    return solve(shot, noise, is_bad, min(solver.max_iterations, ROUNDS), workers)
+    return solve(shot, sensor.noise, is_bad, min(solver.max_iterations, ROUNDS), workers)

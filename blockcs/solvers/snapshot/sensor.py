@@ -24,6 +24,7 @@ class Sensor(NamedTuple):
 
     noise: float = 0.0
     black: float = 0.0
+    gain: float = 0.0  # what a unit of light usually adds to the misfit
 
 
 def sensor_of(shot: Shot) -> Sensor:
@@ -56,7 +57,11 @@ def sensor_of(shot: Shot) -> Sensor:
     weights = is_heard * leverage / (np.maximum(variances, least) + 1e-12)
     black = float(np.average(blacks, weights=weights))
     spread = np.sqrt(np.sum(np.square(weights * (blacks - black)))) / weights.sum()
-    return Sensor(noise, black if abs(black) > _CERTAIN * spread + 1e-3 else 0.0)
+    black *= abs(black) > _CERTAIN * spread + 1e-3
+    lights = _windows(shot.readings).mean(axis=1)[is_heard] - black
+    is_bright = lights >= max(lights.mean(), 1e-3)
+    gains = (variances[is_heard] - noise)[is_bright] / lights[is_bright]
+    return Sensor(noise, black, float(np.median(gains).clip(0)) if gains.size else 0.0)
 
 
 def _without_light(shot: Shot, chosen: Array, squares: Array) -> float:
