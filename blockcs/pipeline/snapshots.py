@@ -21,8 +21,8 @@ from blockcs.solvers.snapshot.sensor import sensor_of
 from blockcs.solvers.snapshot.shot import Shot
 
 # These are fixed, so that the result does not depend on the number of jobs.
-_VALUES_IN_A_TILE = 2**21
-_CUBES_ARE_SMALLER = 8  # in working memory than films, for each value
+_VALUES_IN_A_TILE = 2**20
+_CUBES_ARE_SMALLER = 16  # in working memory than films, for each value
 _SMALLEST_SIDE, _MARGIN = 128, 16
 
 

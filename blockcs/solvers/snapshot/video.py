@@ -21,7 +21,7 @@ _MULTIPLE, _MEMORY, _ERROR_CELL = 8, 32, 4  # These are fixed by the network.
 _VARIANCE = np.float32(2e-3)  # of a pixel, before the network has an opinion
 _HEARINGS = (2, 4, 6)  # the rounds after which suspects that the film predicts are taken back
 _CALIBRATION = 0.55  # true squared errors over the claimed ones, on held-out films
-_PREDICTED = 3.0  # deviations
+_PREDICTED = 4.0  # deviations
 
 
 def solve_film(
