@@ -14,6 +14,7 @@ nav:
           - own-operator.md
           - snapshot.md
           - stacks.md
+          - spectral.md
           - adaptive.md
       - cluster.md
   - Reference:

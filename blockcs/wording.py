@@ -11,9 +11,9 @@ _SWITCHES = {
     "--vary": "vary=True",
 }
 _KEYWORDS = (
-    "block-order block-size crop dark data-range measurements missing noise order packed page "
-    "pairs patterns patterns-by phases photons pixel-order repeat samples saturation screen seed "
-    "shape shift skip trigger values values-by"
+    "bands bin block-order block-size crop dark data-range measurements missing noise order packed "
+    "page pairs patterns patterns-by phases photons pixel-order repeat samples saturation screen "
+    "seed shape shift skip trigger values values-by wavelengths white"
 )
 _WORDS = (
     "interleaved halves row column row|column natural zigzag cake-cutting low-first table "

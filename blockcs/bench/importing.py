@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from blockcs.bench.advice.advising import advice_on, guessed, with_cure
+from blockcs.bench.bands import with_bands
 from blockcs.bench.exposures import imported_exposures
 from blockcs.bench.files.reading import flags_of, read
+from blockcs.bench.files.spectra import read_spectra
 from blockcs.bench.flags import Flags, Order, Pairs
 from blockcs.bench.layout.mismatch import MismatchError
 from blockcs.bench.stages import Imported, assembled
@@ -44,6 +47,10 @@ def import_measurements(
     block_order: Order = "row",
     values_by: Order | None = None,
     patterns_by: Order | None = None,
+    wavelengths: ArrayLike | PathLike | None = None,
+    bands: tuple[float, float] | str | None = None,
+    bin: int | None = None,
+    white: ArrayLike | PathLike | None = None,
 ) -> Measurements:
     """Build uncalibrated `Measurements` from arrays, or from files named ``FILE[:VARIABLE]``.
 
@@ -51,7 +58,7 @@ def import_measurements(
     ----------
     values : (blocks, readings) array or its transpose
         Masked and NaN readings count as not taken, with a warning. For "fourier", complex values
-        are coefficients as ``numpy.fft.fft2`` defines them.
+        are coefficients as ``numpy.fft.fft2`` defines them. A folder has a spectrum for each mask.
     patterns : name, (M, N) array or its transpose, or stack of M masks
         "multiscale", "walsh", "dct" and "fourier" run from -1 to 1, or from 0 to 1 if the readings
         plainly are those of masks without pairs. With "scan" the values are the picture, or its
@@ -113,6 +120,12 @@ def import_measurements(
     values_by, patterns_by : "row" or "column", optional
         Whether a block's values, or a pattern, lie in a row or a column of their array. Needed
         only if that array is square.
+    wavelengths : (count,) array, file or "FIRST:LAST", optional
+        Those of the bands, in nanometres. By default a table's headings or its first column.
+    bands, bin : (first, last) and int, optional
+        Keep only the bands between these wavelengths, and average so many neighbours.
+    white : (count,) array or file, optional
+        The spectrum of a white target. The bands are divided by it, less any ``dark``.
 
     Examples
     --------
@@ -123,14 +136,19 @@ def import_measurements(
     (20, 128)
     """
     options = dict(locals())
+    chosen = {name: options.pop(name) for name in ("wavelengths", "bands", "bin", "white")}
     if isinstance(patterns, Optics):
-        return imported_exposures(options.pop("values"), options.pop("patterns"), **options)
-    return imported(options.pop("values"), flags_of(**options)).measured
+        measured = imported_exposures(options.pop("values"), options.pop("patterns"), **options)
+    else:
+        measured = imported(options.pop("values"), flags_of(**options)).measured
+    return with_bands(measured, dark, **chosen)
 
 
 def imported(source: Any, flags: Flags) -> Imported:
     """Return what each stage of the import gave, once its notes have been given."""
-    flags, values = read(flags, source)
+    spectra = read_spectra(source, flags.shape)
+    source, wavelengths = spectra or (source, None)
+    flags, values = read(replace(flags, values_by="row") if spectra else flags, source)
     assert values
     flags, notes = guessed(flags, values) if flags.guess else (flags, [])
     try:
@@ -139,4 +157,4 @@ def imported(source: Any, flags: Flags) -> Imported:
         raise with_cure(error, flags, values) from None
     for message in (*notes, *found.notes, *advice_on(found, values)):
         note(message)
-    return found
+    return found._replace(measured=replace(found.measured, wavelengths=wavelengths))

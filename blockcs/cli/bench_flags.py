@@ -7,7 +7,7 @@ from typing import Any
 import typer
 
 from blockcs.cli.flag_groups import Flag, with_flag_groups
-from blockcs.cli.flags import ORDERS, PAIRS, PHASES, VARY, parse_block_size
+from blockcs.cli.flags import ORDERS, PAIRS, PHASES, VARY, WAVELENGTHS, parse_block_size
 
 PATTERNS_HELP = "A file or folder of the masks, or a name: multiscale, walsh, dct, fourier or scan."
 _SOURCE, _ORDER = "FILE[:VARIABLE]", "row|column"
@@ -81,4 +81,12 @@ _BENCH_FLAGS = {
     },
 }
 
+_BAND_FLAGS = {
+    "wavelengths": WAVELENGTHS,
+    "bands": Flag(str, "Keep only the bands between these wavelengths.", "FIRST:LAST"),
+    "bin": Flag(int, "Average every N neighbouring bands.", "N"),
+    "white": Flag(str, "Divide by this spectrum of a white target.", _SOURCE),
+}
+
 with_bench_flags = with_flag_groups("bench", _BENCH_FLAGS)
+with_band_flags = with_flag_groups("spectra", {"Spectra": _BAND_FLAGS})

@@ -13,7 +13,7 @@ from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, name_of
 from blockcs.studies.metrics import expected_psnr
 
-_KEEP_UNITS = (".npy", ".tif", ".tiff")
+_KEEP_UNITS = (".npy", ".tif", ".tiff", ".hdr")
 
 _EXACT = 120  # dB
 
@@ -37,8 +37,10 @@ def write_error_map(path: Path, result: Reconstruction) -> str:
     """Write the error map, and return a line that names its file and a picture's scale."""
     assert result.error_std is not None
     white = float(np.percentile(result.error_std, 99.8)) or 1.0
-    write_image(path, result.error_std, data_range=(0, white), bit_depth=map_depth(path))
-    scale = "" if map_depth(path) == 32 else f", in which white is an error of {white:.3g}"
+    depth = map_depth(path)
+    bands = result.wavelengths if depth == 32 else None
+    write_image(path, result.error_std, data_range=(0, white), bit_depth=depth, wavelengths=bands)
+    scale = "" if depth == 32 else f", in which white is an error of {white:.3g}"
     return f"wrote {path}{scale}"
 
 

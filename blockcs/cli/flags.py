@@ -78,8 +78,11 @@ IMAGE_FLAGS = {
     ),
 }
 _RANGE = Flag(str, "The values of black and white.", "[BLACK:]WHITE", _parse_range)
+WAVELENGTHS = Flag(str, "Those of the bands, in nanometres.", "FILE[:VARIABLE]|FIRST:LAST")
 
-with_image_flags = with_flag_groups("reading", {"The image": IMAGE_FLAGS | {"data_range": _RANGE}})
+with_image_flags = with_flag_groups(
+    "reading", {"The image": IMAGE_FLAGS | {"data_range": _RANGE, "wavelengths": WAVELENGTHS}}
+)
 
 ORDERS = (
     "Of walsh, dct or fourier: low-first (default), natural, zigzag, cake-cutting, "

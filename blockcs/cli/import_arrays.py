@@ -7,20 +7,22 @@ from typing import Annotated, Any
 import typer
 
 import blockcs
-from blockcs.cli.bench_flags import PATTERNS_HELP, source_option, with_bench_flags
+from blockcs.cli.bench_flags import PATTERNS_HELP, source_option, with_band_flags, with_bench_flags
 from blockcs.cli.console import show
 from blockcs.cli.flags import parse_shape
 from blockcs.cli.measure import MeasurementOutput, check_measurement_output, saved_line
 from blockcs.errors import InputError
 
 
+@with_band_flags
 @with_bench_flags
 def command(
     values: Annotated[
         str,
         source_option(
             "The readings: .npy, .npz, .mat, HDF5, TDMS, a spreadsheet or text. FILE:HEADING or "
-            "FILE:5 chooses a column, and FILE:NAME[0] a plane."
+            "FILE:5 chooses a column, and FILE:NAME[0] a plane. A folder has a spectrum for "
+            "each mask."
         ),
     ],
     output: MeasurementOutput,
@@ -47,8 +49,10 @@ def command(
     ] = False,
     *,
     bench: dict[str, Any],
+    spectra: dict[str, Any],
 ) -> None:
     """Build a measurement file from a camera's own files."""
+    from blockcs.bench.bands import with_bands
     from blockcs.bench.exposures import imported_exposures, psf_in, snapshot_in
     from blockcs.bench.files.reading import flags_of
     from blockcs.bench.importing import imported
@@ -68,7 +72,9 @@ def command(
         measured = imported_exposures(values, camera, sides, **bench)
     else:
         measured = (found := imported(values, flags_of(patterns, sides, **bench))).measured
-    blockcs.save_measurements(output, measured)
+    blockcs.save_measurements(
+        output, measured := with_bands(measured, bench.get("dark"), **spectra)
+    )
     lines, record = [saved_line(output, measured)], measured.record
     if figure and found:
         from blockcs.studies.import_figure import import_figure  # slow to import

@@ -67,7 +67,8 @@ def _record(job: Job, source: Path, stem: Path, is_quiet: bool) -> dict[str, Any
     with unnoted() as notes:
         try:
             scene = job.loaded(source)
-            suffix = ".tif" if is_stack(scene.measured.shape) else ".png"
+            has_pages = is_stack(scene.measured.shape) or scene.measured.wavelengths is not None
+            suffix = ".tif" if has_pages else ".png"
             job.check(outputs := Outputs(stem.with_name(stem.name + suffix)))
             job.check_fit(scene, outputs)
             report, lines = job.done(scene, outputs)

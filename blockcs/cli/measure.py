@@ -27,11 +27,14 @@ def command(
     acquisition: dict[str, Any],
 ) -> None:
     """Simulate a compressive camera, and write a measurement file."""
+    from blockcs.cli.scene import labelled  # It is slow to import.
+
     check_measurement_output(output)
+    wavelengths = reading.pop("wavelengths", None)
     settle_snapshot(acquisition, reading)
     camera, data_range = blockcs.Acquisition(**acquisition), reading.pop("data_range", None)
     measured = camera.measure(blockcs.read_image(source, **reading), data_range=data_range)
-    blockcs.save_measurements(output, measured)
+    blockcs.save_measurements(output, measured := labelled(measured, wavelengths, source))
     show(saved_line(output, measured))
 
 
@@ -49,18 +52,25 @@ def saved_line(output: Path, measured: "Measurements") -> str:
 
     from blockcs.arrays import shape_text
     from blockcs.operators.blocks import as_block
+    from blockcs.operators.limits import is_stack
     from blockcs.operators.optics import Optics
 
+    known = measured.wavelengths
+    span = "" if known is None else f", from {known[0]:.5g} to {known[-1]:.5g} nm"
     if isinstance(measured.patterns, Optics):
         shots, *sensor = measured.patterns.sensor_shape(measured.shape)
         pictures = f"{shots} picture{'s' * (shots > 1)} of {shape_text(tuple(sensor))}"
-        return f"wrote {output}: {pictures}, of a scene of {shape_text(measured.shape)}"
+        return f"wrote {output}: {pictures}, of a scene of {shape_text(measured.shape)}{span}"
     count = float(np.sum(~np.isnan(measured.values), axis=1).mean())
     pixels = measured.patterns.shape[-1]
     mean = " on average" * (count < measured.n_measurements)
     blocks = f"{len(measured.values)} block{'s' * (len(measured.values) > 1)}"
+    channels, rows, columns = measured.grid
+    if known is not None or (channels > 1 and is_stack(measured.shape)):
+        blocks = f"{channels} bands{' or frames' * (known is None)}"
+        blocks += f" in {rows * columns} blocks" * (rows * columns > 1)
     digits = int(count < pixels / 100)
     return (
         f"wrote {output}: {blocks} of {shape_text(as_block(measured.block_size))}, "
-        f"{round(count, 1):.10g} measurements of each{mean} ({count / pixels:.{digits}%})"
+        f"{round(count, 1):.10g} measurements of each{mean} ({count / pixels:.{digits}%}){span}"
     )

@@ -66,7 +66,11 @@ class Job:
                 measured, self.solver, n_jobs=self.jobs, progress=progress, calibrate=self.calibrate
             )
         write_image(
-            output, result.image, data_range=scene.white_range, bit_depth=measured.bit_depth
+            output,
+            result.image,
+            data_range=scene.white_range,
+            bit_depth=measured.bit_depth,
+            wavelengths=result.wavelengths,
         )
         written = [write_error_map(error_map, result)] if error_map else []
         if figure:

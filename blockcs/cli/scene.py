@@ -1,6 +1,6 @@
 """What ``blockcs reconstruct`` starts from: measurements, and the original if there is one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,8 +8,10 @@ import blockcs
 from blockcs.arrays import Array, shape_text
 from blockcs.errors import InputError
 from blockcs.intensity import UNIT_RANGE, DataRange, in_units_of
+from blockcs.io.images.cubes import wavelengths_in
 from blockcs.io.measurement_file import is_measurement_file
 from blockcs.io.variables import one_array, split_source
+from blockcs.io.wavelengths import stated_wavelengths
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import FAST_KINDS
 from blockcs.operators.limits import is_stack
@@ -40,6 +42,15 @@ class Scene:
         }
 
 
+def labelled(measured: Measurements, stated: str | None, image: Path | None) -> Measurements:
+    """Return the measurements with the stated wavelengths, or else those of their image file."""
+    if stated is not None:
+        return replace(measured, wavelengths=stated_wavelengths(stated, measured.shape))
+    if image is None or len(measured.shape) == 2:
+        return measured
+    return replace(measured, wavelengths=wavelengths_in(image))
+
+
 def load_scene(
     source: Path,
     reference: Path | None,
@@ -49,6 +60,7 @@ def load_scene(
     grey: bool = False,
     page: int | Literal["all"] | None = None,
     data_range: DataRange | None = None,
+    wavelengths: str | None = None,
 ) -> Scene:
     """Open a measurement file, or measure an image."""
     original = None
@@ -66,8 +78,9 @@ def load_scene(
             block, is_named = block_of_camera(camera), camera.patterns in (*FAST_KINDS, "scan")
             check_cost(solver, camera.pattern_count, block, is_matrix_free=is_named)
         measured = camera.measure(original, data_range=data_range)
+    measured = labelled(measured, wavelengths, None if original is None else source)
     if reference:
-        page = "all" if is_stack(measured.shape) else page
+        page = "all" if is_stack(measured.shape) or measured.wavelengths is not None else page
         if split_source(reference)[0].suffix.lower() == ".mat":
             original = one_array(reference, "reference")
         else:

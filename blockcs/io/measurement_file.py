@@ -139,7 +139,7 @@ def _version_and_patterns(measured: Measurements) -> dict[str, Any]:
     limits.check_entries(len(patterns), block)
     patterns = matrix_of(patterns)
     is_plain = not limits.is_stack(measured.shape) and not np.isnan(measured.values).any()
-    if is_plain and limits.fits_format_1(len(patterns), block):
+    if is_plain and measured.wavelengths is None and limits.fits_format_1(len(patterns), block):
         return {"format_version": 1, "patterns": patterns}
     return {"format_version": 2, "block": block, "patterns": patterns}
 

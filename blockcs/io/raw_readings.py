@@ -11,7 +11,7 @@ from blockcs.io.files import check_input, first_bytes, reading
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"  # It may follow a block of the user's own bytes.
 _CONTROL_BYTE = re.compile(rb"[\x01-\x08\x0e-\x19]")  # NUL is none: it pads logs and UTF-16.
-_NETPBM_OR_TIFF_START = re.compile(rb"P[1-7fF]\s+[#\d]|II[*+]\0|MM\0[*+]")
+_PICTURE_START = re.compile(rb"ENVI\s|P[1-7fF]\s+[#\d]|II[*+]\0|MM\0[*+]")
 
 
 def check_not_raw_readings(path: Path) -> None:
@@ -27,7 +27,7 @@ def is_text_of_readings(path: Path) -> bool:
     """Return whether a file is a log, or may yet become one."""
     if not path.is_file():
         return True
-    if _CONTROL_BYTE.search(start := first_bytes(path, 4096)) or _NETPBM_OR_TIFF_START.match(start):
+    if _CONTROL_BYTE.search(start := first_bytes(path, 4096)) or _PICTURE_START.match(start):
         return False
     from PIL import Image
 

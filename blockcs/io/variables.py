@@ -16,11 +16,12 @@ from blockcs.io.arrays.leaf import Leaf, split_part
 from blockcs.io.arrays.tdms import TDMS_START, channels_of
 from blockcs.io.files import PathLike, check_input, first_bytes, reading
 from blockcs.io.tables.cells import Row
+from blockcs.io.tables.layout import Form
 from blockcs.io.tables.spreadsheet import is_spreadsheet, rows_of_sheet, sheets_of
 from blockcs.io.tables.table import Table, grid_of, rows_of_file
 
 _KIND = "a NumPy, MATLAB, HDF5, TDMS, spreadsheet or text file of numbers"
-_Form = Literal["log", "matrix"] | tuple[int, int]
+_Form = Literal["log", "labelled", "matrix"] | tuple[int, int]
 
 
 class Variable(NamedTuple):
@@ -51,8 +52,8 @@ def variables_in(source: PathLike, *, deep: bool = False, form: _Form = "log") -
     """The arrays of ``FILE``, or the one of ``FILE:VARIABLE``, named in the latter form.
 
     ``deep`` also looks inside structs and cells, and takes a column's blank lines for gaps.
-    ``form`` says what a table holds: readings with their times and totals, numbers alone, or a
-    picture of that shape.
+    ``form`` says what a table holds: readings with their times and totals, the same with every
+    column kept, numbers alone, or a picture of that shape.
     """
     path, wanted = split_source(source)
     check_input(path)
@@ -180,7 +181,8 @@ def _table(
     if column is None and isinstance(form, tuple):
         return _loaded(name, grid_of(list(rows), form))
     is_matrix = column is None and form == "matrix"
-    table = Table([column], "matrix" if is_matrix else "log", deep or column is not None)
+    log: Form = "labelled" if form == "labelled" else "log"
+    table = Table([column], "matrix" if is_matrix else log, deep or column is not None)
     with unnoted() as notes:
         readings = table.whole(rows) if column is None else table.whole(rows).T
 

@@ -21,7 +21,8 @@ def with_blind_blocks_filled(camera: Operator, values: Array, *, by_solver: bool
     by_solver &= not (camera.varies and is_blind.all(axis=(1, 2)).any())
     if is_blind.any():
         fate = "filled in from their neighbours" if by_solver else "left flat"
-        note(f"{is_blind.sum()} of the {is_blind.size} blocks have no reading, and are {fate}")
+        parts = "bands" if len(values) == is_blind.size > 3 else "blocks"
+        note(f"{is_blind.sum()} of the {is_blind.size} {parts} have no reading, and are {fate}")
     if by_solver or not is_blind.any():
         return values
     nearest = nearest_blocks(is_blind)

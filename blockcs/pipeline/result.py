@@ -8,6 +8,7 @@ import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.pixels import preview_png
+from blockcs.spectra import colour_picture
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,4 +83,6 @@ class Reconstruction:
         return f"Reconstruction(shape={self.image.shape}, {', '.join(shown)})"
 
     def _repr_png_(self) -> bytes:
-        return preview_png(self.image)
+        if self.wavelengths is None:
+            return preview_png(self.image)
+        return preview_png(colour_picture(self.image, self.wavelengths, None))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from blockcs.intensity import DataRange
+from blockcs.io.wavelengths import stated_wavelengths
 from blockcs.measurements import Measurements
 from blockcs.options import option_names
 from blockcs.simulation.acquisition import Acquisition, CameraNoise, PatternKind
@@ -37,6 +39,7 @@ def measure(
     snr: float | None = None,
     seed: int = Acquisition.seed,
     data_range: float | DataRange | None = None,
+    wavelengths: ArrayLike | None = None,
 ) -> Measurements:
     """Simulate a block compressive camera.
 
@@ -56,6 +59,8 @@ def measure(
         The noise, on the scale where white is 1; see `Acquisition`.
     data_range : white or (black, white), optional
         The image's own scale. The reconstruction comes back in these units.
+    wavelengths : (count,) array, file or "FIRST:LAST", optional
+        Those of the bands, in nanometres.
 
     Examples
     --------
@@ -67,4 +72,7 @@ def measure(
     """
     arguments = locals()
     camera = Acquisition(**{name: arguments[name] for name in option_names(Acquisition)})
-    return camera.measure(image, data_range=data_range)
+    measured = camera.measure(image, data_range=data_range)
+    if wavelengths is None:
+        return measured
+    return replace(measured, wavelengths=stated_wavelengths(wavelengths, measured.shape))

@@ -65,6 +65,20 @@ def ssim(
     return float(total / rows) if rows else math.nan
 
 
+def spectral_angle(original: Array, cube: Array) -> float:
+    """Return the mean angle in degrees between the spectra of two cubes that are 0 for black.
+
+    The original's black pixels have no direction, and are left out.
+
+    >>> round(spectral_angle(np.array([[[1, 0], [0, 0]]]), np.array([[[3, 3], [1, 2]]])), 6)
+    45.0
+    """
+    pairs = (original, cube), (original, original), (cube, cube)
+    both, own, other = (np.einsum("ijk,ijk->ij", *pair, dtype=float) for pair in pairs)
+    cosines = (both / np.sqrt(own * other).clip(np.finfo(float).tiny))[own > 0].clip(-1, 1)
+    return float(np.degrees(np.arccos(cosines)).mean()) if cosines.size else math.nan
+
+
 def expected_psnr(error: float, image: Array, data_range: DataRange | None) -> float:
     """Return the PSNR of an rms error. Without a range, the peak is the picture's own."""
     black, white = data_range or robust_range(image)

@@ -16,6 +16,7 @@ from blockcs.operators.blocks import block_view, to_planes
 from blockcs.operators.limits import is_stack
 from blockcs.pipeline.result import Reconstruction
 from blockcs.pixels import image_array
+from blockcs.studies.cube_figure import cube_figure
 from blockcs.studies.figure import NotebookFigure
 from blockcs.studies.metrics import psnr
 
@@ -35,7 +36,10 @@ def reconstruction_figure(
     """Draw a result with its original, error, enlargement, outliers and counts, as far as known.
 
     Without an original the error is the expected one. Up to nine frames of a stack are shown.
+    A cube with wavelengths gets its colours, a few bands and the spectra of a few regions.
     """
+    if result.wavelengths is not None:
+        return cube_figure(result, original, data_range)
     title = result.solver
     if original is None:
         image_range = data_range or robust_range(result.image)
@@ -65,7 +69,9 @@ def reconstruction_figure(
         worst = np.nan_to_num(result.outlier_probability).max(axis=0).reshape(result.sensor_shape)
         _show_map(panels.pop(0), worst, f"bad pixels (mean {result.outlier_rate:.1%})", 1)
     elif result.outlier_probability is not None:
-        _show_outliers(panels.pop(0), result.outlier_probability, image.shape)
+        are_bands = result.image.shape[2:] == (len(result.outlier_probability),) > (3,)
+        rows = "bands" if are_bands else "blocks"
+        _show_outliers(panels.pop(0), result.outlier_probability, image.shape, rows)
     if result.counts is not None:
         title = f"readings of each block (mean {result.counts.mean():.1f})"
         _show_map(panels[0], result.counts, title, float(result.counts.max()))
@@ -137,7 +143,7 @@ def _show_expected_error(axes: Axes, error_std: Array, image_range: DataRange) -
     _show_map(axes, error, "expected error", float(np.percentile(error, 99.8)))
 
 
-def _show_outliers(axes: Axes, probability: Array, shape: tuple[int, ...]) -> None:
+def _show_outliers(axes: Axes, probability: Array, shape: tuple[int, ...], rows: str) -> None:
     """Draw the outliers. A bad pattern shows as a column, and a bad moment as a row."""
     blocks, count = probability.shape
     strides = [-(-length // _MOST_PIXELS_A_SIDE) for length in probability.shape]
@@ -146,7 +152,7 @@ def _show_outliers(axes: Axes, probability: Array, shape: tuple[int, ...]) -> No
         cells = np.add.reduceat(cells, range(0, cells.shape[axis], stride), axis) / stride
     title = f"outlier probability (mean {np.nanmean(probability):.1%})"
     _show_map(axes, cells, title, float(cells.max()) if max(strides) > 1 else 1)
-    axes.set(xlabel=f"{count} patterns", ylabel=f"{blocks} blocks", aspect="auto")
+    axes.set(xlabel=f"{count} patterns", ylabel=f"{blocks} {rows}", aspect="auto")
     axes.set_box_aspect(panel_aspect(shape))
 
 

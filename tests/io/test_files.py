@@ -43,11 +43,11 @@ def room_for(size):
 def test_on_a_full_disk_every_writer_fails_and_leaves_the_old_file(tmp_path, suffix, write):
     path = tmp_path / f"old{suffix}"
     write(path)
-    old = path.read_bytes()
-    with pytest.raises(blockcs.InputError, match="cannot write"), room_for(len(old) - 40):
+    names = {path, path.with_suffix(".img")} if suffix == ".hdr" else {path}
+    old = {name: name.read_bytes() for name in names}
+    with pytest.raises(blockcs.InputError, match="cannot write"), room_for(len(old[path]) - 40):
         write(path)
-    assert path.read_bytes() == old
-    assert list(tmp_path.iterdir()) == [path]
+    assert {name: name.read_bytes() for name in tmp_path.iterdir()} == old
 
 
 def test_a_draft_is_no_more_readable_than_the_file_it_replaces(tmp_path):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blockcs.arrays import shape_text
 from blockcs.bench.advice.candidates import TIMING, Trial, agrees, ranked_layouts, with_choices
 from blockcs.bench.advice.detail import has_foreign_detail
 from blockcs.bench.advice.seams import joins_better_transposed
@@ -15,6 +16,7 @@ from blockcs.bench.decoding.clock import has_own_clock
 from blockcs.bench.flags import GUESSED, Flags
 from blockcs.bench.layout.describing import described
 from blockcs.bench.layout.mismatch import MismatchError, Values
+from blockcs.bench.layout.shapes import layouts, misfit
 from blockcs.bench.plain import decoded_at_once, measurements_of, without_dark
 from blockcs.bench.referee import Version, stands
 from blockcs.bench.repairs.judged import version_of
@@ -32,6 +34,8 @@ _OWN_CLOCK = "the masks have a clock of their own, so give --samples auto"
 
 def guessed(flags: Flags, values: Values) -> tuple[Flags, list[str]]:
     """Return the flags with those added that fit best, and notes that name them."""
+    if cure := _as_spectra(flags, values):
+        raise InputError(f"the values look like spectra; {cure}")
     notes = []
     if flags.samples is None and _has_own_clock(flags, values):
         flags, notes = replace(flags, samples="auto"), ["--guess chose --samples auto"]
@@ -62,6 +66,8 @@ def guessed(flags: Flags, values: Values) -> tuple[Flags, list[str]]:
 
 def with_cure(error: MismatchError, flags: Flags, values: Values) -> MismatchError:
     """Return the error with the cure that the readings show, since counts alone can mislead."""
+    if cure := _as_spectra(flags, values):
+        return MismatchError(error.due, f"if they are spectra, {cure}", error.found)
     if _has_own_clock(flags, values):
         return MismatchError(error.due, _OWN_CLOCK, error.found)
     best = next(iter(ranked_layouts(flags, values)), None)
@@ -125,6 +131,23 @@ def _on_seed(found: Imported) -> list[str]:
         f"picture under noise; check that the masks had --seed {flags.seed or 0}, this --shape, "
         f"and {'' if flags.vary else 'no '}--vary"
     ]
+
+
+def _as_spectra(flags: Flags, values: Values) -> str | None:
+    """Return the cure if a table's rows are smooth and, unlike one mask's samples, not flat."""
+    table = np.nan_to_num(values.array.squeeze(), posinf=0, neginf=0)
+    if table.ndim != 2 or min(table.shape) < 4 or flags.samples or flags.is_trace:
+        return None
+    if flags.name and max(table.shape) <= max(flags.frame):  # It may be a table by (u, v).
+        return None
+    steps = [np.abs(np.diff(table.astype(float), axis=axis)).mean() for axis in (0, 1)]
+    shape = *flags.frame, table.shape[axis := int(np.argmin(steps))]
+    low, high = np.quantile(table.std(axis=1 - axis), [0.4, 0.95])
+    if shape == flags.shape or max(steps) < 1.5 * min(steps) or low > 0.9 * high:
+        return None
+    ways = layouts(replace(flags, shape=shape), getattr(flags.patterns, "shape", ()), table.shape)
+    fits = any(not misfit(layout, table.shape)[0] for layout in ways)
+    return f"give --shape {shape_text(shape)}" if fits else None
 
 
 def _has_own_clock(flags: Flags, values: Values) -> bool:

@@ -100,7 +100,8 @@ def _chosen(flags: Flags, values: Values | None) -> Layout:
         one.axes.by for one in (first, *rivals) if one.axes and values.array.size > one.lanes > 1
     }
     if len(ways) > 1 and not _is_symmetric(values.array):
-        needed.append("a block's values (--values-by row|column)")
+        lane = "band" if first.lanes == math.prod(flags.shape[2:]) > 3 else "block"
+        needed.append(f"a {lane}'s values (--values-by row|column)")
     if needed:
         raise InputError(
             "the sizes do not tell rows from columns; say which holds "

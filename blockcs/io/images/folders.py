@@ -6,7 +6,8 @@ from pathlib import Path
 from blockcs.errors import InputError
 from blockcs.io.files import PathLike, check_input
 
-_IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".pbm", ".pnm")
+_NETPBM = (".pgm", ".ppm", ".pbm", ".pnm")
+_IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", *_NETPBM, ".hdr")
 
 
 def find_images(sources: Iterable[Path]) -> dict[str, Path]:

@@ -57,9 +57,10 @@ def mask_pictures(path: Path) -> Iterator[Array]:
 
 def numbered_images(folder: Path) -> list[Path]:
     """Return a folder's pictures by their numbers, so that 2.png comes before 10.png."""
-    return sorted(images_in(folder), key=_numbers_as_numbers)
+    return sorted(images_in(folder), key=by_numbers)
 
 
-def _numbers_as_numbers(path: Path) -> list[int | str]:
+def by_numbers(path: Path) -> list[int | str]:
+    """Return the texts and the numbers of a name in turn, as a key to sort by."""
     parts = re.split(r"([0-9]+)", path.name)
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]

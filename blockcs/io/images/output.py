@@ -7,19 +7,22 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image
 
-from blockcs.arrays import Array, shape_text
+from blockcs.arrays import Array, real_array, shape_text
 from blockcs.errors import InputError, note
-from blockcs.intensity import PRESUMED_RANGE, DataRange, range_to_write, to_unit
+from blockcs.intensity import PRESUMED_RANGE, UNIT_RANGE, DataRange, range_to_write, to_unit
 from blockcs.io.files import PathLike, check_output, check_room, free_space, writing
+from blockcs.io.images.cubes import ome_description, write_envi
 from blockcs.io.images.video import VIDEO_CODECS, check_video_extra
+from blockcs.measurements import checked_wavelengths
 from blockcs.operators.limits import check_image_shape, is_stack
 from blockcs.pixels import image_array
+from blockcs.spectra import colour_picture, has_true_colour
 
 _TIFF = (".tif", ".tiff")
 _ANIMATIONS = (".gif", ".webp", *VIDEO_CODECS)
-_WITH_PAGES = (".npy", *_TIFF, *_ANIMATIONS)
+_WITH_PAGES = (".npy", ".hdr", *_TIFF, *_ANIMATIONS)
 _EIGHT_BIT = (".jpg", ".jpeg", ".bmp", *_ANIMATIONS)
-OUTPUT_SUFFIXES = (".png", *_TIFF, ".npy", ".pgm", ".ppm", *_EIGHT_BIT)
+OUTPUT_SUFFIXES = (".png", *_TIFF, ".npy", ".hdr", ".pgm", ".ppm", *_EIGHT_BIT)
 
 # The formats or their encoders set these limits. A video's are even, as its frames' sides are.
 _LONGEST_SIDES = {
@@ -34,7 +37,7 @@ _LONGEST_SIDES = {
     ".mkv": 65_536,
     ".webm": 65_536,
 }
-_UNCOMPRESSED = (".npy", ".pgm", ".ppm", ".bmp")
+_UNCOMPRESSED = (".npy", ".hdr", ".pgm", ".ppm", ".bmp")
 _FRAMES_PER_SECOND = 10
 
 
@@ -65,7 +68,7 @@ def check_image_fits(path: Path, shape: tuple[int, ...], bit_depth: int) -> None
 
 
 def _stored_bits(suffix: str, bit_depth: int) -> int:
-    if suffix == ".npy" or (suffix in _TIFF and bit_depth == 32):
+    if suffix in (".npy", ".hdr") or (suffix in _TIFF and bit_depth == 32):
         return 32
     return 8 if bit_depth <= 8 or suffix in _EIGHT_BIT else 16
 
@@ -76,11 +79,13 @@ def write_image(
     *,
     data_range: float | DataRange | None = PRESUMED_RANGE,
     bit_depth: int = 8,
+    wavelengths: Array | None = None,
 ) -> None:
     """Write an image in the format that the name's ending asks for.
 
     A stack of (height, width, count) becomes the pages of a TIFF, the frames of a GIF, a WebP or a
-    video, or else a contact sheet.
+    video, or else a contact sheet. ``.hdr`` is ENVI, with the pixels in an ``.img`` beside it, and
+    ``.ome.tif`` is an OME-TIFF.
 
     Parameters
     ----------
@@ -90,12 +95,28 @@ def write_image(
     bit_depth : 8, 16 or 32
         32 is floating point, which TIFF holds. Other formats get the most bits that they can
         hold. ``.npy`` always gets the array as it is.
+    wavelengths : (count,) array, optional
+        Those of the bands, in nanometres; by default a `Reconstruction`'s own. ENVI and TIFF keep
+        them, with the values as floating point, and a still picture shows the cube's colours.
     """
     path = check_image_output(path)
-    image = image_array(image, "the image")
-    check_image_shape(image.shape)
-    check_image_fits(path, image.shape, bit_depth)
     suffix = path.suffix.lower()
+    wavelengths = getattr(image, "wavelengths", None) if wavelengths is None else wavelengths
+    image = (image_array if wavelengths is None else real_array)(image, "the image")
+    check_image_shape(image.shape)
+    if wavelengths is not None:
+        wavelengths = checked_wavelengths(wavelengths, image.shape)
+        bit_depth = 32 if suffix in _TIFF else bit_depth
+        if suffix not in _WITH_PAGES:
+            if not has_true_colour(wavelengths):
+                note("the bands do not span the visible range, so the picture has false colours")
+            known = None if data_range is None else range_to_write(image, data_range)
+            image, data_range = colour_picture(image, wavelengths, known), UNIT_RANGE
+            wavelengths, bit_depth = None, 8
+    check_image_fits(path, image.shape, bit_depth)
+    if suffix == ".hdr":
+        write_envi(path, np.atleast_3d(image), wavelengths)
+        return
     bits = _stored_bits(suffix, bit_depth)
     with writing(path) as stream:
         if suffix == ".npy":
@@ -106,8 +127,10 @@ def write_image(
         pixels = image.astype(np.float32) if bits == 32 else _quantised(image, data_range, bits)
         if is_stack(pixels.shape) and suffix not in _WITH_PAGES:
             pixels = contact_sheet(pixels, 2**bits - 1)
-        pages = np.moveaxis(pixels, 2, 0) if is_stack(pixels.shape) else pixels[None]
-        _write_pages(stream, suffix, pages)
+        has_pages = is_stack(pixels.shape) or wavelengths is not None
+        pages = np.moveaxis(pixels, 2, 0) if has_pages else pixels[None]
+        is_ome = wavelengths is not None or path.stem.lower().endswith(".ome")
+        _write_pages(stream, suffix, pages, ome_description(pages, wavelengths) if is_ome else {})
 
 
 def contact_sheet(stack: Array, gap: float) -> Array:
@@ -136,7 +159,7 @@ def _quantised(image: Array, data_range: float | DataRange | None, bits: int) ->
     return np.rint(levels, out=levels).astype(f"uint{bits}")
 
 
-def _write_pages(stream: IO[bytes], suffix: str, pages: Array) -> None:
+def _write_pages(stream: IO[bytes], suffix: str, pages: Array, ome: dict[str, Any]) -> None:
     """Write grey or RGB pages, which lie along the first axis. A still has only one."""
     first, is_colour = pages[0], pages.ndim == 4
     if suffix == ".png":  # Pillow cannot write 16-bit colour, here or as PPM.
@@ -151,7 +174,8 @@ def _write_pages(stream: IO[bytes], suffix: str, pages: Array) -> None:
         import tifffile
 
         settings = {"photometric": "rgb" if is_colour else "minisblack", "compression": "zlib"}
-        tifffile.imwrite(stream, pages if len(pages) > 1 else first, **settings)
+        pixels = pages if ome or len(pages) > 1 else first
+        tifffile.imwrite(stream, pixels, ome=bool(ome), metadata=ome, **settings)
     elif suffix in VIDEO_CODECS:
         stream.write(_video(pages if is_colour else pages[..., None].repeat(3, 3), suffix))
     else:

@@ -13,6 +13,7 @@ from blockcs.errors import InputError, note
 from blockcs.io.arrays import npy
 from blockcs.io.files import PathLike, check_input, first_bytes, reading
 from blockcs.io.images.array import array_pages
+from blockcs.io.images.cubes import ENVI_START, envi_pages, wavelengths_in
 from blockcs.io.images.decoded import TIFF_STARTS, Decoded, Page
 from blockcs.io.images.pillow import pillow_pages
 from blockcs.io.images.video import VIDEO_SUFFIXES, video_pages
@@ -40,6 +41,7 @@ def read_image(
     ----------
     page : int or "all", optional
         Which page, frame or band, from 1. All of them make a grey (height, width, count).
+        That is the default for an ENVI file or an OME-TIFF with wavelengths.
     grey : bool
         Convert colour to its luma.
     """
@@ -47,6 +49,7 @@ def read_image(
     check_not_raw_readings(path)
     if not (page in (None, "all") or isinstance(page, numbers.Integral)):
         raise InputError(f"--page is a number from 1, or all, not {page!r}")
+    page = "all" if page is None and wavelengths_in(path) is not None else page
     with reading(path, "an image"):
         decoded = _stacked(path, grey) if page == "all" else _chosen(pages_of(path, page), page)
         pixels = real_array(decoded.upright(), "the image")
@@ -66,6 +69,8 @@ def pages_of(path: Path, page: int | Literal["all"] | None = "all") -> Iterator[
         return tiff_pages(path, as_stack=page == "all")
     if start.startswith(npy.NPY_START):
         return array_pages(path, page)
+    if start.startswith(ENVI_START):
+        return envi_pages(path)
     if start.startswith(npy.NPZ_START):
         raise InputError(
             f"{path} is no image; another program's measurements come in through 'blockcs import'"

@@ -16,7 +16,7 @@ from blockcs.errors import InputError, note
 from blockcs.io.tables.cells import Cell, Kind, Row, text_of
 from blockcs.io.tables.sample import usual
 
-Form = Literal["log", "matrix", "picture"]
+Form = Literal["log", "labelled", "matrix", "picture"]
 
 NO_TABLE = "it holds no table of numbers; save the array as text, .npy or .mat"
 FEWEST_TO_RISE = 16  # readings do not rise so many times by chance
@@ -28,10 +28,11 @@ class Layout:
     """The first reading's line, and the kind of each column.
 
     A log may have times, totals and headings that are numbers. A matrix has no failed cells.
+    A labelled table is a log of which every column is read.
     """
 
     def __init__(self, sample: list[Row], form: Form) -> None:
-        self.is_log, self.has_failures = form == "log", form != "matrix"
+        self.is_log, self.has_failures = form in ("log", "labelled"), form != "matrix"
         self._rows = [row for row in sample if not row.is_blank]
         shown = ["\t".join(map(text_of, row.cells[:100])) for row in self._rows]
         self.body = [self._rows[at] for at in usual(shown)] or self._rows

@@ -66,6 +66,8 @@ class Table:
 
     def _body_of(self, layout: Layout) -> Body:
         columns = [column_named(layout, name) for name in self._wanted if name is not None]
+        if not columns and self._form == "labelled":
+            columns = [*range(layout.numeric[0], layout.numeric[-1] + 1)]
         headings, columns = headings_of(layout), columns or signals(layout)
         signs = [
             re.match(r"(?i)(pos|neg)(itive|ative)?(?![a-z])", name_of(c, headings)) for c in columns

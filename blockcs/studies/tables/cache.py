@@ -49,6 +49,7 @@ class CellCache:
         figures = {
             "psnr": entry.pop("psnr"),
             "ssim": entry.pop("ssim"),
+            "spectral_angle": entry.pop("spectral_angle"),
             "seconds": entry["seconds"],
         }
         result = Reconstruction(**entry) if is_pictured else None
@@ -57,5 +58,5 @@ class CellCache:
     def save(self, key: str | None, cell: Cell) -> None:
         """Keep a cell that has just been solved."""
         if cell.result:
-            figures = {"psnr": cell.psnr, "ssim": cell.ssim, "seconds": cell.seconds}
+            figures = {n: getattr(cell, n) for n in ("psnr", "ssim", "spectral_angle", "seconds")}
             self._store.save(key, figures | (vars(cell.result) if self._pictured(cell) else {}))

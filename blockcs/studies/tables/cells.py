@@ -18,7 +18,8 @@ class Cell:
     """One solver on one image in one scenario.
 
     A failed cell has an ``error`` and NaN figures, and a ``traceback`` if the solver's code raised.
-    ``swept`` holds its value of each setting that was swept.
+    ``swept`` holds its value of each setting that was swept. ``spectral_angle`` is the mean in
+    degrees, for a stack that is not a snapshot camera's video.
     """
 
     image: str
@@ -31,6 +32,7 @@ class Cell:
     result: Reconstruction | None = field(default=None, repr=False)
     traceback: str | None = field(default=None, repr=False)
     swept: Mapping[str, Any] = field(default_factory=dict)
+    spectral_angle: float = math.nan
 
     def record(self) -> dict[str, Any]:
         """Return the cell as a flat dictionary, with its scenario's settings and swept options."""
@@ -47,6 +49,8 @@ class Cell:
             "n_measurements": count,
             "ratio": ratio,
         }
+        if not math.isnan(self.spectral_angle):
+            record["spectral_angle"] = self.spectral_angle
         for name, value in self.swept.items():
             is_taken = name in record and not hasattr(self.scenario, name)
             record.setdefault(f"solver.{name}" if is_taken else name, value)

@@ -15,6 +15,8 @@ from blockcs.arrays import Array
 from blockcs.errors import BlockcsError, unnoted
 from blockcs.intensity import to_unit
 from blockcs.io.files import PathLike
+from blockcs.operators.limits import is_stack
+from blockcs.operators.optics import Snapshot
 from blockcs.pipeline.backend import cluster_backend
 from blockcs.pipeline.image import reconstruct
 from blockcs.pipeline.parallel import in_threads, job_count, run_tasks
@@ -22,7 +24,7 @@ from blockcs.runtime.own_code import own_traceback
 from blockcs.simulation.acquisition import Acquisition
 from blockcs.solvers.protocols import Solver
 from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, PAPER_SOLVERS, Solvers
-from blockcs.studies.metrics import psnr, ssim
+from blockcs.studies.metrics import psnr, spectral_angle, ssim
 from blockcs.studies.solver_options import by_label
 from blockcs.studies.tables.cache import CellCache
 from blockcs.studies.tables.cells import Cell
@@ -163,7 +165,8 @@ def _filled(solvers: Mapping[str, Solver], n_jobs: int, task: _Task) -> _Task:
         return task
     try:
         # The scenario's seed gives every solver the same measurements, and no matrix has to travel.
-        result = reconstruct(cell.scenario.measure(image), solvers[cell.solver], n_jobs=n_jobs)
+        measured = cell.scenario.measure(image)
+        result = reconstruct(measured, solvers[cell.solver], n_jobs=n_jobs)
     except (Exception, SystemExit) as error:  # a user's solver may raise anything
         trace = None if isinstance(error, BlockcsError | MemoryError) else own_traceback(error)
         return _Task(dataclasses.replace(cell, error=_reason(error), traceback=trace))
@@ -172,10 +175,12 @@ def _filled(solvers: Mapping[str, Solver], n_jobs: int, task: _Task) -> _Task:
         original = to_unit(original, (0, np.iinfo(original.dtype).max))
     with unnoted():
         scores = psnr(original, result.image), ssim(original, result.image)
-    return _Task(
-        Cell(cell.image, cell.solver, cell.scenario, *scores, result.seconds, result=result),
-        key=key,
-    )
+    cell = Cell(cell.image, cell.solver, cell.scenario, *scores, result.seconds, result=result)
+    is_video = isinstance(measured.patterns, Snapshot) and not measured.patterns.shift
+    if is_stack(original.shape) and original.shape == result.image.shape and not is_video:
+        angle = spectral_angle(original, result.image.clip(min(original.min(), 0)))
+        cell = dataclasses.replace(cell, spectral_angle=angle)
+    return _Task(cell, key=key)
 
 
 def _reason(error: BaseException) -> str:

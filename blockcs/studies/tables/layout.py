@@ -11,7 +11,7 @@ from blockcs.studies.tables.cells import Cell
 from blockcs.studies.tables.groups import Group, Mean, groups_of
 from blockcs.studies.tables.scenarios import PAPER_SCENARIOS
 
-_DIGITS = {"psnr": 2, "ssim": 4, "seconds": 2}
+_DIGITS = {"psnr": 2, "ssim": 4, "spectral_angle": 2, "seconds": 2}
 
 
 class Figure(NamedTuple):
@@ -51,6 +51,8 @@ def table_of(cells: Sequence[Cell]) -> Table:
     figures, legend = (
         (["psnr"], "PSNR in dB") if is_the_papers else (["psnr", "ssim"], "PSNR in dB/SSIM")
     )
+    if not all(math.isnan(cell.spectral_angle) for cell in cells):
+        figures, legend = [*figures, "spectral_angle"], f"{legend}/spectral angle in degrees"
     has_levels = max(map(len, levels)) > 1 or bool(cells[0].swept)
     across = in_order([level for own in levels for level in own])
     if axis.name == "ratio":  # Counts stand in as negative numbers.
@@ -91,9 +93,9 @@ def _mean_time(group: Group, row: str) -> Mean:
 
 
 def _marked(means: list[Mean], name: str) -> list[Figure]:
-    digits, is_time = _DIGITS[name], name == "seconds"
+    digits, is_cost = _DIGITS[name], name in ("seconds", "spectral_angle")
     known = [round(mean.value, digits) for mean in means if not math.isnan(mean.value)]
-    best = (min if is_time else max)(known, default=None)
+    best = (min if is_cost else max)(known, default=None)
     return [
         Figure(
             "-" if math.isnan(value) else f"{value:.{digits}f}",
