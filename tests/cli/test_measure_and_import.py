@@ -83,7 +83,7 @@ def test_uncalibrated_data_keeps_its_units_or_gets_a_robust_range(cli):
         (IMPORT.replace("64x96", "64by96"), "HEIGHTxWIDTH"),
         (IMPORT.replace("64x96", "64000x96000"), "150 megapixels"),
         (IMPORT + " --pixel-order C", "row, column"),
-        (IMPORT.replace("y.npy", "scene.png"), "not a NumPy"),
+        (IMPORT.replace("y.npy", "scene.png"), "is a picture; add --snapshot"),
         (IMPORT.replace("y.npy", "y.npy:y"), "leave out"),
         (IMPORT.replace("y.npy", "foreign.npz:y").replace("m.npz", "foreign.npz"), "overwrite"),
     ],

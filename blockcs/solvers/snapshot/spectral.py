@@ -17,13 +17,14 @@ from blockcs.solvers.protocols import ImageSolution
 from blockcs.solvers.snapshot.sensor import Sensor
 from blockcs.solvers.snapshot.shot import Shot
 
-ROUNDS = 26
+ROUNDS = 20
 _FEWEST_SPECTRA, _MOST_SPECTRA = 4, 10
 _LEVELS = (0.8, 0.15)  # the first weight's first and last deviation, over the cube's peak
 _FALL = 1.5  # the power by which the weights' variance falls with their cosine's frequency
 _AVERAGED = 4  # rounds
+_GRAIN = 3.0  # The misfit of real optics is coloured, so it counts for more than white noise.
 _MOMENTUM = 0.7
-_FIRST_STEPS, _STEPS = 60, 8
+_FIRST_STEPS, _STEPS = 85, 8
 _LEAST_NOISE, _FIRST_NOISE = 2.5e-3, 4e-3  # They stand for what so few spectra miss.
 _AROUND = 9  # pixels a side, over which an error is averaged
 
@@ -60,12 +61,13 @@ def solve_cube(
     camera, falls = _Weights(shot, count), falls[:count]
     first = _under_a_power_law(camera, shot, kept / (noise + _FIRST_NOISE), count)
     weights, guess, recent = first, first, [first]
-    peak = max(float(np.quantile(camera.cube(first[:, ::2, ::2]), 0.9995)), 0.5)
     # The step brings in the noise of the readings that a pixel enters, which the denoiser is told.
-    grain = shot.camera.adjoint(noise.astype("f")).mean(axis=0) / peak**2
+    grain = _GRAIN * shot.camera.adjoint(noise.astype("f")).mean(axis=0)
     grain /= shot.camera.planes(shot.frames).mean(axis=0) + 1e-3
     multipliers, spread = np.zeros_like(shot.readings), shot.energy * (falls.sum() / shot.frames)
     for turn, level in enumerate(np.geomspace(*_LEVELS, rounds).tolist()):
+        # A narrow spectrum shows its true peak only as the rounds sharpen it.
+        peak = max(float(np.quantile(camera.cube(weights[:, ::2, ::2]), 0.9995)), 0.5)
         ridge = ((noise + _LEAST_NOISE) / (peak * level) ** 2).astype("f")
 
         def covariance(rows: Array, ridge: Array = ridge) -> Array:
@@ -74,7 +76,7 @@ def solve_cube(
         missed = (shot.readings - camera.forward(guess)) * kept - covariance(multipliers)
         multipliers += _by_rows(covariance, spread + ridge, missed)
         view = guess + falls * camera.adjoint(multipliers)
-        variance = (level**2 + grain) * falls
+        variance = (level**2 + grain / peak**2) * falls
         denoised = Network.shipped().denoise(
             view / peak, variance, workers, views=(view_of(turn),)
         )[0]
