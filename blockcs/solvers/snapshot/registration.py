@@ -28,10 +28,10 @@ def registered(camera: Snapshot, frames: int, values: Array) -> Snapshot:
     strip = Shot.of(replace(camera, masks=camera.masks[rows]), frames, values[rows])
 
     def misfit(guess: Array) -> float:
-        return sensor_of(replace(strip, camera=_softened(strip.camera, guess))).gain
+        return sensor_of(replace(strip, camera=_softened(strip.camera, guess))).misfit
 
     first = np.array([_FIRST_BLUR, _FIRST_BLUR, 0, 0])
-    if not misfit(first) < _PLAINLY * sensor_of(strip).gain:
+    if not misfit(first) < _PLAINLY * sensor_of(strip).misfit:
         return camera
     options = {"maxfev": _TRIES, "initial_simplex": first + np.eye(5, 4, -1) / 2}
     best = scipy.optimize.minimize(misfit, first, method="Nelder-Mead", options=options).x

@@ -16,6 +16,7 @@ _SIDE = 8  # of a window
 _QUIETEST = (0.03, 0.15)  # shares of the windows
 _CHANCE = (0.68, 0.81)  # those quantiles of a window's variance over its mean, if all is noise
 _SPREAD = 0.2
+_MOST_GAIN = 10.0
 _CERTAIN = 5.0  # deviations by which a black level must differ from 0
 
 
@@ -25,6 +26,7 @@ class Sensor(NamedTuple):
     noise: float = 0.0
     black: float = 0.0
     gain: float = 0.0  # what a unit of light usually adds to the misfit
+    misfit: float = 0.0  # the same with the scene's texture, by which two masks can be compared
 
 
 def sensor_of(shot: Shot) -> Sensor:
@@ -61,7 +63,9 @@ def sensor_of(shot: Shot) -> Sensor:
     lights = _windows(shot.readings).mean(axis=1)[is_heard] - black
     is_bright = lights >= max(lights.mean(), 1e-3)
     gains = (variances[is_heard] - noise)[is_bright] / lights[is_bright]
-    return Sensor(noise, black, float(np.median(gains).clip(0)) if gains.size else 0.0)
+    misfit = float(np.median(gains).clip(0)) if gains.size else 0.0
+    # Texture looks the same, so no more is believed than the noise in the dark makes likely.
+    return Sensor(noise, black, min(misfit, _MOST_GAIN * noise), misfit)
 
 
 def _without_light(shot: Shot, chosen: Array, squares: Array) -> float:

@@ -25,7 +25,7 @@ _AVERAGED = 4  # rounds
 _GRAIN = 3.0  # The misfit of real optics is coloured, so it counts for more than white noise.
 _MOMENTUM = 0.7
 _FIRST_STEPS, _STEPS = 85, 8
-_LEAST_NOISE, _FIRST_NOISE = 2.5e-3, 4e-3  # They stand for what so few spectra miss.
+_LEAST_NOISE = 6e-3  # a variance that stands for what so few spectra miss
 _AROUND = 9  # pixels a side, over which an error is averaged
 
 
@@ -59,7 +59,7 @@ def solve_cube(
     is_seen = _LEVELS[0] ** 2 * falls * shot.camera.masks.var() > sensor.noise / 16
     count = min(max(int(is_seen.sum()), _FEWEST_SPECTRA), shot.frames)
     camera, falls = _Weights(shot, count), falls[:count]
-    first = _under_a_power_law(camera, shot, kept / (noise + _FIRST_NOISE), count)
+    first = _under_a_power_law(camera, shot, kept / (noise + _LEAST_NOISE), count)
     weights, guess, recent = first, first, [first]
     # The step brings in the noise of the readings that a pixel enters, which the denoiser is told.
     grain = _GRAIN * shot.camera.adjoint(noise.astype("f")).mean(axis=0)
