@@ -66,7 +66,7 @@ def test_pieces_leave_no_seam_and_every_view_is_turned_back():
 
 def test_the_files_are_small():
     sizes = [path.stat().st_size for path in (ROOT / "blockcs/priors").glob("*.onnx")]
-    assert len(sizes) == 4 and max(sizes) < 4e6 and sum(sizes) < 12e6
+    assert len(sizes) == 5 and max(sizes) < 4e6 and sum(sizes) < 13e6
 
 
 @pytest.mark.parametrize("patterns", ["gaussian", "walsh"])
