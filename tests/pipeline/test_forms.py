@@ -120,5 +120,5 @@ def test_a_snapshot_camera_is_refused_by_name(frames):
         lambda: blockcs.import_measurements(np.ones((8, 8)), coded, shape),
         lambda: blockcs.measure(np.ones(shape), patterns=coded),
     ):
-        with pytest.raises(InputError, match="blockcs.Snapshot"):
+        with pytest.raises(InputError, match=r"blockcs\.Snapshot"):
             attempt()
