@@ -162,11 +162,13 @@ class PSF(Optics):
     def pictures_of(self, planes: Array) -> Array:
         from blockcs.operators.convolution import Convolution  # It is slow to import.
 
+        blur = Convolution(self.kernels(len(planes)), planes.shape[1:])
+        return np.asarray(blur.seen(planes) * blur.gains)
+
+    def kernels(self, channels: int) -> Array:
+        """Return the PSF as (channels, height, width)."""
         kernels = np.moveaxis(np.atleast_3d(self.picture), 2, 0)
-        kernels = np.broadcast_to(kernels, (len(planes), *kernels.shape[1:]))
-        blurs = (Convolution(kernel, planes.shape[1:]) for kernel in kernels)
-        pictures = [blur @ plane.ravel() for blur, plane in zip(blurs, planes, strict=True)]
-        return np.reshape(pictures, planes.shape)
+        return np.broadcast_to(kernels, (channels, *kernels.shape[1:]))
 
     def fields(self) -> dict[str, Any]:
         return {"psf": self.picture}

@@ -69,13 +69,12 @@ def reconstruct(
             f"reconstruct takes Measurements, not {type(measured).__name__}; "
             "pass an image through blockcs.measure first"
         )
-    if isinstance(measured.patterns, PSF):
-        from blockcs.pipeline.lensless import through_psf  # It is slow to import.
-
-        again = partial(reconstruct, n_jobs=n_jobs, progress=progress, calibrate=calibrate)
-        return through_psf(measured, partial(again, solver=solver))
     started, chosen = STOPWATCH.now(), as_solver(solver)
     solve = solve_snapshots if isinstance(measured.patterns, Snapshot) else _solve_blocks
+    if isinstance(measured.patterns, PSF):
+        from blockcs.pipeline.lensless import solve_through_psf  # It is slow to import.
+
+        solve = partial(solve_through_psf, _solve_blocks)
     report = forecasting(as_progress(progress, name_of(chosen)))
     solution, found = solve(measured, chosen, n_jobs, report, calibrate)
     image, error_std = from_planes(solution.planes, measured.shape), solution.error_std

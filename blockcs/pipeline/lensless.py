@@ -1,58 +1,67 @@
-"""Solves a picture through a PSF as an operator on a scene that is larger than the sensor."""
+"""Solves a picture through a PSF, for a scene that is larger than the sensor."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from blockcs.arrays import Array
+from blockcs.arrays import Array, even_spans
 from blockcs.measurements import Measurements
 from blockcs.operators.convolution import Convolution
 from blockcs.operators.limits import MAX_FRAME_SIZE
 from blockcs.operators.optics import PSF
-from blockcs.pipeline.result import Reconstruction
+from blockcs.pipeline.parallel import Progress, job_count, local_workers, report_part
+from blockcs.solvers.deconvolution.solver import deconvolve
+from blockcs.solvers.image_vamp.solver import ImageVAMP
+from blockcs.solvers.protocols import ImageSolution, NoiseEstimate, Solver
+
+Solved = tuple[ImageSolution, dict[str, Any]]
 
 _WIDEST_MARGIN = 1 / 8  # of the sensor's side
 _FAINT = 0.005  # of the PSF's light, which may fall beyond the margin
+_MOST_CHANNELS = 4  # that are solved together
 
 
-def through_psf(
-    measured: Measurements, reconstruct: Callable[[Measurements], Reconstruction]
-) -> Reconstruction:
-    """Return the part of the scene before the sensor. Each colour may have a PSF of its own."""
+def solve_through_psf(
+    as_operator: Callable[[Measurements, Solver, int, Progress, bool], Solved],
+    measured: Measurements,
+    solver: Solver,
+    n_jobs: int,
+    progress: Progress,
+    calibrate: bool,
+) -> Solved:
+    """Return the part of the scene before the sensor. Each colour may have a PSF of its own.
+
+    The default solver has a method for convolutions. Any other gets each channel ``as_operator``.
+    """
     camera: PSF = measured.patterns  # type: ignore[assignment]
-    kernels, sensor = np.moveaxis(np.atleast_3d(camera.picture), 2, 0), measured.shape[:2]
-    margins = tuple(
-        _margin(np.abs(kernels).sum(axis=(0, 2 - axis)), sensor[axis]) for axis in (0, 1)
-    )
-    results = []
-    for kernel, values in zip(kernels, np.split(measured.values, len(kernels)), strict=True):
-        blur = Convolution(kernel, sensor, margins)
-        shape = (*blur.scene, *measured.shape[2:][: len(kernels) == 1])
-        part = replace(
-            measured,
-            patterns=blur,
-            values=values,
-            shape=shape,
-            block_shape=(shape[0], shape[1]),
-            wavelengths=None,
-        )
-        results.append(reconstruct(part))
+    sensor, kernels = measured.shape[:2], camera.kernels(len(measured.values))
+    margins = tuple(_margin(np.abs(kernels).sum(axis=(0, 2 - n)), sensor[n]) for n in (0, 1))
+    groups = even_spans(len(kernels), _MOST_CHANNELS if isinstance(solver, ImageVAMP) else 1)
 
-    def joined(pictures: list[Array | None]) -> Array | None:
-        known = [picture[blur.window] for picture in pictures if picture is not None]
-        return np.dstack(known).reshape(measured.shape) if known else None
+    def solve(group: slice, report: Progress) -> ImageSolution:
+        blur, values = Convolution(kernels[group], sensor, margins), measured.values[group]
+        if isinstance(solver, ImageVAMP):
+            with local_workers(job_count(n_jobs), report) as workers:
+                return deconvolve(solver, blur, values.reshape(-1, *sensor), workers)
+        part = Measurements(blur.as_operator(), values, blur.scene)
+        found, _ = as_operator(part, solver, n_jobs, report, calibrate)
+        errors = None if found.error_std is None else found.error_std[:, *blur.window]
+        return ImageSolution(found.planes[:, *blur.window], found.noise, errors)
 
-    chances = [one.outlier_probability for one in results if one.outlier_probability is not None]
-    return replace(
-        results[0],
-        image=np.asarray(joined([one.image for one in results])),
-        error_std=joined([one.error_std for one in results]),
-        outlier_probability=np.concatenate(chances) if chances else None,
-        sensor_shape=sensor,
-        seconds=sum(one.seconds for one in results),
-        wavelengths=measured.wavelengths,
-    )
+    parts = [
+        solve(group, partial(report_part, progress, done, len(groups)))
+        for done, group in enumerate(groups)
+    ]
+    noise, errors = None, [part.error_std for part in parts if part.error_std is not None]
+    if noises := [part.noise for part in parts if part.noise]:
+        chances = np.concatenate([one.outlier_probability.ravel() for one in noises])
+        noise = NoiseEstimate(float(np.median([one.std for one in noises])), chances)
+    planes = np.concatenate([part.planes for part in parts])
+    solution = ImageSolution(planes, noise, np.concatenate(errors) if errors else None)
+    return solution, {"sensor_shape": sensor}
 
 
 def _margin(profile: Array, side: int) -> int:

@@ -87,9 +87,7 @@ class ImageVAMP(PreparedImageSolver):
             )
         if not is_white:
             operator.derived(PowerLaws.of)  # now, so that workers elsewhere do not each repeat it
-        return partial(
-            _solve, operator, partial(self._solve_tile, self._schedule(choice)), self._known
-        )
+        return partial(_solve, operator, partial(self._solve_tile, self.schedule), self._known)
 
     def solve_varied(self, camera: Operator, values: Array, workers: Workers) -> ImageSolution:
         """Solve (channels, rows, columns, M) values, of which each channel has its own patterns."""
@@ -99,7 +97,7 @@ class ImageVAMP(PreparedImageSolver):
             found = inspected(operator, own, self._known)
             return found if isinstance(found, ImageSolution) else found.problem(operator, own)
 
-        schedule, pixels = self._schedule(self._choice()), values[0, ..., 0].size * camera.pixels
+        schedule, pixels = self.schedule, values[0, ..., 0].size * camera.pixels
         entries = camera.entries // len(values)
         return solve_in_windows(begin, schedule, len(values), pixels, entries, workers)
 
@@ -114,8 +112,10 @@ class ImageVAMP(PreparedImageSolver):
     def _choice(self) -> PriorName | Network | Function:
         return Network.of_file(self.prior) if isinstance(self.prior, Path) else self.prior
 
-    def _schedule(self, choice: PriorName | Network | Function) -> Schedule:
-        return schedule_of(choice).limited(self.max_iterations, self.tolerance)
+    @property
+    def schedule(self) -> Schedule:
+        """The priors that run, and for how long."""
+        return schedule_of(self._choice()).limited(self.max_iterations, self.tolerance)
 
 
 def self_contained(solver: Solver) -> Solver:

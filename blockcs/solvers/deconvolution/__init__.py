@@ -1,0 +1,1 @@
+"""The default solver for a picture through a point spread function."""
