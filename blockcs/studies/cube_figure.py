@@ -32,7 +32,7 @@ def cube_figure(result: Reconstruction, original: Array | None, known: DataRange
     chart.set(title=f"spectra of the {side}x{side} squares", xlabel="wavelength (nm)")
     chosen = [part[len(part) // 2] for part in np.array_split(order, min(len(order), 5))]
     panels = below.subplots(1, len(chosen) + (error is not None))
-    black, white = known or robust_range(cube[..., chosen])
+    black, white = robust_range(cube[..., chosen])
     for axes, band in zip(panels, chosen, strict=False):
         drawn = axes.imshow(cube[..., band], cmap="gray", vmin=black, vmax=white)
         axes.set_title(f"{wavelengths[band]:.5g} nm")

@@ -47,9 +47,8 @@ def reconstruction_figure(
         original = image_array(original, "the original")
         original_range, image_range = ranges_to_compare(original, result.image, data_range)
         title += f": {psnr(original, result.image, data_range=data_range):.2f} dB"
-        original = flattened(original)
-    image = flattened(result.image)
-    crop = busiest_crop(image if original is None else original)
+    crop = busiest_crop(result.image if original is None else original)
+    image, original = flattened(result.image), None if original is None else flattened(original)
 
     count = 2 + (result.error_std is not None) if original is None else 4
     count += (result.outlier_probability is not None) + (result.counts is not None)
@@ -163,7 +162,8 @@ def outline(axes: Axes, crop: Crop) -> None:
 
 
 def busiest_crop(image: Array) -> Crop:
-    """Return the square, a sixth of the short side wide, with the most detail."""
+    """Return the square, a sixth of the short side wide, with the most detail in a first frame."""
+    image = image[..., 0] if is_stack(image.shape) else image
     height, width = image.shape[:2]
     side = min(max(min(height, width) // 6, 16), height, width)
     grey = np.atleast_3d(image).mean(axis=2, dtype=np.float32)

@@ -141,7 +141,7 @@ def _pairs(
 ) -> list[_Pair]:
     original = image_array(original, "the original")
     flat, pairs = pictures.flattened(original), []
-    part = pictures.busiest_crop(flat) if crop is None else pictures.checked_crop(crop, flat.shape)
+    part = pictures.checked_crop(crop, flat.shape) if crop else pictures.busiest_crop(original)
     ranges = ranges_to_compare(original, original, data_range)
     for label, result in results:
         score = f"{psnr(original, result.image, data_range=data_range):.2f} dB"
