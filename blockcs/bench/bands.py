@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from blockcs.arrays import Array, shape_text
+from blockcs.bench.files.spectra import mean_spectrum
 from blockcs.errors import InputError
 from blockcs.io.variables import one_array
 from blockcs.io.wavelengths import ends_in, spectra_in, stated_wavelengths
@@ -19,6 +20,12 @@ from blockcs.operators.varied import are_varied
 def with_bands(measured: Measurements, dark: Any, **options: Any) -> Measurements:
     """Apply the options ``wavelengths``, ``bands``, ``bin`` and ``white`` of an import."""
     stated, span, size, white = map(options.get, ("wavelengths", "bands", "bin", "white"))
+    has_shots = isinstance(measured.patterns, Snapshot) and len(measured.values) > 1
+    if has_shots and (stated is not None or white is not None):
+        raise InputError(
+            f"--wavelengths and --white are for one cube, and there are {len(measured.values)} "
+            "shots; import each by itself, as --values 'FILE:VARIABLE[:,:,0]'"
+        )
     if stated is not None:
         measured = replace(measured, wavelengths=stated_wavelengths(stated, measured.shape))
     if span is None and size is None and white is None:
@@ -78,7 +85,7 @@ def _spectrum(source: Any, flag: str, measured: Measurements) -> Array:
             f"{flag} ({shape_text(spectra.shape)}) must have the values' own {count} bands, in "
             "their order, before they are cut or binned"
         )
-    return np.array((spectra if len(spectra) == count else spectra.T).reshape(count, -1).mean(1))
+    return mean_spectrum((spectra if len(spectra) == count else spectra.T).reshape(count, -1) * 1.0)
 
 
 def _means(rows: Array, groups: list[Array]) -> Array:

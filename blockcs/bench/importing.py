@@ -11,7 +11,7 @@ from blockcs.bench.advice.advising import advice_on, guessed, with_cure
 from blockcs.bench.bands import with_bands
 from blockcs.bench.exposures import imported_exposures
 from blockcs.bench.files.reading import flags_of, read
-from blockcs.bench.files.spectra import read_spectra
+from blockcs.bench.files.spectra import dark_spectrum, read_spectra, shape_for_spectra
 from blockcs.bench.flags import Flags, Order, Pairs
 from blockcs.bench.layout.mismatch import MismatchError
 from blockcs.bench.stages import Imported, assembled
@@ -147,13 +147,16 @@ def import_measurements(
 def imported(source: Any, flags: Flags) -> Imported:
     """Return what each stage of the import gave, once its notes have been given."""
     spectra = read_spectra(source, flags.shape)
-    source, wavelengths = spectra or (source, None)
-    flags, values = read(replace(flags, values_by="row") if spectra else flags, source)
+    table, wavelengths = spectra or (source, None)
+    flags = replace(flags, dark=dark_spectrum(flags.dark, flags.shape))
+    flags, values = read(replace(flags, values_by="row") if spectra else flags, table)
     assert values
     flags, notes = guessed(flags, values) if flags.guess else (flags, [])
     try:
         found = assembled(flags, values)
     except MismatchError as error:
+        if cure := shape_for_spectra(source, flags.shape):
+            raise MismatchError(error.due, cure) from None
         raise with_cure(error, flags, values) from None
     for message in (*notes, *found.notes, *advice_on(found, values)):
         note(message)

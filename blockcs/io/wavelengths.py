@@ -12,7 +12,7 @@ from blockcs.errors import InputError, unnoted
 from blockcs.io.files import PathLike
 from blockcs.io.images.cubes import in_nanometres
 from blockcs.io.tables.layout import FEWEST_TO_RISE, is_monotonic, is_numbering
-from blockcs.io.variables import one_array, split_source, variables_in
+from blockcs.io.variables import Variable, one_array, split_source, variables_in
 from blockcs.measurements import checked_wavelengths
 
 _SHORTEST, _LONGEST = 100, 25_000  # Only numbers within these are taken for nanometres unasked.
@@ -44,10 +44,15 @@ def stated_wavelengths(given: Any, shape: tuple[int, ...]) -> Array:
 
 
 def spectra_in(source: PathLike) -> tuple[Array, Array] | None:
-    """Return a table's spectra as columns, and the wavelengths that head or lead it, if any do."""
+    """Return a table's spectra as columns, and the wavelengths that head or lead it, if any do.
+
+    A file of arrays may hold the two side by side.
+    """
     try:
         with unnoted():
-            (table,) = variables_in(source, deep=True, form="labelled")
+            table, *others = found = variables_in(source, deep=True, form="labelled")
+            if others:
+                return _among_arrays(found)
             if len(names := table.columns) < 2:
                 return None
             numbers = table.load()
@@ -64,11 +69,22 @@ def spectra_in(source: PathLike) -> tuple[Array, Array] | None:
         return (numbers[:, 1:], first) if _is_scale(first) else None
     for way in () if _OTHER_AXIS.search(names[0]) else (numbers, numbers.T):
         # Readings may rise too, as under a lamp that warms up, but then most of them do.
-        first, *others = way.T
-        is_alone = len(others) == 1 or sum(map(is_monotonic, others)) < len(others) / 2
+        first, *rest = way.T
+        is_alone = len(rest) == 1 or sum(map(is_monotonic, rest)) < len(rest) / 2
         if len(first) >= FEWEST_TO_RISE and _is_scale(first) and is_alone:
             return way[:, 1:], first
     return None
+
+
+def _among_arrays(found: list[Variable]) -> tuple[Array, Array] | None:
+    """Return a file's one list that is named as wavelengths, after the one table that they fit."""
+    lists = [one for one in found if math.prod(one.shape) == max(one.shape, default=0) > 1]
+    (named,) = (one for one in lists if _NAMED.search(one.name.rpartition(":")[2]))
+    tables = (one for one in found if len(one.shape) == 2 and one not in lists)
+    (table,) = (one for one in tables if one.shape.count(max(named.shape)) == 1)
+    wavelengths = np.array([in_nanometres(one, None) for one in named.load().ravel()])
+    spectra = np.moveaxis(table.load(), table.shape.index(len(wavelengths)), 0)
+    return (spectra, wavelengths) if _is_scale(wavelengths) else None
 
 
 def _is_scale(numbers: Array) -> bool:

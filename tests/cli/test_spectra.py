@@ -1,6 +1,7 @@
 """Wavelengths go from a spectrometer's files to the cubes and pictures that viewers open."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -248,3 +249,50 @@ def test_a_table_of_cubes_gives_the_spectral_angle(cli):
             np.degrees(np.arccos(cosines)).mean(), 1e-3
         )
     assert "spectral angle" not in cli("table", "scene.png", *flags).out
+
+
+@pytest.mark.parametrize("shape", ["8x8", "8x8x20"])
+def test_a_table_with_wavelengths_is_told_its_shape(bench, refused, shape):
+    save_table("run.csv", SPECTRA[:, :1].repeat(21, 1).tolist(), [f"{one} nm" for one in NM])
+    assert "give --shape 8x8x21" in refused(*IMPORT, "run.csv", "--shape", shape)
+
+
+def test_wavelengths_lie_beside_the_spectra_in_a_file_of_arrays(bench):
+    np.savez("both.npz", counts=SPECTRA, wavelengths=NM / 1000, exposure=3)
+    for measured in (bench("both.npz"), bench("spectra.npy", "--wavelengths", "both.npz")):
+        np.testing.assert_allclose(measured.wavelengths, NM)
+        np.testing.assert_array_equal(measured.values, SPECTRA.T)
+
+
+def test_the_white_and_the_dark_are_a_spectrometers_exports(bench):
+    lamp, dark = 2 + np.sin(NM / 50), NM / 1000
+    np.save("lit.npy", SPECTRA * lamp + dark)
+    heading = ["Wave", "Sample", "Dark", "Reference"]
+    for name, spectrum in (("white.csv", lamp + dark), ("dark.csv", dark)):
+        save_table(name, np.c_[NM, spectrum, 0 * NM, 0 * NM].tolist(), heading)
+    measured = bench("lit.npy", "--white", "white.csv", "--dark", "dark.csv")
+    np.testing.assert_allclose(measured.values, SPECTRA.T)
+
+
+def test_a_folder_that_skips_a_number_is_refused(bench, refused):
+    Path("run").mkdir()
+    for number, spectrum in enumerate(SPECTRA):
+        np.savetxt(f"run/usb4000_{number + (number > 6)}.txt", np.c_[NM, spectrum])
+    assert "skip after usb4000_6.txt" in refused(*IMPORT, "run", "--shape", "8x8x21")
+
+
+def test_figures_show_a_dim_cubes_bands_and_enlarge_within_a_frame():
+    measured = blockcs.measure(cube_at(NM) / 50, block_size=8, ratio=1, noise="none")
+    result = blockcs.reconstruct(measured, "inverse")
+    (square,) = blockcs.reconstruction_figure(result).axes[0].patches
+    assert square.get_bbox().bounds == (0, 0, 8, 8)
+    figure = blockcs.reconstruction_figure(replace(result, wavelengths=NM), data_range=(0, 1))
+    bands = [one.images[0] for one in figure.axes if one.get_title().endswith(" nm")]
+    assert [band.get_clim()[1] < 0.02 for band in bands] == [True] * 5
+
+
+def test_flat_spectra_are_told_their_shape_beside_the_samples():
+    cube = camera(16, 16)[..., None] / 255 * np.linspace(0.95, 1, 21)
+    spectra = blockcs.measure(cube, patterns="walsh", block_size=16, noise="none").values.T
+    with pytest.raises(blockcs.InputError, match=r"samples=21.*spectra.*\(16, 16, 21\)"):
+        blockcs.import_measurements(spectra, "walsh", (16, 16))

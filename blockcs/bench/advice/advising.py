@@ -80,6 +80,8 @@ def with_cure(error: MismatchError, flags: Flags, values: Values) -> MismatchErr
     cure = "the run stopped early, or a reading was lost or doubled; --skip 0 takes it as it is"
     if best.surplus or not _is_stated(best, flags.stated()):
         cure = f"they look most like a picture {_cure(best, flags.stated())}"
+    if not flags.samples and (count := best.choices.get("samples")) in values.array.shape:
+        cure += f"; but if they are spectra, give --shape {shape_text(flags.frame)}x{count}"
     return MismatchError(error.due, cure, error.found)
 
 
