@@ -1,6 +1,7 @@
 """Flags that several commands share."""
 
 import logging
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+import blockcs
 from blockcs.cli.flag_groups import Flag, with_flag_groups
 from blockcs.errors import InputError
 from blockcs.options import parse_value
@@ -146,11 +148,18 @@ def settle_snapshot(acquisition: dict[str, Any], reading: dict[str, Any]) -> Non
     """Turn ``--snapshot`` into the camera's patterns, and have all of a file's frames read."""
     if not (acquisition.pop("snapshot", False) or acquisition.get("patterns") == "snapshot"):
         return
-    from blockcs.bench.exposures import snapshot_in
-
     reading.setdefault("page", "all")
     if (masks := acquisition.setdefault("patterns", "snapshot")) != "snapshot":
         acquisition["patterns"] = snapshot_in(masks, None, acquisition.pop("shift", 0))
+
+
+def snapshot_in(masks: str | None, shape: tuple[int, ...] | None, shift: int) -> "blockcs.Snapshot":
+    """Return the camera that ``--snapshot`` makes of ``--patterns``."""
+    from blockcs.io.pictures import pictures_in  # It is slow to import.
+
+    if masks is None or (masks.isalpha() and not os.path.lexists(masks)):
+        raise InputError("with --snapshot, --patterns is the file or folder of the camera's masks")
+    return blockcs.Snapshot(pictures_in(masks, "patterns", (shape or ())[:2]), shift)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import typer
 import blockcs
 from blockcs.cli.bench_flags import PATTERNS_HELP, source_option, with_band_flags, with_bench_flags
 from blockcs.cli.console import show
-from blockcs.cli.flags import parse_shape
+from blockcs.cli.flags import parse_shape, snapshot_in
 from blockcs.cli.measure import MeasurementOutput, check_measurement_output, saved_line
 from blockcs.errors import InputError
 
@@ -53,22 +53,25 @@ def command(
 ) -> None:
     """Build a measurement file from a camera's own files."""
     from blockcs.bench.bands import with_bands
-    from blockcs.bench.exposures import imported_exposures, psf_in, snapshot_in
+    from blockcs.bench.exposures import imported_exposures
     from blockcs.bench.files.reading import flags_of
     from blockcs.bench.importing import imported
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
     from blockcs.io.files import check_output
+    from blockcs.io.pictures import pictures_in
 
     check_measurement_output(output)
     if figure:
         check_output(figure, FIGURE_SUFFIXES)
     sides, found = parse_shape(shape) if shape else None, None
-    if (psf and (patterns or snapshot)) or (snapshot and not patterns) or (shift and not snapshot):
+    if (psf and (patterns or snapshot)) or (shift and not snapshot):
         raise InputError("give --psf alone, or --snapshot with --patterns and any --shift")
     if figure and (psf or snapshot):
         raise InputError("--figure draws a detector's trace, which this camera lacks; leave it out")
     if psf or snapshot:
-        camera = psf_in(psf) if psf else snapshot_in(patterns, sides, shift)
+        camera = (
+            blockcs.PSF(pictures_in(psf, "psf")) if psf else snapshot_in(patterns, sides, shift)
+        )
         measured = imported_exposures(values, camera, sides, **bench)
     else:
         measured = (found := imported(values, flags_of(patterns, sides, **bench))).measured

@@ -42,7 +42,7 @@ def _files_named_by(value: object) -> list[Path]:
         from blockcs.io.images.folders import inputs_in
 
         return inputs_in(value)
-    if isinstance(value, str) and ":" in value:
+    if isinstance(value, str | Path) and ":" in str(value):
         from blockcs.io.variables import split_source  # slow to import
 
         return [split_source(value)[0]]

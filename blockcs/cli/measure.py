@@ -20,20 +20,23 @@ MeasurementOutput = Annotated[
 @with_acquisition_flags
 @with_image_flags
 def command(
-    source: Annotated[Path, typer.Argument(metavar="IMAGE", help="The scene.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="IMAGE", help="The scene: a file, or FILE:VARIABLE.")
+    ],
     output: MeasurementOutput,
     *,
     reading: dict[str, Any],
     acquisition: dict[str, Any],
 ) -> None:
     """Simulate a compressive camera, and write a measurement file."""
-    from blockcs.cli.scene import labelled  # It is slow to import.
+    from blockcs.cli.scene import labelled  # These are slow to import.
+    from blockcs.io.pictures import read_scene
 
     check_measurement_output(output)
     wavelengths = reading.pop("wavelengths", None)
     settle_snapshot(acquisition, reading)
     camera, data_range = blockcs.Acquisition(**acquisition), reading.pop("data_range", None)
-    measured = camera.measure(blockcs.read_image(source, **reading), data_range=data_range)
+    measured = camera.measure(read_scene(source, **reading), data_range=data_range)
     blockcs.save_measurements(output, measured := labelled(measured, wavelengths, source))
     show(saved_line(output, measured))
 

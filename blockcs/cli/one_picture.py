@@ -14,7 +14,6 @@ from blockcs.errors import note
 from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
 from blockcs.io.files import check_distinct, check_output
 from blockcs.io.images.output import check_image_fits, check_image_output, write_image
-from blockcs.io.raw_readings import check_not_raw_readings
 from blockcs.io.records import without_infinities
 from blockcs.solvers.protocols import Solver
 
@@ -49,7 +48,6 @@ class Job:
 
     def loaded(self, source: Path, reference: Path | None = None) -> Scene:
         """Open a measurement file, or read and measure an image."""
-        check_not_raw_readings(source)
         return load_scene(source, reference, self.acquisition, self.solver, **self.reading)
 
     def check_fit(self, scene: Scene, outputs: Outputs) -> None:

@@ -67,7 +67,6 @@ def command(
     a folder of pictures and a summary table.
     """
     from blockcs.cli.one_picture import Job, Outputs
-    from blockcs.io.raw_readings import check_not_raw_readings
     from blockcs.io.records import without_infinities
     from blockcs.solvers.registry import DEFAULT_IMAGE_SOLVER, get_solver, labels_of
 
@@ -85,7 +84,6 @@ def command(
             )
         reconstruct_all(job, source, output, scheduler, as_json=as_json)
         return
-    check_not_raw_readings(first)
     file_label = re.sub(r"[^\w.=,-]+", "_", label)[:100]
     outputs = Outputs(output or Path(f"{first.stem}.{file_label}.png"), figure, error_map)
     job.check(outputs)

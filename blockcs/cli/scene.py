@@ -6,11 +6,13 @@ from typing import Any, Literal
 
 import blockcs
 from blockcs.arrays import Array, shape_text
-from blockcs.errors import InputError
+from blockcs.errors import InputError, note
 from blockcs.intensity import UNIT_RANGE, DataRange, in_units_of
 from blockcs.io.images.cubes import wavelengths_in
 from blockcs.io.measurement_file import is_measurement_file
-from blockcs.io.variables import one_array, split_source
+from blockcs.io.pictures import read_scene
+from blockcs.io.raw_readings import check_not_raw_readings
+from blockcs.io.variables import split_source
 from blockcs.io.wavelengths import stated_wavelengths
 from blockcs.measurements import Measurements
 from blockcs.operators.bases import FAST_KINDS
@@ -48,7 +50,7 @@ def labelled(measured: Measurements, stated: str | None, image: Path | None) -> 
         return replace(measured, wavelengths=stated_wavelengths(stated, measured.shape))
     if image is None or len(measured.shape) == 2:
         return measured
-    return replace(measured, wavelengths=wavelengths_in(image))
+    return replace(measured, wavelengths=wavelengths_in(split_source(image)[0]))
 
 
 def load_scene(
@@ -64,7 +66,8 @@ def load_scene(
 ) -> Scene:
     """Open a measurement file, or measure an image."""
     original = None
-    if is_measurement_file(source):
+    if source.is_file() and is_measurement_file(source):
+        check_not_raw_readings(source)  # A workbook is an archive too.
         if acquisition or (not reference and (grey or page is not None)):
             raise InputError(f"{source} is measured already; leave out the options for an image")
         measured = blockcs.load_measurements(source)
@@ -72,7 +75,9 @@ def load_scene(
             raise InputError(f"{source} states its own data range; leave out --data-range")
     else:
         camera = blockcs.Acquisition(**acquisition)
-        original = blockcs.read_image(source, page=page, grey=grey)
+        original = read_scene(source, page=page, grey=grey)
+        if source.suffix.lower() == ".mat":  # It may hold a camera's shots too.
+            note(f"a camera is simulated on the scene in {source}; 'blockcs import' takes readings")
         if not has_optics(camera):  # Its cost is checked before the work.
             camera = fitted(camera, original.shape)
             block, is_named = block_of_camera(camera), camera.patterns in (*FAST_KINDS, "scan")
@@ -81,10 +86,8 @@ def load_scene(
     measured = labelled(measured, wavelengths, None if original is None else source)
     if reference:
         page = "all" if is_stack(measured.shape) or measured.wavelengths is not None else page
-        if split_source(reference)[0].suffix.lower() == ".mat":
-            original = one_array(reference, "reference")
-        else:
-            original = blockcs.read_image(reference, page=page, grey=measured.shape[2:] != (3,))
+        page = page or ("all" if reference.suffix.lower() == ".mat" else None)
+        original = read_scene(reference, page=page, grey=measured.shape[2:] != (3,))
         if original.shape != measured.shape:
             raise InputError(
                 f"the reference {reference} is {shape_text(original.shape)}, but the measured "

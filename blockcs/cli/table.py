@@ -104,8 +104,10 @@ def command(
     """
     from blockcs.cli.table_report import report
     from blockcs.io.figure_output import FIGURE_SUFFIXES, write_figure
-    from blockcs.io.files import check_distinct, check_output
+    from blockcs.io.files import check_distinct, check_input, check_output
     from blockcs.io.images.folders import find_images
+    from blockcs.io.pictures import read_scene
+    from blockcs.io.variables import split_source
     from blockcs.solvers.registry import labels_of
     from blockcs.studies.tables.cache import CellCache
     from blockcs.studies.tables.comparison import TABLE_SOLVERS, cells_of
@@ -115,7 +117,9 @@ def command(
 
     ratios = [parse_ratio(text.strip()) for flag in ratio or [] for text in flag.split(",")]
     if acquisition.get("snapshot") or patterns == ["snapshot"]:
-        acquisition["patterns"], patterns = (patterns or ["snapshot"])[-1], None
+        if patterns and patterns[1:]:
+            raise InputError("--snapshot takes one file of masks; make a table for each")
+        acquisition["patterns"], patterns = (patterns or ["snapshot"])[0], None
         settle_snapshot(acquisition, reading)
         solver_names = solver_names or ["image-vamp", "tv"]
     named, options = labels_of(solver_names or TABLE_SOLVERS), parsed_settings(settings)
@@ -134,8 +138,9 @@ def command(
     )
     solvers, scenarios = plan.solvers, plan.scenarios
     reading.setdefault("grey", bool(protocol))
-    read = partial(blockcs.read_image, **reading)
-    images = {name: partial(read, path) for name, path in find_images(sources).items()}
+    for path in (paths := find_images(sources)).values():
+        check_input(split_source(path)[0])
+    images = {name: partial(read_scene, path, **reading) for name, path in paths.items()}
     outputs = [check_output(output, TABLE_FORMATS) for output in outputs or []]
     for drawing in filter(None, (figure, curve)):
         check_output(drawing, FIGURE_SUFFIXES)

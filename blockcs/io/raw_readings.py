@@ -19,7 +19,8 @@ def check_not_raw_readings(path: Path) -> None:
     if _holds_readings(check_input(path)):
         raise InputError(
             f"{path} is no image or measurement file; a camera's readings come in through "
-            f"'blockcs import --values {path} --patterns ... --shape ... -o FILE.npz'"
+            f"'blockcs import --values {path} --patterns ... --shape ... -o FILE.npz', and a "
+            "picture among arrays is named as FILE:VARIABLE"
         )
 
 

@@ -16,6 +16,7 @@ def optics_for(
 ) -> Optics:
     """Return the given optics, with masks cut to the scene, or else random binary masks."""
     if isinstance(given, PSF):
+        given.sensor_shape(shape)  # It refuses a scene that does not fit.
         return given
     if (count := math.prod(shape[2:])) < 2:
         raise InputError(

@@ -1,5 +1,6 @@
 """A snapshot camera's files are read in any layout, and told from a single-pixel camera's."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +8,11 @@ import pytest
 import scipy.io
 import tifffile
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 import blockcs
 from blockcs.errors import unnoted
+from tests.helpers import camera
 
 RNG = np.random.default_rng(0)
 
@@ -38,7 +41,7 @@ def test_masks_and_shots_come_as_pictures_of_any_size(cli, suffix, width):
     np.testing.assert_array_equal(measured.values, shots.reshape(3, -1))
 
 
-@pytest.mark.parametrize("name", ["mask.png", "mask.tif"])
+@pytest.mark.parametrize("name", ["mask.png", "mask.tif", "mask.gif"])
 def test_one_mask_comes_as_a_picture(cli, name):
     Image.fromarray(255 * RNG.integers(0, 2, (12, 20), np.uint8)).save(name)
     np.save("y.npy", RNG.random((12, 28)))
@@ -78,3 +81,94 @@ def test_a_single_pixel_camera_is_no_snapshot(tmp_path, count, bands, axis):
     with unnoted():
         measured = blockcs.import_measurements(run, run, truth.shape, calibrate=False)
     np.testing.assert_allclose(measured.values, readings.reshape(-1, count))
+
+
+def exposure(frames=4, shots=2, blur=0.0):
+    """Return the masks and the shots of a pan."""
+    masks = np.random.default_rng(0).integers(0, 2, (48, 48, frames))
+    masks = gaussian_filter(masks * 1.0, (blur, blur, 0))
+    film = np.dstack([np.roll(camera(48, 48), t, 1) for t in range(frames * shots)]) / 255
+    return masks, np.dstack([(masks * part).sum(axis=2) for part in np.split(film, shots, 2)])
+
+
+@pytest.mark.parametrize("blur", [0, 0.8])
+@pytest.mark.parametrize(("frames", "shots"), [(8, 2), (4, 4), (4, 12)])
+def test_swapped_masks_and_shots_are_refused(frames, shots, blur):
+    masks, values = exposure(frames, shots, blur)
+    assert blockcs.import_measurements(values, blockcs.Snapshot(masks)).shape[2] == frames * shots
+    with pytest.raises(blockcs.InputError, match="the values look like masks"):
+        blockcs.import_measurements(masks, blockcs.Snapshot(values))
+    assert blockcs.import_measurements(masks, blockcs.Snapshot(values), calibrate=False).shape
+
+
+@pytest.mark.parametrize("spoil", [lambda masks: masks.swapaxes(0, 1), np.flipud])
+def test_masks_that_made_other_shots_get_a_note(spoil):
+    masks, shots = exposure()
+    with pytest.warns(blockcs.BlockcsWarning, match="do not show the pattern"):
+        blockcs.import_measurements(shots, blockcs.Snapshot(spoil(masks)))
+
+
+def test_a_transposed_shot_is_named():
+    masks, shots = exposure()
+    with pytest.raises(blockcs.InputError, match="these are 48x30; transpose"):
+        blockcs.import_measurements(shots[:30, :, 0].T, blockcs.Snapshot(masks[:30]))
+
+
+def test_a_colour_picture_is_one_shot(tmp_path):
+    masks, shots = exposure(shots=1)
+    Image.fromarray(levels := np.uint8(60 * shots).repeat(3, 2)).save(tmp_path / "y.png")
+    measured = blockcs.import_measurements(tmp_path / "y.png", blockcs.Snapshot(masks))
+    np.testing.assert_array_equal(measured.values, [levels[..., 0].ravel()])
+
+
+def test_a_sensors_limit_is_left_out_except_inside_a_glare():
+    masks, shots = exposure(shots=1)
+    shot = np.rint(shots[..., 0] * 4095 / np.quantile(shots, 0.93)).clip(0, 4095)
+    shot[:12, :12] = 4095
+    with pytest.warns(blockcs.BlockcsWarning, match="saturated"):
+        values = blockcs.import_measurements(shot, blockcs.Snapshot(masks)).values.reshape(48, 48)
+    np.testing.assert_array_equal(np.isnan(values[14:30]), shot[14:30] == 4095)
+    assert (values[:10, :10] == 4095).all()
+
+
+def test_wavelengths_are_not_spread_over_several_shots():
+    masks, shots = exposure()
+    with pytest.raises(blockcs.InputError, match="there are 2 shots"):
+        blockcs.import_measurements(shots, blockcs.Snapshot(masks), wavelengths="400:700")
+
+
+@pytest.mark.parametrize("source", ["run.mat", "run.mat:orig", "run.npz:first", "only.mat"])
+def test_a_film_comes_from_a_file_of_arrays(cli, source):
+    masks, shots = exposure()
+    np.save("film.npy", film := RNG.integers(0, 256, (48, 48, 8), np.uint8))
+    scipy.io.savemat("run.mat", {"mask": masks, "meas": shots, "orig": film})
+    scipy.io.savemat("only.mat", {"Omsi": film, "rate": 25})
+    np.savez("run.npz", first=np.moveaxis(film, 2, 0), masks=masks)
+    flags, found = ["--snapshot", "--patterns", "run.mat"], []
+    for scene in (source, "film.npy"):
+        cli("measure", scene, *flags, "-o", "a.npz")
+        report = cli("reconstruct", scene, *flags, "--solver=inverse", "--json").out
+        cli("table", scene, *flags, "--solver=inverse", "-o", "t.json")
+        (cell,) = json.loads(Path("t.json").read_text())
+        found.append(
+            (np.load("a.npz")["values"].tolist(), json.loads(report)["psnr"], cell["psnr"])
+        )
+        Path("a.npz").unlink()
+    assert found[0] == found[1]
+
+
+def test_a_file_of_shots_is_simulated_only_when_asked(cli, refused):
+    masks, shots = exposure()
+    scipy.io.savemat("run.mat", {"mask": masks, "meas": shots, "orig": RNG.random((48, 48, 8))})
+    assert "FILE:VARIABLE" in refused("reconstruct", "run.mat")
+    assert "is simulated" in cli("reconstruct", "run.mat", "--snapshot", "--solver=inverse").err
+    assert "no page 9" in refused("measure", "run.mat:orig", "--page=9", "-o", "a.npz")
+    cli("measure", "run.mat:orig", "--page=8", "-o", "a.npz")
+    assert blockcs.load_measurements("a.npz").shape == (48, 48)
+
+
+@pytest.mark.parametrize("shape", [(52, 22, 20), (12, 16, 25), (14, 14, 20)])
+def test_a_cube_of_many_bands_keeps_its_axes(cli, shape):
+    scipy.io.savemat("cube.mat", {"salinas": RNG.random(shape)})
+    cli("measure", "cube.mat", "-o", "a.npz")
+    assert blockcs.load_measurements("a.npz").shape == shape

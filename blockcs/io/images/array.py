@@ -30,7 +30,7 @@ def array_pages(path: Path, page: int | Literal["all"] | None) -> Iterator[Page]
             f"{path} is taken for 4 grey frames, as with --page all; if it is RGBA, save it "
             "without its alpha"
         )
-    if _seems_frames_first(shape):
+    if seems_frames_first(shape):
         note(
             f"{path} is taken for {shape[2]} frames of {shape_text(shape[:2])}; if it is "
             f"{shape[0]} of {shape_text(shape[1:])}, move them last: numpy.moveaxis(array, 0, -1)"
@@ -40,7 +40,7 @@ def array_pages(path: Path, page: int | Literal["all"] | None) -> Iterator[Page]
         yield partial(Decoded, plane)
 
 
-def _seems_frames_first(shape: tuple[int, ...]) -> bool:
+def seems_frames_first(shape: tuple[int, ...]) -> bool:
     """Return whether the last two axes make a squarer picture than the first two."""
     if len(shape) < 3 or shape[2] <= 4:
         return False

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from blockcs.errors import InputError
-from blockcs.io.files import PathLike, check_input
+from blockcs.io.files import PathLike
 
 _NETPBM = (".pgm", ".ppm", ".pbm", ".pnm")
 _IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", *_NETPBM, ".hdr")
@@ -14,7 +14,7 @@ def find_images(sources: Iterable[Path]) -> dict[str, Path]:
     """Return files, and the images in folders, by the shortest names that tell them apart."""
     found: dict[Path, Path] = {}
     for source in sources:
-        for path in images_in(source) if source.is_dir() else [check_input(source)]:
+        for path in images_in(source) if source.is_dir() else [source]:
             found.setdefault(path.resolve(), path)
     paths = list(found.values())
     for names in ([path.stem for path in paths], [path.name for path in paths]):
