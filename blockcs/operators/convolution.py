@@ -24,7 +24,7 @@ class Convolution:
         self.scene = tuple(side + 2 * margin for side, margin in zip(sensor, margins, strict=True))
         self.window = tuple(slice(m, m + side) for side, m in zip(sensor, margins, strict=True))
         # The transform only needs room for what would wrap round onto the sensor.
-        reach = np.max([np.add(sensor, margins) + sides // 2, self.scene, sides], axis=0)
+        reach = np.maximum(np.add(sensor, margins) + sides // 2, np.maximum(self.scene, sides))
         self.torus = [fft.next_fast_len(int(n), True) for n in reach]
         padded = np.pad(self.kernels, [(0, 0), *((0, n) for n in self.torus - sides)])
         self.spectrum = fft.rfft2(np.roll(padded, -(sides // 2), (1, 2)).astype(np.float32))

@@ -1,7 +1,6 @@
 """Solves a picture through a PSF, for a scene that is larger than the sensor."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 

@@ -41,9 +41,12 @@ def deconvolve(
         readings.compare(blur.seen(scene))
     first = estimate = scene
     prior, rounds = solver.schedule.noisy.prior, min(solver.max_iterations, _ROUNDS)
-    levels = np.multiply(_LEVELS, [readings.error(noise), readings.error(readings.noise)])
+    highest, lowest = (
+        _LEVELS[0] * readings.error(noise),
+        _LEVELS[1] * readings.error(readings.noise),
+    )
     floors = np.geomspace(noise, readings.noise, rounds).tolist()
-    for turn, level in enumerate(np.geomspace(*levels, rounds).tolist()):
+    for turn, level in enumerate(np.geomspace(highest, lowest, rounds).tolist()):
         variance = level + _NOISE_IN_THE_LEVEL * noise
         denoised = _denoised(prior, scene, variance, turn, workers).clip(readings.darkest)
         guess, estimate = denoised + _MOMENTUM * (turn > 0) * (denoised - estimate), denoised
