@@ -55,6 +55,15 @@ def test_signed_counts_of_a_chart_are_unwrapped(chart):
     np.testing.assert_array_equal(measured.values[0], counts[::2] - counts[1::2])
 
 
+@pytest.mark.parametrize("ratio", [0.25, 1])
+def test_wrapped_counts_are_not_taken_for_swapped_bytes(ratio):
+    bench = camera_of(SCENE, "walsh", ratio)
+    counts = np.rint((bench.light - bench.light.mean()) / np.ptp(bench.light) * 2**14).astype(int)
+    measured = bench.imported(counts % 2**16)[0]
+    assert kinds(measured) == ["wrapped"]
+    np.testing.assert_array_equal(measured.values[0], counts[::2] - counts[1::2])
+
+
 def test_the_referee_takes_the_sound_version_and_keeps_the_plain_one_in_a_tie():
     sound = WALSH.imported(WALSH.light)[0]
     late = replace(sound, values=np.c_[sound.values[:, :40], np.roll(sound.values[:, 40:], 1)])

@@ -1,4 +1,4 @@
-"""Proposes repairs of a counter that is never reset, of swapped bytes and of wrapped numbers."""
+"""Proposes repairs of a counter that is never reset, of wrapped numbers and of swapped bytes."""
 
 from collections.abc import Iterator
 
@@ -32,13 +32,13 @@ def recounted(samples: Array, missing: float | None) -> Iterator[tuple[str, str,
                 f"{sentence}, so their steps are taken",
                 steps.reshape(samples.shape),
             )
-    if (swapped := _swapped(samples)) is not None:
-        sentence = "the bytes of each reading are swapped"
-        yield "swapped", f"{sentence}, so they are put back in order", swapped
     if period and _spread(counts := _unwrapped(samples, period)) < _TIGHTER * _spread(samples):
         moved, bits = np.count_nonzero(np.abs(counts - samples) > 0), period.bit_length() - 1
         sentence = f"{moved} of the {samples.size} readings have wrapped round at {bits} bits"
         yield "wrapped", f"{sentence}, and are put back", counts
+    if (swapped := _swapped(samples)) is not None:
+        sentence = "the bytes of each reading are swapped"
+        yield "swapped", f"{sentence}, so they are put back in order", swapped
 
 
 def _spread(rows: Array) -> float:

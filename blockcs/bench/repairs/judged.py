@@ -45,13 +45,14 @@ def run_of(layout: Layout, decoded: Decoded) -> Run:
 def with_true_counts(
     layout: Layout, samples: Array, plain: Decoded | None
 ) -> tuple[Decoded | None, list[Repair]]:
-    """Return the masks, after any repair of the samples' counter. They may have none without it."""
+    """Return the masks under the best way to read the samples. The plain way may give none."""
+    best, repairs = plain, []
     for kind, sentence, counts in recounted(samples, layout.flags.missing):
         with suppress(InputError):
             run = run_of(layout, decoded := decoded_at_once(layout, counts))
-            if plain is None or _stands(layout, run, run_of(layout, plain)):
-                return decoded, [Repair(kind, sentence, run)]
-    return plain, []
+            if best is None or _stands(layout, run, run_of(layout, best)):
+                best, repairs = decoded, [Repair(kind, sentence, run)]
+    return best, repairs
 
 
 def repaired(layout: Layout, run: Run) -> tuple[Run, list[Repair]]:
