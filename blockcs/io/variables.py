@@ -31,6 +31,7 @@ class Variable(NamedTuple):
     shape: tuple[int, ...]
     load: Callable[[], Any]
     columns: tuple[str, ...] = ()  # of a log
+    blanks: tuple[int, ...] = ()  # the lines of a text that are taken for failed readings
 
 
 def variables_of(source: ArrayLike | PathLike, role: str, *, deep: bool) -> list[Variable]:
@@ -62,10 +63,11 @@ def variables_in(source: PathLike, *, deep: bool = False, form: _Form = "log") -
     if deep and not found:
         raise InputError(f"{path} holds no array of numbers")
     return [
-        Variable(
-            f"{path}:{name}" if name else str(path), shape, partial(_load, path, load), columns
+        one._replace(
+            name=f"{path}:{one.name}" if one.name else str(path),
+            load=partial(_load, path, one.load),
         )
-        for name, shape, load, columns in found
+        for one in found
     ]
 
 
@@ -182,7 +184,7 @@ def _table(
         return _loaded(name, grid_of(list(rows), form))
     is_matrix = column is None and form == "matrix"
     log: Form = "labelled" if form == "labelled" else "log"
-    table = Table([column], "matrix" if is_matrix else log, deep or column is not None)
+    table = Table([column], "matrix" if is_matrix else log, deep)
     with unnoted() as notes:
         readings = table.whole(rows) if column is None else table.whole(rows).T
 
@@ -191,7 +193,8 @@ def _table(
             note(message)
         return readings
 
-    return Variable(name, readings.shape, load, () if is_matrix else tuple(table.names))
+    blanks = tuple(table.body.blanks) if table.body and not sheet else ()
+    return Variable(name, readings.shape, load, () if is_matrix else tuple(table.names), blanks)
 
 
 def _numeric(headers: dict[str, npy.Header], load: Callable[[str], Any]) -> dict[str, Leaf]:

@@ -74,6 +74,9 @@ def test_a_failed_first_reading_keeps_its_place(saved, heading, form, cell):
     [
         ("t,y\n" + lines("{t},{y}", "oops"), "", "line 2: 'oops'"),
         ("y\n" + lines("{y}", "oops"), ":y", "line 2: 'oops'"),
+        ("y\nabout " + lines("{y}"), "", "line 2: 'about'"),
+        ("about 1593\n675\n103\n2033\n", "", "line 1: 'about'"),
+        (lines("{y}") + "40 of 80\n" + lines("{y}"), "", "line 41 has 3 fields"),
         ("y\n" + lines("{y}", "5.1o"), "", "line 2: '5.1o'"),
         ("t y\n" + lines("{t} {y}", ""), "", "line 2 has 1 fields"),
         ("t,y\n" + lines("{t},{y}q"), "", r"line 2: '.*q'"),
@@ -92,7 +95,7 @@ def test_what_is_unclear_is_refused(saved, text, column, message):
 
 
 def test_a_title_that_may_be_a_reading_is_noted(saved):
-    path = saved("y\nabout " + lines("{y}"))
+    path = saved("y\nabout: " + lines("{y}"))
     assert "line 2 is taken for headings" in read(path)[1]
     with pytest.warns(match="line 2"), pytest.raises(blockcs.InputError, match="even count"):
         blockcs.import_measurements(path, "dct", (8, 8), pairs="halves")
@@ -141,6 +144,24 @@ def test_a_blank_line_is_no_gap_where_the_count_forbids_it(saved):
     path = saved(lines("{y}").replace("\n", "\n\n", 1))
     measured = blockcs.import_measurements(path, "dct", (4, 5), pairs="halves")
     np.testing.assert_array_equal(measured.values[0], SIGNAL[:20] - SIGNAL[20:])
+
+
+@pytest.mark.parametrize("column", ["", ":y"])
+def test_a_blank_line_is_refused_unless_the_count_tells(saved, column):
+    def imported(text, shape, **flags):
+        return blockcs.import_measurements(saved(text) + column, "dct", shape, **flags).values[0]
+
+    rows = ["y\n", *lines("{y}").splitlines(True)]
+    stray, lost = ("".join([*rows[:4], "\n", *rows[rest:]]) for rest in (4, 5))
+    for text, line in ((stray, 5), (lost, 5), ('y\n""\n' + lines("{y}"), 2)):
+        with pytest.raises(blockcs.InputError, match=f"line {line} is blank.*write NaN"):
+            imported(text, (8, 8))
+    for text in (stray, 'y\n""\n' + lines("{y}")):
+        np.testing.assert_array_equal(imported(text, (5, 8), calibrate=False), SIGNAL)
+    for shape, flags in (((5, 8), {}), ((8, 8), {"measurements": 40})):
+        with pytest.warns(blockcs.BlockcsWarning, match="1 are missing"):
+            found = imported(lost, shape, **flags, calibrate=False)
+        np.testing.assert_array_equal(found, np.where(np.arange(40) == 3, np.nan, SIGNAL))
 
 
 def test_a_blank_line_before_the_first_reading_is_noted(saved):

@@ -91,6 +91,28 @@ TEXTS = {
     "an empty cell under a title": ('Report\n""\ny\n' + each("{y}"), None),
     "empty reads": (f"[{listed(0, 50)}]\n[]\n[{listed(50)}]\n", None),
     "a port that timed out": (each("b'{y}'", 0, 9) + "b''\n" + each("b'{y}'", 9), None),
+    "a name in a comment below": ("t,z,y\n# note: y was low\n" + each("{t},{z},{y}"), "y"),
+    "a heading with its unit": ("Source,pd,x\ntime,lamp,pd (V)\n" + each("{t},{z},{y}"), "pd"),
+    "a name like a unit": ("time,v,lamp\ns,mA,V\n" + each("{t},{y},{z}"), "v"),
+    "a header in small letters": (f":curve {listed()}\n", None),
+    "a header with a channel": (f"C1:DATA {listed(mark=';')}\n", None),
+    "a header after settings": (f":WFMPRE:BYT_NR 2;NR_PT 96;:CURVE {listed()}\n", None),
+    "a block's length": (f"#9000000479{listed()}\n", None),
+    "a label with a prompt": (each(">photo-diode:{y}"), None),
+    "a label of a list": ("gain: [20]\n" + each("pd: [{y}]"), None),
+    "a logger's dashes": (each("2024-01-02 10:00:00.{n:03} - INFO - {y}"), None),
+    "bytes with tabs": (each("bytearray(b'{n}\\t{y}\\r\\n')"), None),
+    "a list of strings": (each("['{n}', '{y}']"), None),
+    "a line of padding": (each("{y}", 0, 50) + "\0" * 30 + "\n" + each("{y}", 50), None),
+    "a last word with a time": (each(STAMP + "{y}") + each(STAMP + "done", 0, 1), None),
+    "a printed array": (f"{Y}", None),
+    "printed reads": ("".join(f"{Y[at : at + 45]!r}\n" for at in (0, 45, 90)), None),
+    "numbered reads": ("".join(f"read {n}: [{listed(n, n + 45)}]\n" for n in (0, 45, 90)), None),
+    "a list in json": (f'{{"values": [{listed()}]}}', None),
+    "units in brackets": (in_mixed_units("{n},{y},[{unit}]"), None),
+    "units in capitals": (in_mixed_units("{n},{y},DC {unit}").upper(), None),
+    "units in small letters": (in_mixed_units("{y} {unit}_DC").lower(), None),
+    "units of irradiance": (in_mixed_units("{y};{unit}/cm2").replace("V", "W"), None),
     "a total": ("y\n" + each("{y}") + f"{Y.sum():.0f}\n", None),
 }
 
@@ -140,6 +162,8 @@ def test_any_pieces_give_the_values_of_the_whole_file(
         ("809\n1.140\n2.315\n", None, "decimals or thousands"),
         (f"about {listed(0, 8)}\n{listed(8, 16)}\n{listed(16, 24)}\n", None, "line 1: 'about"),
         (f"1o{listed()}\n", None, "is not a number"),
+        ("n,y,unit\n0,1,\n" + in_mixed_units("{n},{y},{unit}"), "y", "line 2 has the unit ''"),
+        (f"ref: [{listed()}]\npd: [{listed()}]\n", None, "take turns with the labels pd, ref"),
         (each("{y} V") + "3 A\n4 V\n", None, "line 97 has the unit 'A'"),
         ("t,y\ns,V\n" + each("{t},{y}") + "t,y\ns,mV\n" + each("{t},{y}"), "y", "changes to mV"),
         ("Notes\tq\nX\ty\tz\n" + each("{t}\t{y}\t{z}"), "q", "choose from: X, y, z"),
@@ -153,7 +177,9 @@ def test_what_is_ambiguous_is_refused(tmp_path, text, column, message):
 
 @pytest.mark.parametrize("place", [0, 1, 9, 70])
 @pytest.mark.parametrize("form", ["{y}", "{t},{y}", STAMP + "{y}", "pd:{y}"])
-@pytest.mark.parametrize("line", [b"Warning: buffer overrun", b"\xf8\x80\x00~", b'"', b"Gain 20"])
+@pytest.mark.parametrize(
+    "line", [b"Warning: buffer overrun", b"\xf8\x80\x00~", b'"', b"Gain 20", b"50% is done"]
+)
 def test_a_message_takes_no_readings_place_in_a_live_run(place, form, line):
     pieces = each(form, 0, place).encode(), line + b"\n", each(form, place).encode()
     np.testing.assert_array_equal(streamed(pieces), Y)

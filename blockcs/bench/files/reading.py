@@ -17,7 +17,7 @@ from blockcs.bench.files.order import resolved_order
 from blockcs.bench.files.snapshots import check_not_snapshot
 from blockcs.bench.flags import NAMES, Flags
 from blockcs.bench.layout.mismatch import Values, mismatch
-from blockcs.bench.layout.shapes import layouts, misfit, stacks
+from blockcs.bench.layout.shapes import layouts, masks_in, misfit, stacks
 from blockcs.bench.layout.table import table_axes
 from blockcs.errors import InputError, note, unknown
 from blockcs.io.images.folders import is_image_name
@@ -69,10 +69,25 @@ def read(flags: Flags, source: Any = None) -> tuple[Flags, Values | None]:
         flags = replace(flags, patterns=real_array(patterns.load(), patterns.name))
     if not values:
         return flags, None
+    _check_blanks(flags, values)
     array = real_array(values.load(), values.name, gaps=True, overloads=True)
     if is_one_recording:
         flags, array = _ended_together(flags, array)
     return flags, Values(np.atleast_1d(array), listed, values.columns)
+
+
+def _check_blanks(flags: Flags, values: Variable) -> None:
+    """Refuse blank lines if the count does not tell whether they stand for readings."""
+    if not values.blanks or flags.is_trace or flags.is_table:
+        return
+    ways = layouts(flags, getattr(flags.patterns, "shape", ()), shape := values.shape)
+    is_whole = any(masks_in(one, shape) == one.masks_of(one.due or one.length) for one in ways)
+    closed = values._replace(shape=(math.prod(shape) - len(values.blanks),))
+    if not is_whole and not any(_rank(flags, None, one)[0] for one in (values, closed)):
+        raise InputError(
+            f"{values.name}: line {values.blanks[0]} is blank, and the count of readings fits "
+            "with it and without it; write NaN there if a reading failed, or else remove the line"
+        )
 
 
 def _are_in_one_file(*sources: Any) -> bool:

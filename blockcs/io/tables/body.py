@@ -38,6 +38,7 @@ class Body:
 
     def __init__(self, layout: Layout, columns: list[int], blanks: bool, on_fault: OnFault) -> None:
         self.widths: set[int] = set()
+        self.blanks: list[int] = []  # the lines that were taken for failed readings
         self._layout, self._columns, self._on_fault = layout, columns, on_fault
         self._reader, self._has_gaps = RowReader(layout, columns), blanks and _may_have_gaps(layout)
         self._titles = {row.cell(0): row for row in layout.titles if row.kind(0) == "word"}
@@ -47,11 +48,14 @@ class Body:
         self._taken: list[float] = []
         self._left_out: list[int] = []
         self._sum, self._count, self._nonzero, self._largest = 0.0, 0, 0, 0.0
+        self._first = layout.first
+        if layout.titles and layout.readings[0].text == '""':  # It may only set off a title.
+            self.blanks, self._first = [layout.first] * blanks, layout.first + (not blanks)
 
     def read(self, rows: list[Row]) -> Array:
         """Return the readings that are now certain, row after row. Failed ones are NaN."""
         for row in rows:
-            if row.number < self._layout.first or not row.cells:
+            if row.number < self._first or not row.cells:
                 continue
             cells: list[Any] = row.cells
             shape = tuple(
@@ -84,9 +88,14 @@ class Body:
     def _is_doubtful(self, row: Row) -> bool:
         lead, columns = self._layout.lead, self._columns
         is_unled = row.cell(lead) == "" and (lead not in columns or len(columns) == 1)
-        if is_unled or len(row.cells) <= columns[0] or row.is_blank:
+        if is_unled or len(row.cells) <= columns[0] or row.is_blank or self._is_a_remark(row):
             return True
         return self._layout.is_labelled(row) or self._is_a_title(row) or bool(self._labels(row))
+
+    def _is_a_remark(self, row: Row) -> bool:
+        """Return whether a row has a word in its only reading's place, as after a time stamp."""
+        is_stamped = self._layout.kinds[self._layout.lead] == "stamp"
+        return is_stamped and all(row.kind(at) == "word" for at in self._columns)
 
     def _release(self) -> None:
         waiting, self._waiting = self._waiting, []
@@ -94,6 +103,7 @@ class Body:
         for row in waiting:
             if row.is_blank:
                 self._taken += [math.nan] * are_gaps
+                self.blanks += [row.number] * are_gaps
             elif self._is_a_title(row):
                 self._check_unit(row)
             elif self._layout.is_log and self._is_a_summary(row):

@@ -16,11 +16,12 @@ _FAILURE = re.compile(
     re.IGNORECASE,
 )
 # A micro sign from a code page comes as a replacement character.
-_POWERS = {"p": -12, "n": -9, "m": -3, "milli": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
-_POWERS |= dict.fromkeys(("u", "micro", "µ", "\N{GREEK SMALL LETTER MU}", "\ufffd"), -6)
+_POWERS = {"f": -15, "p": -12, "n": -9, "m": -3, "milli": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
+_POWERS |= dict.fromkeys(("u", "U", "micro", "µ", "\N{GREEK SMALL LETTER MU}", "\ufffd"), -6)
 _UNIT = re.compile(
-    rf"({'|'.join(_POWERS)})(V|A|W|J|Hz|Ω|(?i:volt|amp|watt|ohm|lx|lux|cps))s?"
-    r"(?i: ?(?:dc|ac|rms|pp))?"
+    rf"[(\[]?(?:[DA]C ?)?({'|'.join(_POWERS)})"
+    r"(A|J|Ω|(?i:v|w|hz|volt|amp|watt|ohm|lx|lux|lm|cps|count|dbm))s?"
+    r"(?:/\S+?)?(?i:[ _]?(?:dc|ac|rms|pp|=|~))?[)\]]?"
 )
 
 
@@ -69,5 +70,8 @@ def unit_of(cell: Cell) -> tuple[str, int] | None:
     >>> unit_of("mV"), unit_of("Volts"), unit_of("ok")
     (('V', -3), ('V', 0), None)
     """
-    found = _UNIT.fullmatch(text_of(cell))
-    return found and (found[2][0].upper(), _POWERS[found[1]])
+    if not (found := _UNIT.fullmatch(text_of(cell))):
+        return None
+    base = found[2][0].upper()
+    # No detector gives megavolts, and instruments that write only capitals mean milli by M.
+    return base, -3 if found[1] == "M" and base in "VAW" else _POWERS[found[1]]

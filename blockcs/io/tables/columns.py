@@ -2,13 +2,16 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 
 from blockcs.arrays import Array
 from blockcs.errors import InputError, UnknownNameError, note, unknown
-from blockcs.io.tables.cells import Kind, text_of
+from blockcs.io.tables.cells import Kind, Row, text_of
 from blockcs.io.tables.layout import FEWEST_TO_RISE, Layout, is_mistyped, is_monotonic, is_numbering
+
+_Search = tuple[Row, list[str], Callable[[str], str]]  # a title, its names, and their spelling
 
 _CLOCK = re.compile(r"(t|time(stamp)?|zeit|temps|elapsed|index|x_value)(?![^\W_])", re.IGNORECASE)
 _UNIT = re.compile(
@@ -16,30 +19,28 @@ _UNIT = re.compile(
     r"|lux|cps|a\.u\.|dbm",
     re.IGNORECASE,
 )
-_WORD_AND_NUMBER = re.compile(r"[^\W\d]\D*\s([-+]?\d+\.?\d*)")
+_WORD_AND_NUMBER = re.compile(r".*[^\W\d].*\s([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)")
 
 
 def headings_of(layout: Layout) -> list[str]:
     """Return a heading for each column, or none. A row of units yields to the row above it."""
     width = layout.numeric[-1] + 1
-    rows = [names for row, names in layout.heading_rows[:2] if len(names) >= width and row.cells]
+    rows = [names for row, names in layout.heading_rows if row.cells][:2]
+    rows = [names for names in rows if len(names) >= width]
     named = [names for names in rows if not all(map(_UNIT.fullmatch, names))]
     return (named or rows[-1:] or [[]])[0]
 
 
 def column_named(layout: Layout, name: str) -> int:
     """Return the column with this heading, or else with this number from 1."""
-    offered: list[str] = []
-    for spelling in (str.strip, _loosely, _in_ascii):
-        for row, names in layout.heading_rows:
-            places = [at for at, one in enumerate(names) if spelling(one) == spelling(name)]
-            if spelling is _in_ascii:
-                places = [at for at in places if "\ufffd" in names[at]]
-            if name.isdecimal() and names != headings_of(layout):
-                continue
-            if places and not (offered and len(names) <= layout.numeric[-1]):
-                return _under(layout, row.number, names, places)
-            offered = offered or headings_of(layout)
+    offered = headings_of(layout)
+    for row, names, spelling in _searches(layout):
+        places = [at for at, one in enumerate(names) if spelling(one) == spelling(name)]
+        if spelling is _in_ascii:
+            places = [at for at in places if "\ufffd" in names[at]]
+        is_a_title = names != offered and name.isdecimal()
+        if places and not (is_a_title or (offered and len(names) <= layout.numeric[-1])):
+            return _under(layout, row.number, names, places)
     if name.isdecimal() and int(name) - 1 in layout.numeric:
         return int(name) - 1
     if name.isdecimal():
@@ -50,6 +51,18 @@ def column_named(layout: Layout, name: str) -> int:
             f"it has no table with headings; give a column's number, not ':{name}'"
         )
     raise unknown("column", name, filter(None, offered))
+
+
+def _searches(layout: Layout) -> list[_Search]:
+    """Return the titles and spellings to try, nearest first. Remarks and units come last."""
+
+    def is_doubtful(search: _Search) -> bool:
+        row, names, spelling = search
+        is_a_remark = not row.cells and len(names) != len(layout.kinds)
+        return is_a_remark or (spelling is not str.strip and all(map(_UNIT.fullmatch, names)))
+
+    spellings = str.strip, _loosely, _without_unit, _in_ascii
+    return sorted(((*one, s) for one in layout.heading_rows for s in spellings), key=is_doubtful)
 
 
 def _under(layout: Layout, line: int, names: list[str], places: list[int]) -> int:
@@ -76,6 +89,10 @@ def _under(layout: Layout, line: int, names: list[str], places: list[int]) -> in
 
 def _loosely(text: str) -> str:
     return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _without_unit(text: str) -> str:
+    return _loosely(re.sub(r"(?<=.)[(\[].*", "", text))
 
 
 def _in_ascii(text: str) -> str:

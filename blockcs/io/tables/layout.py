@@ -21,6 +21,7 @@ Form = Literal["log", "labelled", "matrix", "picture"]
 NO_TABLE = "it holds no table of numbers; save the array as text, .npy or .mat"
 FEWEST_TO_RISE = 16  # readings do not rise so many times by chance
 _FRACTION = re.compile(r"\d[.,]\d")
+_WORDS_AND_NUMBER = re.compile(r"[^\d:=]*[^\W\d] +[-+]?\d[-+.,\deE]*\s*")
 _MISTYPED = re.compile(r"[<>~].*\d.*|[-+]?\d+[.,]?\d*[^\s.,:/-]+[\d.]*")
 
 
@@ -92,6 +93,8 @@ class Layout:
         for column in range(max(len(row.cells) for row in self.body)):
             counts: Counter[Kind] = Counter(row.kind(column) for row in self.body)
             is_empty = counts.pop("empty", 0) > 0.8 * len(self.body)
+            if all(row.cell(column) == "-" for row in self.body):  # It only sets fields apart.
+                counts = Counter({"word": 1})
             ranked = sorted(counts, key=lambda kind: (counts[kind], kind == "number"))
             kinds.append("empty" if is_empty else ranked[-1])
         while kinds and kinds[-1] == "empty":
@@ -130,6 +133,8 @@ class Layout:
         row, is_whole = self._rows[place], len(self._rows[place].cells) >= len(self.kinds)
         if self.fits(row):  # it has failed
             return True
+        if len(self.kinds) == 1 and self._ends_in_a_reading(row):
+            return True
         if self.is_labelled(row):
             steps = np.diff(self.numbers([row], self.numeric)[0])
             is_uneven = (steps > 0).any() and (steps < 0).any()
@@ -144,6 +149,14 @@ class Layout:
         numbers = sum(row.kind(at) == "number" for at in self.numeric)
         is_below = is_headed or (place > 0 and self._is_spoilt(place - 1))
         return is_led and (is_below or (is_whole and numbers > 1)) and not _is_rule(row)
+
+    def _ends_in_a_reading(self, title: Row) -> bool:
+        """Return whether a title is words and then a number that is like the readings."""
+        if not (_WORDS_AND_NUMBER.fullmatch(title.text) and self.is_log):
+            return False
+        number, sizes = self.numbers([title], [-1]).item(), abs(self.numbers(self.body, [0]))
+        is_alike = bool(number % 1) == bool(np.nansum(sizes % 1))
+        return is_alike and np.mean(sizes < abs(number)) > (0 if number % 1 else 0.1)
 
     def _is_a_scale(self, first: Row, others: list[Row]) -> bool:
         """Return whether the first row is a scale, such as wavelengths, and the others are not."""

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from blockcs.errors import InputError, note
 from blockcs.io.tables.cells import COMMENT, Row
 from blockcs.io.tables.dialect import Dialect
-from blockcs.io.tables.lines import Lines, unwrapped
+from blockcs.io.tables.lines import Lines
 from blockcs.io.tables.sample import Sample, usual
 
 # A label is a name before a colon or an equals sign, or the header of an instrument's reply.
 _LABEL = re.compile(
-    r"[\"']?\b([^\W\d][\w./]*(?:[ :][^\W\d][\w./]*)*)[\"']? *[:=] *(?=[-+]?\.?\d)"
-    r"|^:?([A-Z]{3}[\w:]*) +(?=[-+.\deE]+,)"
+    r"[\"']?\b([^\W\d][\w./]*(?:[ :-][^\W\d][\w./]*)*)[\"']? *[:=] *(?=[-+]?\.?\d)"
+    r"|^:?([A-Z]{3}[\w:]*|(?<=:)[\w:]+|[A-Z]\w*:[\w:]+) +(?=[-+.\deE]+[,;])"
 )
 _FEWEST_TO_TELL_A_CUT = 40  # lines
 
@@ -32,7 +32,7 @@ class TextRows:
     @property
     def has_half_a_line(self) -> bool:
         """Whether some text waits for its line's end."""
-        return bool(unwrapped(self._lines.rest).strip())
+        return self._lines.has_half_a_line
 
     def read(self, data: bytes, *, at_once: bool = False) -> Iterator[list[Row]]:
         """Yield batches of rows. The first is the sample, which ``at_once`` cuts short."""
@@ -40,12 +40,11 @@ class TextRows:
 
     def finish(self) -> Iterator[list[Row]]:
         """Yield the last rows. A last line without an end counts, unless it looks cut off."""
-        lines, last = self._lines.read(b"", is_last=True), unwrapped(self._lines.rest)
+        *lines, last = self._lines.finish()
         is_cut = "\r" not in last and self._count >= _FEWEST_TO_TELL_A_CUT
-        if is_cut and last.strip() and len(last) < self._shortest:
+        if is_cut and last.strip("# \t") and len(last) < self._shortest:
             note(f"the last line, {last[:30]!r}, has no end and looks cut off, so it is left out")
             last = ""
-        self._lines.rest = ""
         yield from self._batches([*lines, last.rstrip("\r")], True)
 
     def _batches(self, lines: list[str], at_once: bool) -> Iterator[list[Row]]:
@@ -100,7 +99,7 @@ class TextRows:
             return "#"
         for label in self._labels:
             line = re.sub(
-                rf"[\"':]?\b{re.escape(label)}([\"']? *[:=] *| +(?=\S+,))", "", line, count=1
+                rf"[\"':>]?\b{re.escape(label)}([\"']? *[:=] *| +(?=\S+[,;]))", "", line, count=1
             )
         return line
 

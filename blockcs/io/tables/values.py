@@ -3,7 +3,7 @@
 import math
 
 from blockcs.errors import InputError
-from blockcs.io.tables.cells import Row, text_of, unit_of
+from blockcs.io.tables.cells import Cell, Row, text_of, unit_of
 from blockcs.io.tables.dialect import AMBIGUOUS
 from blockcs.io.tables.layout import Layout
 
@@ -21,7 +21,8 @@ class RowReader:
         is_whole = len(columns) > 1 and columns == [*range(columns[0], layout.numeric[-1] + 1)]
         self._is_burst = layout.is_log and is_whole and (len(columns) > _WIDEST_LOG or is_ragged)
         # A reading's unit is in the next column, or else in the only one that is no other's.
-        units = [at for at in range(len(layout.kinds)) if all(unit_of(r.cell(at)) for r in rows)]
+        cells = [[row.cell(at) for row in rows] for at in range(len(layout.kinds))]
+        units = [at for at, some in enumerate(cells) if _are_units(some)]
         free = [at for at in units if at - 1 not in layout.numeric[1:]]
         places = {column: [column + 1] if column + 1 in units else free for column in columns}
         self.units = {column: found[0] for column, found in places.items() if len(found) == 1}
@@ -38,6 +39,7 @@ class RowReader:
         width, count = len(layout.kinds), len(row.cells)
         is_shifted = count != width and columns[-1] > 0 and count == len(row.text.split()) > 1
         is_long = isinstance(row.cell(width), float) and width >= layout.headed_width
+        is_long |= self._is_a_sentence(row) and any(type(c) is float for c in row.cells[width:])
         if not self._is_burst and (is_shifted or is_long or count <= columns[-1]):
             raise InputError(
                 f"line {row.number} has {count} fields, but the others have {width}; correct or "
@@ -47,10 +49,16 @@ class RowReader:
 
     def salvaged(self, row: Row) -> list[float]:
         """Return what stands for a refused row. A message takes no reading's place."""
-        if self._layout.is_labelled(row) or row.kind(self._columns[0]) in ("word", "empty"):
+        is_worded = self._layout.is_labelled(row) or self._is_a_sentence(row)
+        if is_worded or row.kind(self._columns[0]) in ("word", "empty"):
             return []
         cells = map(row.cell, self._columns_of(row))
         return [cell if self._is_burst and isinstance(cell, float) else math.nan for cell in cells]
+
+    def _is_a_sentence(self, row: Row) -> bool:
+        """Return whether a row goes on in words, with only spaces between its fields."""
+        is_spaced = len(row.cells) == len(row.text.split(" ")) > 1
+        return is_spaced and row.kind(len(self._layout.kinds)) == "word"
 
     def _columns_of(self, row: Row) -> list[int]:
         if not self._is_burst:
@@ -63,7 +71,7 @@ class RowReader:
             return math.nan
         if (place := self.units.get(column)) is None:
             return value
-        name = self._layout.readings[0].cell(place)
+        name = next(filter(unit_of, (one.cell(place) for one in self._layout.readings)))
         first, unit = unit_of(name), unit_of(row.cell(place))
         if not (first and unit and unit[0] == first[0]):
             raise InputError(
@@ -71,6 +79,10 @@ class RowReader:
                 "correct or remove it"
             )
         return value * 10.0 ** (unit[1] - first[1])
+
+
+def _are_units(cells: list[Cell]) -> bool:
+    return 2 * sum(isinstance(cell, str) and bool(unit_of(cell)) for cell in cells) > len(cells)
 
 
 def _not_a_number(line: int, cell: str) -> InputError:
