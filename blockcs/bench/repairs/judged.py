@@ -23,8 +23,6 @@ from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block
 from blockcs.operators.kinds import kind_of, operator_of
 
-_MOST_TURNS = 3
-
 Proposer = Callable[[Layout, Run], Iterator[Repair]]
 
 
@@ -57,29 +55,14 @@ def with_true_counts(
 
 def repaired(layout: Layout, run: Run) -> tuple[Run, list[Repair]]:
     """Return the run after the repairs that stand, and those repairs."""
-    run, ends = _in_turn(layout, run, _without_idle_end)
-    run, paired = _steady_and_paired(layout, run)
-    run, slips = _in_turn(layout, run, in_step)
+    run, first = _in_turn(layout, run, _without_idle_end, without_hum, in_whole_pairs)
+    # Pairs that were out of step may have hidden some hum.
+    again = [without_hum] if any(repair.slips for repair in first) else []
+    run, later = _in_turn(layout, run, *again, in_step)
     # The sums are judged frame by frame, so the count must be right by now.
     by_sums = () if layout.excess(run.masks.shape[1]) else (without_bad_halves, in_steady_light)
     run, sums = _in_turn(layout, run, *by_sums)
-    return run, ends + paired + slips + sums
-
-
-def _steady_and_paired(layout: Layout, given: Run) -> tuple[Run, list[Repair]]:
-    """Remove hum and restore pairs, in turns, since each fault hides the other."""
-    sources, lost = np.arange(given.masks.shape[1]), list[Repair]()
-    for _ in range(_MOST_TURNS):
-        run, hum = _in_turn(layout, given.taken_from(sources) if lost else given, without_hum)
-        steady = run
-        if lost:
-            steady = given._replace(masks=given.masks.copy())
-            steady.masks[:, sources[sources >= 0]] = run.masks[:, sources >= 0]
-        repairs, (_, found) = lost + hum, _in_turn(layout, steady, in_whole_pairs)
-        if not found or (lost and found[0].slips == lost[0].slips):
-            break
-        lost, sources = found, np.asarray(found[0].sources)
-    return run, repairs
+    return run, first + later + sums
 
 
 def version_of(measured: Measurements) -> Version:

@@ -40,7 +40,7 @@ def in_whole_pairs(layout: Layout, run: Run) -> Iterator[Repair]:
         faults = on_slips(slips, "a mask was lost at pair", "a mask was read twice at pair")
         sentence = f"the sums show that {faults}, so the later pairs are put back in step"
         is_proven = is_plain or abs(layout.excess(len(sources))) < abs(layout.excess(count))
-        yield Repair("lost mask", sentence, run.taken_from(sources), is_proven, slips, sources)
+        yield Repair("lost mask", sentence, run.taken_from(sources), is_proven, slips)
 
 
 def _alignment(row: Array) -> tuple[Array, Slips, bool]:

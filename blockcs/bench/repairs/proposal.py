@@ -37,7 +37,6 @@ class Repair(NamedTuple):
     run: Run | None
     is_proven: bool = False
     slips: Slips = ()
-    sources: Array | None = None  # of the run's masks, as `Run.taken_from` takes them
 
 
 def on_slips(slips: Slips, lost: str, doubled: str) -> str:
