@@ -68,6 +68,11 @@ class Flags:
         return self.name or kind_of(self.patterns)
 
     @property
+    def is_picture(self) -> bool:
+        """Whether the values are pixels, of a scan or of a user's sensor, and no series in time."""
+        return self.kind in ("scan", "own")
+
+    @property
     def frame(self) -> Block:
         """The picture's height and width."""
         return self.shape[0], self.shape[1]
@@ -124,7 +129,7 @@ class Flags:
             raise InputError("a scan reads each pixel once, by rows; leave out --order and --pairs")
         if self.trigger is not None and self.samples is not None:
             raise InputError("the trigger says how long each mask lasts; leave out --samples")
-        if self.measurements and (name == "scan" or kind == "own"):
+        if self.measurements and self.is_picture:
             raise InputError("--measurements is for named or stored patterns; leave it out")
         if self.seed is not None and name != "multiscale":
             raise InputError("--seed is for --patterns multiscale; leave it out")

@@ -12,7 +12,7 @@ from blockcs.errors import InputError
 from blockcs.io.measurement_file import unpaired
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import block_grid, to_blocks
-from blockcs.operators.kinds import kind_of, some_of
+from blockcs.operators.kinds import some_of
 from blockcs.operators.limits import largest_block
 
 _FEWEST_READINGS = 8  # to tell masks from signed patterns
@@ -87,7 +87,7 @@ def measurements_of(layout: Layout, masks: Array) -> Measurements:
     readings = signed_readings(by_turn(layout, masks), layout.pairs, flags.phases)
     readings, record = readings[:, : layout.patterns_in(masks.shape[1])], _record(layout)
     count = readings.shape[1]
-    if flags.name == "scan" or kind_of(patterns) == "own":
+    if flags.is_picture:
         readings = np.pad(readings, ((0, 0), (0, layout.length - count)), constant_values=np.nan)
     elif count < layout.length:
         patterns = some_of(patterns, slice(count))

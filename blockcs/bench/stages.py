@@ -17,7 +17,6 @@ from blockcs.bench.repairs.judged import may_be_repaired, repaired, run_of, with
 from blockcs.bench.repairs.proposal import Repair, Run
 from blockcs.errors import InputError
 from blockcs.measurements import Measurements
-from blockcs.operators.kinds import kind_of
 
 
 class Imported(NamedTuple):
@@ -94,13 +93,9 @@ def _on_count(layout: Layout, run: Run, measured: Measurements) -> list[str]:
         return [f"the values go on beyond the last of the {layout.length} patterns"] * goes_on
     if flags.name == "scan" and unread:
         return [f"the scan ends {unread} pixels early; if it is whole, check --shape"]
-    if kind_of(layout.patterns) == "own" and unread:
+    if flags.kind == "own" and unread:
         return [f"the operator's last {unread} readings were not taken, and are left out"]
-    if (
-        kind_of(layout.patterns) == "stored"
-        and unread > (flags.skip or 0)
-        and not flags.measurements
-    ):
+    if flags.kind == "stored" and unread > (flags.skip or 0) and not flags.measurements:
         return [
             f"the last {unread} of the {layout.length} patterns have no reading, and are left out"
         ]

@@ -13,7 +13,6 @@ from blockcs.bench.plain import measurements_of, without_dark
 from blockcs.bench.repairs.slips import HEAD, frame_start
 from blockcs.errors import InputError
 from blockcs.measurements import Measurements
-from blockcs.operators.kinds import kind_of
 from blockcs.operators.varied import VariedMultiscale
 
 REACH = 8  # masks by which a pass may be out of step with the last
@@ -36,7 +35,7 @@ class Passes:
         if flags.vary and (flags.name != "multiscale" or len(flags.shape) > 2):
             raise InputError("with --repeat, --vary is for grey frames of multiscale patterns")
         self.repeat, self._each = int(repeat), layout.masks_of(repeat)
-        self._may_slip = flags.name != "scan" and kind_of(flags.patterns) != "own"
+        self._may_slip = not flags.is_picture
         flags = replace(flags, measurements=self.repeat if self._may_slip else None)
         self._layout = replace(layout, flags=flags)
         self.spans: list[tuple[int, int]] = []  # in samples

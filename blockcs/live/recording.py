@@ -121,7 +121,7 @@ class Recording:
         if self.layout.needs_its_end and not self.layout.due:
             raise InputError("previews of these values need the run's length: --measurements")
         is_sampled = flags.is_trace or (flags.samples or 1) > 1
-        with_samples = not is_sampled or bool(self.faults & {"cumulative", "wrapped"})
+        with_samples = not is_sampled or bool(self.faults & {"cumulative", "wrapped", "swapped"})
         return self._imported(repairs=repairs, with_samples=with_samples)[0].measured
 
     def _imported(self, *, repairs: bool, with_samples: bool) -> tuple[Imported, Values]:

@@ -1,4 +1,5 @@
 import struct
+import warnings
 
 import h5py
 import numpy as np
@@ -71,6 +72,16 @@ def test_the_wrong_pixel_order_is_noticed_and_the_right_one_is_not(kind):
     blockcs.import_measurements(*arrays)
     with pytest.warns(blockcs.BlockcsWarning, match='pixel_order="row"'):
         blockcs.import_measurements(*arrays, pixel_order="column")
+
+
+@pytest.mark.parametrize(("seed", "column"), [(1, 13), (6, 49)])
+def test_a_line_is_not_taken_for_a_wrong_pixel_order(seed, column):
+    scene = np.zeros((64, 64))
+    scene[:, column : column + 2] = 0.9
+    flags = {"block_size": 16, "ratio": 0.25, "patterns": "gaussian", "noise": "none"}
+    measured = blockcs.measure(scene, **flags, seed=seed)
+    with warnings.catch_warnings(action="error"):
+        blockcs.import_measurements(measured.values, measured.patterns, scene.shape)
 
 
 def test_what_the_sizes_do_not_settle_is_asked(tmp_path):

@@ -69,6 +69,7 @@ TEXTS = {
     "tuples": (each("({t}, {y})"), None),
     "bytes": (each("b'{y}\\r\\n'"), None),
     "colours": (each("\x1b[32m{y}\x1b[0m"), None),
+    "colours after spaces": (each("  {y}\x1b[0m"), None),
     "padding": ("Bench\0\0\0\0\0\0\r\nn;y\r\n" + each("{n};{y}\r") + "\0" * 50, None),
     "a banner with a time": (each(STAMP + "ready", 0, 1) + each(STAMP + "{y}"), None),
     "two banners": (each(STAMP + "ADC is up", 0, 2) + each(STAMP + "{y}"), None),

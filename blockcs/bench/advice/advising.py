@@ -24,7 +24,6 @@ from blockcs.bench.repairs.prediction import predict_one_another
 from blockcs.bench.stages import Imported
 from blockcs.errors import InputError
 from blockcs.operators.bases import NAMED_KINDS
-from blockcs.operators.kinds import kind_of
 
 _MANY = 2**15  # readings of a block, among which a search takes seconds
 _PROOF = 0.5  # nats for each reading
@@ -94,7 +93,7 @@ def advice_on(found: Imported, values: Values) -> list[str]:
             f"the blocks join up far better with --pixel-order {other}; use that, or check "
             "--block-order if the picture then lies on its side"
         ]
-    if flags.vary or kind_of(measured.patterns) == "own":
+    if flags.vary or flags.kind == "own":
         return _on_seed(found)
     version, is_ordered = version_of(measured), flags.name in NAMED_KINDS
     # Ordered readings predict one another a little even in a wrong order, so those are searched.

@@ -14,7 +14,7 @@ from blockcs.operators.varied import of_channel
 
 _MOST_BLOCKS_A_SIDE = 32
 _FEWEST_SEAMS = 4
-_PLAINLY = 0.8
+_PLAINLY, _EITHER_WAY = 0.8, 0.9  # the steps that are left: of all, and of those across or down
 
 
 def joins_better_transposed(measured: Measurements) -> bool:
@@ -30,7 +30,10 @@ def joins_better_transposed(measured: Measurements) -> bool:
         return False
     blocks = _rough_blocks(patterns, values.reshape(-1, count), side)
     blocks = blocks.reshape(rows, columns, side, side)
-    return _steps(blocks.swapaxes(2, 3)) < _PLAINLY * _steps(blocks)
+    given, other = _steps(blocks), _steps(blocks.swapaxes(2, 3))
+    # A line or a grating may join better in one direction by chance.
+    are_smaller = (other < _EITHER_WAY * given) | [columns == 1, rows == 1]
+    return bool(other.sum() < _PLAINLY * given.sum() and are_smaller.all())
 
 
 def _rough_blocks(patterns: Array, values: Array, side: int) -> Array:
@@ -51,7 +54,8 @@ def _rough_blocks(patterns: Array, values: Array, side: int) -> Array:
     return idct(coefficients)
 
 
-def _steps(blocks: Array) -> float:
+def _steps(blocks: Array) -> Array:
+    """Return the summed steps across and down. A floor keeps a flat image from having a say."""
     across = np.abs(blocks[:, 1:, :, 0] - blocks[:, :-1, :, -1]).sum()
     down = np.abs(blocks[1:, :, 0] - blocks[:-1, :, -1]).sum()
-    return float(across + down + 1e-4 * np.abs(blocks[..., 0]).sum())  # a flat image has no say
+    return np.array([across, down]) + 1e-4 * np.abs(blocks[..., 0]).sum()

@@ -82,13 +82,9 @@ class Detector(NamedTuple):
         """Return a name and a sentence for a response that is undone."""
         slow = "the detector has not settled by a mask's end, so its final value is extrapolated"
         coupled = f"the detector is AC-coupled, and its droop of {self.droop:.2%} a mask is undone"
-        return (
-            {"slow detector": slow}
-            if self.decay
-            else {"AC coupling": coupled}
-            if self.droop
-            else {}
-        )
+        if self.decay:
+            return {"slow detector": slow}
+        return {"AC coupling": coupled} if self.droop else {}
 
 
 def medians(table: Array) -> Array:

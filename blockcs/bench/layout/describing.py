@@ -122,8 +122,7 @@ def _dark(layout: Layout, values: Array) -> Array | None:
         return dark  # type: ignore[no-any-return]
     if dark.squeeze().shape == values.squeeze().shape:
         return layout.in_time(dark)[:, layout.skip :]
-    is_picture = flags.name == "scan" or flags.kind == "own"
-    return np.asarray(dark.reshape(-1, layout.lanes).T if is_picture else dark)
+    return np.asarray(dark.reshape(-1, layout.lanes).T if flags.is_picture else dark)
 
 
 def _on_members(layout: Layout, samples: Array, values: Values) -> list[str]:

@@ -21,15 +21,14 @@ from blockcs.bench.repairs.sums import in_steady_light, without_bad_halves
 from blockcs.errors import InputError
 from blockcs.measurements import Measurements
 from blockcs.operators.blocks import as_block
-from blockcs.operators.kinds import kind_of, operator_of
+from blockcs.operators.kinds import operator_of
 
 Proposer = Callable[[Layout, Run], Iterator[Repair]]
 
 
 def may_be_repaired(layout: Layout) -> bool:
     """Return whether the values are a detector's in time, and the user allows repairs."""
-    is_a_picture = layout.flags.name == "scan" or kind_of(layout.patterns) == "own"
-    return layout.flags.calibrate and layout.is_raw and not is_a_picture
+    return layout.flags.calibrate and layout.is_raw and not layout.flags.is_picture
 
 
 def run_of(layout: Layout, decoded: Decoded) -> Run:

@@ -142,7 +142,7 @@ def name_of(column: int, headings: list[str]) -> str:
 
 def _check_first_cell(layout: Layout) -> None:
     """Refuse rows like "run 7, 5, 6", where 7 may be a reading, unless it numbers the rows."""
-    found = [_WORD_AND_NUMBER.fullmatch(text_of(row.cell(0))) for row in layout.readings]
+    found = [_WORD_AND_NUMBER.fullmatch(text_of(row.cell(0))[-200:]) for row in layout.readings]
     numbers = np.array([float(one[1]) for one in found if one])
     if len(numbers) == len(found) > 0 and len(layout.numeric) >= FEWEST_TO_RISE:
         is_label = (np.diff(numbers) >= 0).all() if len(found) > 1 else numbers[0] in (0, 1)

@@ -22,7 +22,7 @@ _WRAPPINGS = [
     re.compile(r"^\s*(\w+\s*[:=]\s*)?[\[({]+(?=[^][(){}]*\d)([^][(){}]*)[\])}]+[,;]?\s*$"),
 ]
 _MAY_BE_WRAPPED = re.compile(r"[\0\x0c\x1a\x1b\ufeff'(\[{#]|^:")
-_OPEN_LIST = re.compile(r"\[\s*[-+]?\.?\d[^][]*$")
+_OPEN_LIST = re.compile(r"\[\s*[-+]?\.?\d[-+.,\de\snaif]*$")  # The letters are of nan and inf.
 _LIST = re.compile(r"[^][#]*\[+(\s*[-+]?\.?\d[^][]*)\]+[^][]*")
 _LONG = 16  # numbers; a title's list, such as a range, has fewer
 
