@@ -68,21 +68,34 @@ def quantise(
     outputs = {node.output[0] for node in layers}
     layers += [n for n in graph.graph.node if n.op_type == "Relu" and n.input[0] in outputs]
     calls = _calls(_Recorded(model.name, model.content), sources, cases)
+    with writing(output) as stream:
+        stream.write(on_eight_bits(graph, layers, calls))
 
+
+def on_eight_bits(
+    model: onnx.ModelProto,
+    nodes: list[onnx.NodeProto],
+    calls: list[dict[str, Array]],
+    percentile: float | None = None,
+) -> bytes:
+    """Return a model with these nodes quantised, to all or a percentile of their range in calls."""
     from onnxruntime import quantization  # only now, when its usage reports are off
 
     logging.disable(logging.WARNING)
-    with tempfile.TemporaryDirectory() as folder, writing(output) as stream:
+    methods = quantization.CalibrationMethod
+    with tempfile.TemporaryDirectory() as folder:
         quantization.quantize_static(
-            graph,
+            model,
             path := Path(folder) / "quantised.onnx",
             _Reader(iter(calls)),
-            nodes_to_quantize=[node.name for node in layers],
+            nodes_to_quantize=[node.name for node in nodes],
             per_channel=True,
             reduce_range=True,  # or sums overflow on processors with AVX2 alone
             activation_type=quantization.QuantType.QUInt8,
+            calibrate_method=methods.Percentile if percentile else methods.MinMax,
+            extra_options={"CalibPercentile": percentile},
         )
-        stream.write(path.read_bytes())
+        return path.read_bytes()
 
 
 def _calls(model: _Recorded, sources: list[Path], cases: int) -> list[dict[str, Array]]:

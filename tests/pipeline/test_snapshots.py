@@ -87,6 +87,13 @@ def test_the_noise_and_the_black_level_are_found():
     assert blockcs.psnr(scene, result.image) > 38
 
 
+def test_noise_far_beyond_the_training_is_still_removed():
+    scene, coded = 0.4 * film(8, 96, 96), masks(8, 96, 96)
+    shot = np.random.default_rng(0).normal((coded * scene).sum(axis=2), 0.6)
+    default, tv = (solved(shot, coded, solver).image for solver in ("image-vamp", "tv"))
+    assert np.mean((default - scene) ** 2) < np.mean((tv - scene) ** 2)
+
+
 def test_tiles_and_shots_join_up_whatever_the_jobs(monkeypatch):
     scene = film(8, 60, 70)
     measured = blockcs.measure(scene, patterns="snapshot", frames=4, noise="none")

@@ -38,13 +38,15 @@ def moving(photographs: list[Tensor], rng: np.random.Generator, frames: int, sid
             times * (torch.randn(2) + swirl) + 0.03 * times**2 * torch.randn(2)
         )
         places += torch.rand(2)
-        seen = _sampled(crop, places / side)
+        # A film is often softer than a photograph, by its focus or its lens.
+        zoom = 1 if rng.random() < 0.6 else 4 ** rng.random()
+        seen = _sampled(crop, places / side / zoom)
         if layer:
             outline = _sampled(_smooth(1, int(rng.integers(3, 9)), side)[0], 1.5 * places / side)
             cover = torch.sigmoid((outline - rng.uniform(0, 0.9)) * rng.uniform(8, 50))
             seen = torch.lerp(film, seen, cover)
         film = seen
-    flicker = 1 + 0.003 * rng.normal() * times[..., 0]
+    flicker = 1 + 0.003 * rng.normal() * rng.integers(2) * times[..., 0]
     return (film * rng.uniform(0.6, 1.2) * flicker).clamp(0, rng.uniform(1, 1.2))
 
 
@@ -56,11 +58,12 @@ def shot_of(film: Tensor, rng: np.random.Generator) -> Shot:
         axis, way = int(rng.integers(2)), int(rng.choice([-1, 1]))
         masks = torch.stack([masks[0].roll(way * frame, axis) for frame in range(len(film))])
     if rng.random() < 0.2:
-        blurred = torch.lerp(masks, functional.avg_pool2d(masks, 3, 1, 1), rng.uniform(0, 0.9))
-        masks = torch.lerp(blurred, torch.ones(1), 0.25 * rng.random() ** 2)
+        for _ in range(rng.integers(1, 4)):
+            masks = torch.lerp(masks, functional.avg_pool2d(masks, 3, 1, 1), rng.uniform(0, 0.9))
+        masks = torch.lerp(masks / masks.max(), torch.ones(1), 0.35 * rng.random() ** 2)
     if rng.random() < 0.3:
         masks = masks * (torch.rand_like(film[0]) > 0.05 * rng.random())
-    noise = 0.0 if rng.random() < 0.7 else 0.12 * rng.random() ** 2
+    noise = 0.0 if rng.random() < 0.7 else 0.35 * rng.random() ** 3
     readings = (masks * film).sum(0, True) + noise * torch.randn_like(film[0])
     # A solver's estimate of the noise is never exact.
     assumed = np.hypot(noise * np.exp(0.15 * rng.normal()), 0.004 * rng.random() ** 2)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -11,11 +11,11 @@ from torch.nn import functional
 
 from training.muon import Muon
 from training.snapshot.films import moving, shot_of
-from training.snapshot.network import Refiner, Shot, State, first_state, one_round
+from training.snapshot.network import Refiner, Shot, State, first_state, one_round, turned
 
 SIDE = 64
 _POOL = 24
-_MOST_ROUNDS = 10
+_MOST_ROUNDS = 12
 _FRAMES = {8: 0.76, 4: 0.06, 12: 0.06, 16: 0.06, 32: 0.06}  # with their shares
 _FRAMES_IN_A_STEP = 24
 
@@ -30,25 +30,34 @@ class Problem:
     rounds: int = 0
 
     @classmethod
-    def drawn(cls, photographs: list[Tensor], rng: np.random.Generator) -> "Problem":
+    def drawn(
+        cls, photographs: list[Tensor], rng: np.random.Generator, frames: int = 0
+    ) -> "Problem":
         """Return a new problem, before its first round."""
-        frames = int(rng.choice(list(_FRAMES), p=list(_FRAMES.values())))
+        frames = frames or int(rng.choice(list(_FRAMES), p=list(_FRAMES.values())))
         count = max(_FRAMES_IN_A_STEP // frames, 1)
         films = [moving(photographs, rng, frames, SIDE) for _ in range(count)]
         shot = Shot(*map(torch.stack, zip(*(shot_of(film, rng) for film in films), strict=True)))
         return cls(torch.stack(films), shot, first_state(shot))
 
+    def take_round(self, network: Refiner) -> tuple[Tensor, Tensor]:
+        """Take a round and turn the films. Return the squared errors and their guessed log."""
+        state, log_error = one_round(network, self.state, self.shot)
+        squares = (state.film - self.truth).square()
+        self.truth, self.rounds = turned(self.truth), self.rounds + 1
+        self.shot, self.state = Shot(*map(turned, self.shot)), State(*map(turned, state))
+        return squares, log_error
+
     def advance(self, network: Refiner) -> Tensor:
         """Take two rounds, and return their loss."""
-        state, loss = self.state, torch.zeros(())
+        loss = torch.zeros(())
         for weight in (0.3, 1):
-            state, log_error = one_round(network, state, self.shot)
-            squares = (state.film - self.truth).square()
+            squares, log_error = self.take_round(network)
             # The root keeps a hard film from drowning an easy one, much as decibels do.
             loss = loss + weight * (squares.mean((1, 2, 3)) + 3e-5).pow(0.25).mean()
-            ratio = (functional.avg_pool2d(squares.detach(), 4) + 1e-6) / log_error.exp()
+            ratio = (functional.avg_pool2d(squares.detach(), 4) + 1e-7) / log_error.exp()
             loss = loss + 0.01 * (log_error + ratio).mean()
-        self.state, self.rounds = State(*(part.detach().float() for part in state)), self.rounds + 2
+        self.state = State(*(part.detach().float() for part in self.state))
         return loss
 
 
@@ -79,18 +88,17 @@ def fitted(
             if is_finite:
                 optimiser.step()
             schedule.step()
-        if not is_finite or pool[place].rounds >= _MOST_ROUNDS or rng.random() < 0.1:
+        if not is_finite or pool[place].rounds >= _MOST_ROUNDS or rng.random() < 0.08:
             pool[place] = Problem.drawn(photographs, rng)
         yield step
 
 
 @torch.no_grad()
-def score(network: Refiner, problems: list[Problem], rounds: int = 8) -> float:
-    """Return the mean PSNR of some films after so many rounds."""
+def score(network: Refiner, problems: list[Problem]) -> float:
+    """Return the mean PSNR of some films after all their rounds."""
     scores = []
-    for problem in problems:
-        state = problem.state
-        for _ in range(rounds):
-            state, _ = one_round(network, state, problem.shot)
-        scores += (-10 * (state.film - problem.truth).square().mean((1, 2, 3)).log10()).tolist()
+    for problem in map(replace, problems):
+        for _ in range(_MOST_ROUNDS):
+            squares, _ = problem.take_round(network)
+        scores += (-10 * squares.mean((1, 2, 3)).log10()).tolist()
     return float(np.mean(np.minimum(scores, 50)))

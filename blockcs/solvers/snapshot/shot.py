@@ -40,6 +40,11 @@ class Shot:
         level = float(np.quantile(rough.still, 0.999).clip(0)) or 1.0
         return cls(camera, frames, rough.readings / level, taken, peak * level / gain, peak * level)
 
+    def dimmed(self, factor: float) -> "Shot":
+        """Return the same shot in units that are larger by this factor."""
+        scale, unit = self.scale * factor, self.unit * factor
+        return replace(self, readings=self.readings / factor, scale=scale, unit=unit)
+
     @cached_property
     def light(self) -> Array:
         """What each pixel of the sensor reads of a white scene."""

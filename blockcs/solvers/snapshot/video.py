@@ -16,11 +16,11 @@ from blockcs.runtime.workers import Workers
 from blockcs.solvers.protocols import ImageSolution
 from blockcs.solvers.snapshot.shot import Shot
 
-ROUNDS = 10
+ROUNDS = 12
 _MULTIPLE, _MEMORY, _ERROR_CELL = 8, 32, 4  # These are fixed by the network.
 _VARIANCE = np.float32(2e-3)  # of a pixel, before the network has an opinion
 _HEARINGS = (2, 4, 6)  # the rounds after which suspects that the film predicts are taken back
-_CALIBRATION = 0.55  # true squared errors over the claimed ones, on held-out films
+_BRIGHTEST, _LOUDEST = 0.8, 0.1  # Most training films stay under this peak and this noise.
 _PREDICTED = 4.0  # deviations
 
 
@@ -28,6 +28,8 @@ def solve_film(
     shot: Shot, noise: float, is_bad: Array, rounds: int, workers: Workers
 ) -> ImageSolution:
     """Return the frames of a shot with this noise. ``is_bad`` are left out until cleared."""
+    excess = max(1 / _BRIGHTEST, math.sqrt(noise) / _LOUDEST)
+    shot, noise = shot.dimmed(excess), noise / excess**2
     height, width = shot.readings.shape
     every, readings, taken, is_bad = map(
         _padded, (shot.camera.planes(shot.frames), shot.readings, shot.taken, is_bad)
@@ -43,13 +45,12 @@ def solve_film(
 
     still = _box(readings * masks.any(axis=0)) / _box(masks.sum(axis=0)).clip(1e-2)
     film = still + (step := linear_step(np.broadcast_to(still, masks.shape), _VARIANCE))
-    memory = np.zeros((shot.frames, _MEMORY, *(side // 2 for side in readings.shape)), np.float32)
+    memory = np.zeros((shot.frames, *(side // 2 for side in readings.shape), _MEMORY), np.float32)
     for done in range(1, rounds + 1):
         level = np.full_like(film, 20 * math.sqrt(noise))
         planes = [2 * film - 1, 12 * (film - film.mean(axis=0)), 30 * step, 2 * masks - 1, level]
-        inputs = {"planes": np.stack(planes, axis=1), "memory": memory}
-        changes, memory, log_error = OnnxModel.shipped("snapshot").run(inputs, workers.count)
-        film = (film + changes[:, 0] / 16).clip(-0.5, 1.5)
+        changes, memory, log_error = _refined(planes, memory, done - 1, workers)
+        before, film = film, (film + changes[:, 0] / 16).clip(-0.5, 1.5)
         if done in (*_HEARINGS, rounds):
             error = np.exp(log_error[:, 0]).repeat(_ERROR_CELL, 1).repeat(_ERROR_CELL, 2)
             misses = np.square(readings - np.einsum("thw,thw->hw", every, film))
@@ -57,8 +58,22 @@ def solve_film(
             masks = every * (taken & ~is_bad)
         film += (step := linear_step(film, _VARIANCE * np.exp(3 * np.tanh(changes[:, 1] / 3))))
         workers.report(done / rounds)
+    # The last two rounds saw the film from different sides, so their mean is better than either.
+    film = (film + before) / 2 if rounds > 1 else film
     within = np.s_[..., :height, :width]
-    return shot.solution(film[within], noise, is_bad[within], _CALIBRATION * error[within])
+    return shot.solution(film[within], noise, is_bad[within], error[within])
+
+
+def _refined(planes: list[Array], memory: Array, turns: int, workers: Workers) -> list[Array]:
+    """The network sees the film reversed and turned from round to round, and so errs elsewhere."""
+    order = np.s_[:: (-1) ** turns]
+    seen = np.stack([np.rot90(plane[order], turns, (1, 2)) for plane in planes], axis=1)
+    inputs = {"planes": seen, "memory": memory}
+    changes, memory, log_error = OnnxModel.shipped("snapshot").run(inputs, workers.count)
+    changes, log_error = (
+        np.rot90(one[order], -turns, (2, 3)).copy() for one in (changes, log_error)
+    )
+    return [changes, np.rot90(memory[::-1], 1, (1, 2)).copy(), log_error]
 
 
 def solve_mirrored(
