@@ -7,7 +7,9 @@ from contextlib import contextmanager
 _SWITCHES = {
     "--guess": "guess=True",
     "--no-calibration": "calibrate=False",
+    "--psf": "patterns=PSF(picture)",
     "--serpentine": "serpentine=True",
+    "--snapshot": "patterns=Snapshot(masks)",
     "--vary": "vary=True",
 }
 _KEYWORDS = (

@@ -33,13 +33,20 @@ def map_depth(path: Path) -> int:
     return 32 if path.suffix.lower() in _KEEP_UNITS else 8
 
 
-def write_error_map(path: Path, result: Reconstruction) -> str:
+def write_error_map(path: Path, result: Reconstruction, *, stack: bool) -> str:
     """Write the error map, and return a line that names its file and a picture's scale."""
     assert result.error_std is not None
     white = float(np.percentile(result.error_std, 99.8)) or 1.0
     depth = map_depth(path)
     bands = result.wavelengths if depth == 32 else None
-    write_image(path, result.error_std, data_range=(0, white), bit_depth=depth, wavelengths=bands)
+    write_image(
+        path,
+        result.error_std,
+        data_range=(0, white),
+        bit_depth=depth,
+        wavelengths=bands,
+        stack=stack,
+    )
     scale = "" if depth == 32 else f", in which white is an error of {white:.3g}"
     return f"wrote {path}{scale}"
 

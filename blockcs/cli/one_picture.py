@@ -63,14 +63,16 @@ class Job:
             result = blockcs.reconstruct(
                 measured, self.solver, n_jobs=self.jobs, progress=progress, calibrate=self.calibrate
             )
+        stack = isinstance(measured.patterns, blockcs.Snapshot)
         write_image(
             output,
             result.image,
             data_range=scene.white_range,
             bit_depth=measured.bit_depth,
             wavelengths=result.wavelengths,
+            stack=stack,
         )
-        written = [write_error_map(error_map, result)] if error_map else []
+        written = [write_error_map(error_map, result, stack=stack)] if error_map else []
         if figure:
             from blockcs.studies.pictures import reconstruction_figure
 

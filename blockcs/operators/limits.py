@@ -57,7 +57,7 @@ def check_not_snapshot(columns: int, shape: tuple[int, ...]) -> None:
     if math.prod(shape[2:]) > 1 and columns == math.prod(shape):
         raise InputError(
             f"these patterns take a whole {shape_text(shape)} stack to one snapshot; give such a "
-            "camera as blockcs.Snapshot(masks, shift), or with --snapshot"
+            "camera with --snapshot"
         )
 
 

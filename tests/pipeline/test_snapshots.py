@@ -120,6 +120,16 @@ def test_the_fields_files_go_to_a_film_in_two_commands(cli):
     assert json.loads(ran.out)["psnr"] == pytest.approx(due, abs=0.01)
 
 
+def test_a_film_of_three_frames_is_not_written_as_colours(cli):
+    blockcs.save_measurements(
+        "a.npz", blockcs.measure(film(3), patterns=blockcs.Snapshot(masks(3)))
+    )
+    assert cli("reconstruct", "a.npz", "-o", "film.gif", "--error-map", "map.tif").status == 0
+    for name in ("film.gif", "map.tif"):
+        with Image.open(name) as written:
+            assert written.n_frames == 3
+
+
 def test_a_table_takes_a_users_snapshot_solver(cli):
     blockcs.write_image("film.tif", film())
     Path("mine.py").write_text(

@@ -34,8 +34,8 @@ def flags_of(patterns: Any, shape: tuple[int, ...] | None, **options: Any) -> Fl
     """Return the checked flags. A file or folder that has the name of some patterns wins."""
     if patterns is None or shape is None:
         raise InputError(
-            "give --patterns and --shape; a snapshot camera needs --patterns and --snapshot, and a "
-            "lensless one --psf"
+            "give --patterns and --shape; add --snapshot for a snapshot camera, or give --psf for "
+            "a lensless one"
         )
     if isinstance(patterns, str) and (os.path.lexists(patterns) or not patterns.isalpha()):
         patterns = Path(patterns)

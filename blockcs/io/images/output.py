@@ -80,6 +80,7 @@ def write_image(
     data_range: float | DataRange | None = PRESUMED_RANGE,
     bit_depth: int = 8,
     wavelengths: Array | None = None,
+    stack: bool = False,
 ) -> None:
     """Write an image in the format that the name's ending asks for.
 
@@ -98,6 +99,8 @@ def write_image(
     wavelengths : (count,) array, optional
         Those of the bands, in nanometres; by default a `Reconstruction`'s own. ENVI and TIFF keep
         them, with the values as floating point, and a still picture shows the cube's colours.
+    stack : bool
+        Whether three channels are frames, and not red, green and blue.
     """
     path = check_image_output(path)
     suffix = path.suffix.lower()
@@ -112,7 +115,7 @@ def write_image(
                 note("the bands do not span the visible range, so the picture has false colours")
             known = None if data_range is None else range_to_write(image, data_range)
             image, data_range = colour_picture(image, wavelengths, known), UNIT_RANGE
-            wavelengths, bit_depth = None, 8
+            wavelengths, bit_depth, stack = None, 8, False
     check_image_fits(path, image.shape, bit_depth)
     if suffix == ".hdr":
         write_envi(path, np.atleast_3d(image), wavelengths)
@@ -125,9 +128,9 @@ def write_image(
         if bits == 8 < bit_depth:
             note(f"{suffix} holds 8 bits; write .png or .tif to keep more")
         pixels = image.astype(np.float32) if bits == 32 else _quantised(image, data_range, bits)
-        if is_stack(pixels.shape) and suffix not in _WITH_PAGES:
-            pixels = contact_sheet(pixels, 2**bits - 1)
-        has_pages = is_stack(pixels.shape) or wavelengths is not None
+        has_pages = is_stack(image.shape) or wavelengths is not None or (stack and image.ndim == 3)
+        if has_pages and suffix not in _WITH_PAGES:
+            pixels, has_pages = contact_sheet(pixels, 2**bits - 1), False
         pages = np.moveaxis(pixels, 2, 0) if has_pages else pixels[None]
         is_ome = wavelengths is not None or path.stem.lower().endswith(".ome")
         _write_pages(stream, suffix, pages, ome_description(pages, wavelengths) if is_ome else {})
