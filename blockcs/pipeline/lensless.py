@@ -20,6 +20,7 @@ Solved = tuple[ImageSolution, dict[str, Any]]
 
 _WIDEST_MARGIN = 1 / 8  # of the sensor's side
 _FAINT = 0.005  # of the PSF's light, which may fall beyond the margin
+_PLAINLY = 0.5  # one misfit over another
 _MOST_CHANNELS = 4  # that are solved together
 
 
@@ -37,7 +38,11 @@ def solve_through_psf(
     """
     camera: PSF = measured.patterns  # type: ignore[assignment]
     sensor, kernels = measured.shape[:2], camera.kernels(len(measured.values))
-    margins = tuple(_margin(np.abs(kernels).sum(axis=(0, 2 - n)), sensor[n]) for n in (0, 1))
+    pictures = np.ma.masked_invalid(measured.values.reshape(-1, *sensor))
+    margins = tuple(
+        _margin(np.abs(kernels).sum(axis=others), pictures.mean(axis=others).filled(np.nan))
+        for others in ((0, 2), (0, 1))
+    )
     groups = even_spans(len(kernels), _MOST_CHANNELS if isinstance(solver, ImageVAMP) else 1)
 
     def solve(group: slice, report: Progress) -> ImageSolution:
@@ -63,12 +68,26 @@ def solve_through_psf(
     return solution, {"sensor_shape": sensor}
 
 
-def _margin(profile: Array, side: int) -> int:
-    """Return how far beyond the sensor's edge a point still sends light to it.
+def _margin(spread: Array, profile: Array) -> int:
+    """Return how far the scene reaches beyond the sensor, from the PSF's and a picture's profile.
 
     Around a wide PSF the readings could not settle so much, so there the scene is taken to be dark.
     """
-    distances = np.abs(np.arange(len(profile)) - len(profile) // 2)
-    beyond = 1 - np.bincount(distances, profile).cumsum() / profile.sum()
-    reach = int(np.argmax(beyond < _FAINT))
-    return min(reach, (MAX_FRAME_SIZE - side) // 2) if reach <= side * _WIDEST_MARGIN else 0
+    distances, side = np.abs(np.arange(len(spread)) - len(spread) // 2), len(profile)
+    beyond = 1 - np.bincount(distances, spread).cumsum() / spread.sum()
+    if (reach := int(np.argmax(beyond < _FAINT))) > side * _WIDEST_MARGIN:
+        return 0
+    # A scene that ends with the sensor sends less light to its edges, by a known law.
+    fading = np.convolve(np.ones(side), spread / spread.sum())[len(spread) // 2 :][:side]
+    ends, goes_on = (_misfit(profile, light, 2 * reach + 2) for light in (fading, np.ones(side)))
+    return 0 if ends < _PLAINLY * goes_on else min(reach, (MAX_FRAME_SIZE - side) // 2)
+
+
+def _misfit(profile: Array, light: Array, depth: int) -> float:
+    """Return how far a profile's two ends are from ramps under this light."""
+    known, misfit = np.flatnonzero(~np.isnan(profile)), 0.0
+    for end in (known[:depth], known[-depth:]):
+        ramps = light[end, None] * np.vander(end, 2)
+        misses = profile[end] - ramps @ np.linalg.lstsq(ramps, profile[end])[0]
+        misfit += float(misses @ misses)
+    return misfit
