@@ -64,6 +64,18 @@ def test_stars_are_no_hot_pixels(deviation):
     )
 
 
+def test_a_scene_that_ends_with_the_sensor_has_clean_edges():
+    errors = solved(read(SCENE, bell(1), 0), bell(1)).image - SCENE
+    assert np.sqrt(np.mean(errors[:, [0, -1]] ** 2)) < 1.5 * errors.std() < 0.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flat_scene_stays_flat(seed):
+    kernel = np.ones((7, 7)) / 49
+    values = np.random.default_rng(seed).normal(read(0 * SCENE + 0.5, kernel, 0), NOISE)
+    assert np.abs(solved(values, kernel).image - 0.5).max() < 0.02
+
+
 def test_a_signed_scene_is_not_clipped():
     result = solved(read(SCENE, bell(1)) - read(0 * SCENE + 0.5, bell(1), 0), bell(1))
     assert blockcs.psnr(SCENE, result.image + 0.5) > 25

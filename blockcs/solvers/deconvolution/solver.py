@@ -25,6 +25,7 @@ _MOMENTUM = 0.3
 _MISFIT = 0.5  # the share of a misfit that is taken for the camera's own error
 _AROUND = 9  # pixels a side, over which an error is averaged
 _EVEN = 0.1  # the part of the error that lies anywhere
+_CALIBRATION = 0.6  # true squared errors over the estimated ones, on simulated pictures
 
 
 def deconvolve(
@@ -36,7 +37,7 @@ def deconvolve(
     # The first scene shows further bad pixels, and fills the gaps for a better fit of the spectra.
     for _ in range(2):
         noise = max(readings.noise, _FIRST_NOISE)
-        ridge = _FIRST_RIDGE * noise / readings.error(noise)
+        ridge = min(_FIRST_RIDGE * noise / readings.error(noise), 1)  # A flat scene has no error.
         scene = splitting.under_a_law(noise / readings.law, ridge, _FIRST_STEPS, workers)
         readings.compare(blur.seen(scene))
     first = estimate = scene
@@ -66,7 +67,7 @@ def _error_variances(moves: Array, due: float) -> Array:
     """Errors lie where the prior moved the picture. Its moves and Wiener's figure size them."""
     around = running_sum(running_sum(np.square(moves), _AROUND, 1), _AROUND, 2).clip(0) / _AROUND**2
     mean = float(around.mean()) + 1e-30
-    return np.asarray((around + _EVEN * mean) * math.sqrt(due / mean))
+    return np.asarray((around + _EVEN * mean) * _CALIBRATION * math.sqrt(due / mean))
 
 
 def _denoised(prior: Prior, planes: Array, variance: float, turn: int, workers: Workers) -> Array:

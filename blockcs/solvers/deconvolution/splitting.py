@@ -49,15 +49,20 @@ class Splitting:
         self._seen, self._scene = _Copy(start, blur.spectrum), _Copy(np.zeros_like(start), 1.0)
 
     def under_a_law(self, penalty: Array, ridge: float, steps: int, workers: Workers) -> Array:
-        """Minimise ``|y - H x|^2`` with a penalty on each frequency, of about the ridge's size."""
-        nothing = np.zeros((len(self._seen.value), *self._blur.scene), np.float32)
-        self._aim(ridge, nothing, nothing)
-        return self._run(penalty, steps, workers)
+        """Minimise ``|y - H x|^2`` with a penalty on each frequency, of about the ridge's size.
+
+        It is on the difference from a flat scene, so that the step to the dark torus is free.
+        """
+        blur, values = self._blur, self._readings.values
+        flat = np.ones((len(values), *blur.scene), np.float32)
+        flat *= (values.sum(axis=(1, 2)) / blur.seen(flat).sum(axis=(1, 2)))[:, None, None]
+        self._aim(ridge, 0 * flat, flat)
+        return self._run(penalty, fft.rfft2(blur.on_torus(flat)), steps, workers)
 
     def near(self, guess: Array, ridge: float, steps: int, workers: Workers) -> Array:
         """Minimise ``|y - H x|^2 + ridge |x - guess|^2``."""
         self._aim(ridge, np.full_like(guess, ridge), guess)
-        return self._run(0.0, steps, workers)
+        return self._run(0.0, 0.0, steps, workers)
 
     def _aim(self, ridge: float, weight: Array, guess: Array) -> None:
         """Beyond the sensor nothing is read, and beyond the scene the torus is dark."""
@@ -67,11 +72,14 @@ class Splitting:
         weight = placed(weight, constant_values=np.inf)
         self._scene.aim(_SCENE_TIE * ridge, weight, placed(guess), readings.darkest)
 
-    def _run(self, penalty: Array | float, steps: int, workers: Workers) -> Array:
+    def _run(
+        self, penalty: Array | float, mean: Array | float, steps: int, workers: Workers
+    ) -> Array:
         copies, (height, width) = (self._seen, self._scene), self._blur.scene
         total = penalty + sum(one.tie * np.abs(one.filter) ** 2 for one in copies)
         first, second = ((one.tie * np.conj(one.filter) / total).astype("F") for one in copies)
+        rest = (penalty * mean / total).astype("F")
         for _ in range(steps):
-            spectrum = first * self._seen.pull + second * self._scene.pull
+            spectrum = first * self._seen.pull + second * self._scene.pull + rest
             workers.each(methodcaller("follow", spectrum), copies)
         return self._scene.value[:, :height, :width]
