@@ -7,7 +7,7 @@ import numpy as np
 from blockcs.arrays import Array, times
 from blockcs.operators.blocks import Block, dct, idct
 from blockcs.operators.modes import EigenModes, Modes
-from blockcs.operators.structure import FEWEST_USES, MeasuredOperator, is_weak
+from blockcs.operators.structure import FEWEST_USES, MeasuredOperator, are_pointed, is_weak
 
 
 class DenseOperator(MeasuredOperator):
@@ -87,7 +87,8 @@ class DenseOperator(MeasuredOperator):
 
     @cached_property
     def is_local(self) -> bool:  # type: ignore[override]
-        return bool(np.quantile(np.count_nonzero(self.patterns, axis=0), 0.1) < FEWEST_USES)
+        uses = np.quantile(np.count_nonzero(self.patterns, axis=0), 0.1)
+        return bool(uses < FEWEST_USES) or are_pointed(self.patterns[:: self.count // 16 + 1])
 
     def _gain_quantiles(self, *shares: float) -> Array:
         return np.quantile(self.white_modes.gains, shares)

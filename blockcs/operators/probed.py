@@ -8,7 +8,7 @@ from blockcs.arrays import Array
 from blockcs.operators.blocks import rings
 from blockcs.operators.lanczos import density_of
 from blockcs.operators.linear_map import probes
-from blockcs.operators.structure import FEWEST_USES, UNSEEN, MeasuredOperator
+from blockcs.operators.structure import FEWEST_USES, UNSEEN, MeasuredOperator, are_pointed
 
 _PROBES = 16
 _ROWS = 8
@@ -79,7 +79,8 @@ class ProbedOperator(MeasuredOperator):
         sizes = np.abs(self._rows(np.ones(self.count, bool)))
         uses = self.count * np.mean(sizes > 1e-6 * sizes.max())
         seen = np.square(self.adjoint(probes(self.count, _PROBES))).mean(axis=0)
-        return bool(uses < 1.5 * FEWEST_USES or np.quantile(seen, 0.1) <= UNSEEN * np.median(seen))
+        has_gaps = np.quantile(seen, 0.1) <= UNSEEN * np.median(seen)
+        return bool(uses < 1.5 * FEWEST_USES or has_gaps) or are_pointed(sizes)
 
     def _gain_quantiles(self, *shares: float) -> Array:
         gains, counts = self.derived(density_of)

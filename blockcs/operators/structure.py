@@ -20,6 +20,7 @@ _UNEVEN = 0.15  # the relative variance of the columns' energies, beyond chance
 _PEAKED = 3.0  # a row's largest square, over that of a Gaussian row
 _WEAK_GAIN = 0.05  # over the typical one; random patterns sink to it at a ratio of about 95%
 _NEARLY_ALL = 0.92
+_FEW_PIXELS = 16  # among which one holds most of a random row by chance
 _SKEW = 0.1  # the part of ``A A' y`` that is off the diagonal, up to which rows count as orthogonal
 _LOW_BAND = 0.42  # of the highest frequency; a random row has a seventh of its energy there
 _COARSE = 0.4  # a coarse one has more than this; one of cells of 4x4 has at least 0.7
@@ -58,7 +59,7 @@ class MeasuredOperator(Operator, ABC):
     def is_well_conditioned(self) -> bool:  # type: ignore[override]
         if self.count > self.pixels:
             return False
-        return self.has_orthogonal_rows or not is_weak(self._gain_quantiles(0.1, 0.5))
+        return self.has_orthogonal_rows or not is_weak(self._gain_quantiles(0.1, 0.5, 0.9))
 
     @cached_property
     def can_show_points(self) -> bool:  # type: ignore[override]
@@ -134,6 +135,12 @@ def are_flat(columns: Array, rows: Array, squares: int) -> bool:
     return bool(np.median(rows.max(axis=1) - _PEAKED * chance) <= 0)
 
 
+def are_pointed(rows: Array) -> bool:
+    """Return whether patterns have most of their energy in one pixel, as a slight blur does."""
+    squares = np.square(rows / max(np.abs(rows).max(), 1e-300), dtype=np.float64)
+    return rows.shape[1] > _FEW_PIXELS and bool(np.median(2 * squares.max(1) - squares.sum(1)) > 0)
+
+
 def has_flat_spectra(matrix: Array) -> bool:
     """Return whether a matrix on DCT coefficients sees all frequencies alike."""
     matrix = matrix / max(matrix.max(), -matrix.min())
@@ -141,5 +148,8 @@ def has_flat_spectra(matrix: Array) -> bool:
 
 
 def is_weak(gains: Array) -> bool:
-    """Whether patterns are ill-conditioned, given their gains' first decile and median."""
-    return bool(gains[0] < _WEAK_GAIN * gains[1])
+    """Whether patterns are ill-conditioned, given rising quantiles of their gains.
+
+    Probes cannot tell the weakest gains of a blur apart, so only a higher quantile shows them.
+    """
+    return bool((gains[:-1] < _WEAK_GAIN * gains[1:]).any())

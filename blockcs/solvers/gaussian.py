@@ -17,6 +17,7 @@ from blockcs.solvers.problem import Problem
 _ROUGH_STEPS = 20
 _MOST_TURNS = 8
 _WEAKEST = 12  # modes; they show noise where they hold as many times what a scene would give
+_START = 1e-3  # of the most noise that there can be
 _SETTLED = 0.15  # a change of the noise's variance
 _MOSTLY_TAKEN = 0.75
 _FEWEST = 64
@@ -66,7 +67,7 @@ class GaussianModel:
         if not model._fills_gaps:
             if problem.least_noise >= problem.most_noise:  # it is known
                 return model._refitted(problem.most_noise)
-            model = model._refitted(max(model._noise_floors()))
+            model = model._refitted(max(model._noise_floors()) or model._first_guess_of_noise())
             # Modes that are correlated leak detail into the quiet ones, which the residuals do not.
             is_final = problem.operator.is_factorised or model.noise <= problem.least_noise
             return model if is_final else model._by_residuals()
@@ -88,6 +89,12 @@ class GaussianModel:
         amounts, coverage = (array[heard] for array in self._amounts[1:])
         by_quiet_regions = self.problem.laws.quiet_regions.noise(amounts, coverage, energies)
         return [by_quiet_regions, self._noise_by_weak_modes()]
+
+    def _first_guess_of_noise(self) -> float:
+        """Return where the residuals start. Unseen noise ruins an ill-conditioned inverse."""
+        operator = self.problem.operator
+        is_safe = operator.is_factorised or operator.is_well_conditioned
+        return 0.0 if is_safe else _START * min(self._noise_ceilings())
 
     def _noise_ceilings(self) -> list[float]:
         """Return the variances that the noise cannot exceed, whatever the scene."""

@@ -5,6 +5,7 @@ import pytest
 import scipy
 
 import blockcs
+from blockcs.operators.convolution import Convolution
 from tests.helpers import astronaut, camera
 
 SCENE = camera(48, 64) / 255
@@ -102,3 +103,11 @@ def test_many_channels_keep_their_order_whatever_the_jobs():
     one, two = (solved(values, bell(0.7), shape=stack.shape, n_jobs=n).image for n in (1, 2))
     np.testing.assert_allclose(one, two, atol=1e-4)
     assert blockcs.psnr(stack[2:-2, 2:-2], one[2:-2, 2:-2]) > 28
+
+
+@pytest.mark.parametrize(("deviation", "noise", "least"), [(0.3, 0.002, 50), (1.2, NOISE, 32)])
+def test_a_blur_as_a_users_operator(deviation, noise, least):
+    """A slight blur's readings are a picture, not a wandering lamp. A strong one hides noise."""
+    operator = Convolution(bell(deviation)[None], SCENE.shape).as_operator()
+    measured = blockcs.Measurements(operator, read(SCENE, bell(deviation), noise), SCENE.shape)
+    assert blockcs.psnr(SCENE, blockcs.reconstruct(measured).image) > least
