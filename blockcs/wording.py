@@ -7,9 +7,9 @@ from contextlib import contextmanager
 _SWITCHES = {
     "--guess": "guess=True",
     "--no-calibration": "calibrate=False",
-    "--psf": "patterns=PSF(picture)",
+    "--psf": "patterns=blockcs.PSF(picture)",
     "--serpentine": "serpentine=True",
-    "--snapshot": "patterns=Snapshot(masks)",
+    "--snapshot": "patterns=blockcs.Snapshot(masks)",
     "--vary": "vary=True",
 }
 _KEYWORDS = (

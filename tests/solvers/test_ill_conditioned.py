@@ -56,7 +56,11 @@ def through_a_diffuser(scene):
 
 def test_an_error_of_the_model_does_not_ripple_a_dark_background(monkeypatch):
     scene = FACE * (np.hypot(Y - 24, X - 26) < 10)
-    ours = error(scene, measured := through_a_diffuser(scene))
+    measured = through_a_diffuser(scene)
+    assert error(scene, measured) < -50  # Ripples make it -45.
+    # Where the residuals show no noise, the negative ripples still do.
+    monkeypatch.setattr("blockcs.solvers.gaussian._START", 0)
+    ours = error(scene, measured)
     monkeypatch.setattr("blockcs.solvers.non_negative._FAINT", np.inf)
     assert ours < error(scene, measured) - 3
 
