@@ -16,7 +16,7 @@ from blockcs.runtime.workers import Workers
 from blockcs.solvers.protocols import ImageSolution
 from blockcs.solvers.snapshot.shot import Shot
 
-ROUNDS = 12
+ROUNDS = 10
 _MULTIPLE, _MEMORY, _ERROR_CELL = 8, 32, 4  # These are fixed by the network.
 _VARIANCE = np.float32(2e-3)  # of a pixel, before the network has an opinion
 _HEARINGS = (2, 4, 6)  # the rounds after which suspects that the film predicts are taken back
