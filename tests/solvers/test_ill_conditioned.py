@@ -56,13 +56,16 @@ def through_a_diffuser(scene):
 
 def test_an_error_of_the_model_does_not_ripple_a_dark_background(monkeypatch):
     scene = FACE * (np.hypot(Y - 24, X - 26) < 10)
+    assert error(scene, through_a_diffuser(scene)) < -50  # Ripples make it -45.
+
+
+def test_negative_ripples_show_an_error_that_the_residuals_miss(monkeypatch):
+    scene = FACE * (np.hypot(Y - 24, X - 26) < 10)
     measured = through_a_diffuser(scene)
-    assert error(scene, measured) < -50  # Ripples make it -45.
-    # Where the residuals show no noise, the negative ripples still do.
     monkeypatch.setattr("blockcs.solvers.gaussian._START", 0)
-    ours = error(scene, measured)
+    ours = error(scene, measured, "linear")
     monkeypatch.setattr("blockcs.solvers.non_negative._FAINT", np.inf)
-    assert ours < error(scene, measured) - 3
+    assert ours < error(scene, measured, "linear") - 5
 
 
 @pytest.mark.parametrize("black", [0.25, 0.5])
