@@ -58,4 +58,5 @@ def _steps(blocks: Array) -> Array:
     """Return the summed steps across and down. A floor keeps a flat image from having a say."""
     across = np.abs(blocks[:, 1:, :, 0] - blocks[:, :-1, :, -1]).sum()
     down = np.abs(blocks[1:, :, 0] - blocks[:-1, :, -1]).sum()
-    return np.array([across, down]) + 1e-4 * float(np.abs(blocks[..., 0]).sum())
+    floor = 1e-4 * np.abs(blocks[..., 0]).sum()
+    return np.array([across + floor, down + floor])
