@@ -12,6 +12,7 @@ from tests.helpers import camera
 SIDE = 48
 FACE = camera(SIDE, SIDE) / 255
 Y, X = np.indices(FACE.shape)
+ON_BLACK = FACE * (np.hypot(Y - 24, X - 26) < 10)
 
 
 def operator(forward, adjoint):
@@ -54,18 +55,16 @@ def through_a_diffuser(scene):
     return blockcs.Measurements(model, values.reshape(1, -1), scene.shape)
 
 
-def test_an_error_of_the_model_does_not_ripple_a_dark_background(monkeypatch):
-    scene = FACE * (np.hypot(Y - 24, X - 26) < 10)
-    assert error(scene, through_a_diffuser(scene)) < -50  # Ripples make it -45.
+def test_an_error_of_the_model_does_not_ripple_a_dark_background():
+    assert error(ON_BLACK, through_a_diffuser(ON_BLACK)) < -50  # Ripples make it -45.
 
 
 def test_negative_ripples_show_an_error_that_the_residuals_miss(monkeypatch):
-    scene = FACE * (np.hypot(Y - 24, X - 26) < 10)
-    measured = through_a_diffuser(scene)
+    measured = through_a_diffuser(ON_BLACK)
     monkeypatch.setattr("blockcs.solvers.gaussian._START", 0)
-    ours = error(scene, measured, "linear")
+    ours = error(ON_BLACK, measured, "linear")
     monkeypatch.setattr("blockcs.solvers.non_negative._FAINT", np.inf)
-    assert ours < error(scene, measured, "linear") - 5
+    assert ours < error(ON_BLACK, measured, "linear") - 5
 
 
 @pytest.mark.parametrize("black", [0.25, 0.5])

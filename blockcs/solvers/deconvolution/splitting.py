@@ -78,7 +78,7 @@ class Splitting:
         copies, (height, width) = (self._seen, self._scene), self._blur.scene
         total = penalty + sum(one.tie * np.abs(one.filter) ** 2 for one in copies)
         first, second = ((one.tie * np.conj(one.filter) / total).astype("F") for one in copies)
-        rest = np.asarray(penalty * mean / total, np.complex64)
+        rest = np.asarray(penalty * mean / total, "F")
         for _ in range(steps):
             spectrum = first * self._seen.pull + second * self._scene.pull + rest
             workers.each(methodcaller("follow", spectrum), copies)
